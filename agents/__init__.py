@@ -4,46 +4,33 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .adaptive import AdaptivePolicy
-    from .evaluation import evaluate
-    from .learning.training import train
-    from .learning.vec_env import make_sb3_env
-    from .lyapunov import LyapunovPolicy
-    from .registry import load_policy
-    from .solvers.problem import SlotProblem
-    from .solvers.solve import solve_slot
-    from .study.comparison import compare
-    from .study.delay_target import find_v
-    from .study.sweep import sweep
-
-__all__ = [
-    "AdaptivePolicy",
-    "LyapunovPolicy",
-    "SlotProblem",
-    "compare",
-    "evaluate",
-    "find_v",
-    "load_policy",
-    "make_sb3_env",
-    "solve_slot",
-    "sweep",
-    "train",
-]
+    from .evaluation.evaluate import evaluate as evaluate
+    from .experiments.compare.compare import compare as compare
+    from .experiments.find_v import find_v as find_v
+    from .experiments.sweep.sweep import sweep as sweep
+    from .policies.adaptive import AdaptivePolicy as AdaptivePolicy
+    from .policies.lyapunov import LyapunovPolicy as LyapunovPolicy
+    from .policies.registry import load_policy as load_policy
+    from .solvers.problem import SlotProblem as SlotProblem
+    from .solvers.solve import solve_slot as solve_slot
+    from .training.sb3_env import make_sb3_env as make_sb3_env
+    from .training.train import train as train
 
 # Imported on first use, so that `hcran --help` waits for neither numba nor torch.
 _HOMES = {
-    "AdaptivePolicy": "adaptive",
-    "LyapunovPolicy": "lyapunov",
+    "AdaptivePolicy": "policies.adaptive",
+    "LyapunovPolicy": "policies.lyapunov",
     "SlotProblem": "solvers.problem",
-    "compare": "study.comparison",
-    "evaluate": "evaluation",
-    "find_v": "study.delay_target",
-    "load_policy": "registry",
-    "make_sb3_env": "learning.vec_env",
+    "compare": "experiments.compare.compare",
+    "evaluate": "evaluation.evaluate",
+    "find_v": "experiments.find_v",
+    "load_policy": "policies.registry",
+    "make_sb3_env": "training.sb3_env",
     "solve_slot": "solvers.solve",
-    "sweep": "study.sweep",
-    "train": "learning.training",
+    "sweep": "experiments.sweep.sweep",
+    "train": "training.train",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

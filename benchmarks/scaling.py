@@ -24,23 +24,23 @@ NETWORKS = {
 def network() -> Iterator[Figure]:
     for capacity in np.inf, 20:
         smallest = None
-        for name, (members, settings) in NETWORKS.items():
-            slots = Slots(members, after=10, fronthaul_capacity=capacity, **settings)
+        for name, (batch, settings) in NETWORKS.items():
+            slots = Slots(batch, after=10, fronthaul_capacity=capacity, **settings)
             actions = slots.job("wmmse")()
-            rounds = 1 if members == 1 else 3
+            rounds = 1 if batch == 1 else 3
             jobs = slots.job("wmmse"), slots.job("search")
             wmmse, search = side_by_side(*jobs, rounds=rounds, warm=False)
             # A new thread has no workspace yet, so that is counted too.
             with ThreadPoolExecutor(1) as pool:
                 memory = pool.submit(_peak_bytes, jobs[0]).result()
             (step,) = side_by_side(partial(_play, slots, actions), rounds=1)
-            smallest = smallest or wmmse / members
+            smallest = smallest or wmmse / batch
             detail = (
-                f"`wmmse` {duration(wmmse / members)}, `search` {duration(search / members)}, "
-                f"step {duration(step / 256 / members)}; {memory / 1e6:.2g} MB for {members}"
+                f"`wmmse` {duration(wmmse / batch)}, `search` {duration(search / batch)}, "
+                f"step {duration(step / 256 / batch)}; {memory / 1e6:.2g} MB for {batch}"
             )
             what = f"`wmmse` time on {name} / on 2 x 4, fronthaul {capacity:g}"
-            yield Figure(what, wmmse / members / smallest, "x", detail)
+            yield Figure(what, wmmse / batch / smallest, "x", detail)
 
 
 def horizon() -> Iterator[Figure]:

@@ -13,15 +13,15 @@ from hard_slots import audit, hard_problem
 from timing import Figure, duration, side_by_side
 
 from hcran_agents import LyapunovPolicy, solve_slot
-from hcran_agents.lyapunov import slot_weights
+from hcran_agents.policies.lyapunov import slot_weights
 from hcran_gym import decode_observation
 
 
 class Slots:
     """A batch of environments, some way into episodes of the Lyapunov policy at V = 100."""
 
-    def __init__(self, members: int, after: int = 60, **settings: Any) -> None:
-        self.envs: Any = gym.make_vec("HCRAN-v0", num_envs=members, **settings)
+    def __init__(self, batch: int, after: int = 60, **settings: Any) -> None:
+        self.envs: Any = gym.make_vec("HCRAN-v0", num_envs=batch, **settings)
         self.observations = self.envs.reset(seed=0)[0]
         policy = LyapunovPolicy(self.envs, 100)
         for _ in range(after):
@@ -46,12 +46,12 @@ class Slots:
 
 
 def against_cvxpy() -> Iterator[Figure]:
-    for name, members, target in ("paper", 48, 1000), ("ideal", 48, None), ("large", 2, None):
-        slots, repeats = Slots(members, scenario=name), 20
+    for name, batch, target in ("paper", 48, 1000), ("ideal", 48, None), ("large", 2, None):
+        slots, repeats = Slots(batch, scenario=name), 20
         fast, slow = slots.job("wmmse"), slots.job("cvxpy")
         quality = slots.value(fast()) / slots.value(slow())  # which also builds the cvxpy problem
         ours, theirs = side_by_side(slots.job("wmmse", repeats=repeats), slow, rounds=1, warm=False)
-        ours, theirs = ours / repeats / members, theirs / members
+        ours, theirs = ours / repeats / batch, theirs / batch
         detail = f"{duration(ours)} against {duration(theirs)}, at {quality:.4f} of its value"
         yield Figure(f"`wmmse` speed / `cvxpy`'s on `{name}`", theirs / ours, "x", detail, target)
 

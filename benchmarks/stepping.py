@@ -51,7 +51,7 @@ def training() -> Iterator[Figure]:
     from stable_baselines3 import PPO
 
     from hcran_agents import train
-    from hcran_agents.learning.vec_env import SB3VecEnv
+    from hcran_agents.training.sb3_env import SB3VecEnv
 
     def measure(what: str, owner: type, method: str, job: Callable[[], object]) -> Figure:
         clock = {"inside": 0.0, "all": 0.0}

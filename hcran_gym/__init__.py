@@ -8,34 +8,26 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from .catalog import load_scenario
-from .models import ChannelModel, Channels, TrafficModel
-from .scenario import Scenario
+from . import models, moved  # noqa: F401 (`moved` forwards an old name through `models`)
+from .scenario.catalog import load_scenario
+from .scenario.protocols import ChannelModel, Channels, TrafficModel
+from .scenario.scenario import Scenario
 
 if TYPE_CHECKING:
-    from .channels import RayleighFading
-    from .export import export_episode
-    from .observation import decode_observation, encode_action
-
-__all__ = [
-    "ChannelModel",
-    "Channels",
-    "RayleighFading",
-    "Scenario",
-    "TrafficModel",
-    "decode_observation",
-    "encode_action",
-    "export_episode",
-    "load_scenario",
-]
+    from .models.fading import RayleighFading as RayleighFading
+    from .simulation.export import export_episode as export_episode
+    from .simulation.observation import decode_observation as decode_observation
+    from .simulation.observation import encode_action as encode_action
 
 # These need numba, which is slow to import.
 _LAZY = {
-    "RayleighFading": "channels",
-    "decode_observation": "observation",
-    "encode_action": "observation",
-    "export_episode": "export",
+    "RayleighFading": "models.fading",
+    "decode_observation": "simulation.observation",
+    "encode_action": "simulation.observation",
+    "export_episode": "simulation.export",
 }
+__all__ = ["ChannelModel", "Channels", "Scenario", "TrafficModel", "load_scenario"]
+__all__ += _LAZY
 
 
 def __getattr__(name: str) -> Any:
@@ -44,14 +36,11 @@ def __getattr__(name: str) -> Any:
     return getattr(importlib.import_module(f".{_LAZY[name]}", __name__), name)
 
 
+moved.forward()
 # No max_episode_steps: the scenario's horizon is the one source of truth.
-gymnasium.register(
-    "HCRAN-v0",
-    entry_point="hcran_gym.env:HCRANEnv",
-    vector_entry_point="hcran_gym.vector:HCRANVectorEnv",
-)
-gymnasium.register(
-    "HCRANStructured-v0",
-    entry_point="hcran_gym.structured:StructuredEnv",
-    vector_entry_point="hcran_gym.structured:StructuredVectorEnv",
-)
+for _name, _class in ("HCRAN-v0", "HCRAN"), ("HCRANStructured-v0", "Structured"):
+    gymnasium.register(
+        _name,
+        entry_point=f"hcran_gym.envs.single:{_class}Env",
+        vector_entry_point=f"hcran_gym.envs.vector:{_class}VectorEnv",
+    )

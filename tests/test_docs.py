@@ -2,33 +2,45 @@
 
 import ast
 import dataclasses
+import doctest
 import re
 from pathlib import Path
 
 import gymnasium as gym
+import numpy as np
 import pytest
 
 import hcran_agents
 import hcran_gym
+from hcran_agents.evaluation.metrics import METRICS
+from hcran_agents.policies.registry import BUILT_IN
 from hcran_gym import Scenario
+from hcran_gym.envs.single import HCRANEnv, StructuredEnv
+from hcran_gym.simulation.info import INFO
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+PUBLIC = {name: getattr(each, name) for each in (hcran_gym, hcran_agents) for name in each.__all__}
 
 
-def rows(heading):
-    """The first two cells of the table rows in a section of environment.md."""
-    text = (DOCS / "environment.md").read_text(encoding="utf-8")
+def rows(heading, page="environment.md"):
+    """The names that start the table rows in a section, each with its next two cells."""
+    text = (DOCS / page).read_text(encoding="utf-8")
     section = text.split(f"\n## {heading}\n")[1].split("\n## ")[0]
-    return re.findall(r"^\| `(\w+)` \| (.+?) \|", section, re.MULTILINE)
+    found = [line.split("|")[1:4] for line in section.splitlines() if line.startswith("| `")]
+    return [
+        (name, *map(str.strip, cells))
+        for names, *cells in found
+        for name in re.findall(r"`(\w+)`", names)
+    ]
 
 
 def test_every_setting_is_listed_once_with_its_default():
     listed = rows("Settings")
-    assert sorted(name for name, _ in listed) == sorted(
+    assert sorted(name for name, *_ in listed) == sorted(
         f.name for f in dataclasses.fields(Scenario)
     )
-    defaults = {name: ast.literal_eval(default.strip("`")) for name, default in listed}
+    defaults = {name: ast.literal_eval(default.strip("`")) for name, default, _ in listed}
     assert Scenario(**defaults).to_dict() == Scenario().to_dict()
 
 
@@ -36,10 +48,33 @@ def test_every_info_key_is_listed_with_its_shape():
     env = gym.make("HCRAN-v0", num_rues=3, num_rrhs=2, num_mues=1)
     env.reset(seed=0)
     shapes = {(3,): "(K,)", (2,): "(N,)", (1,): "(M,)"}
-    assert dict(rows("Info")) == {
+    assert {name: shape for name, shape, _ in rows("Info")} == {
         name: shapes[value.shape] if hasattr(value, "shape") else type(value).__name__
         for name, value in env.step(env.action_space.sample())[4].items()
     }
+    for name, _, unit in rows("Info"):
+        assert unit.split(",")[0] == INFO[name].unit
+        assert name in HCRANEnv.__doc__
+
+
+def test_every_metric_and_built_in_policy_is_listed():
+    assert sorted(name for name, *_ in rows("Metrics", "evaluation.md")) == sorted(METRICS)
+    assert set(BUILT_IN) <= {name for name, *_ in rows("The policies", "policies.md")}
+
+
+@pytest.mark.parametrize("name", [*PUBLIC, "HCRANEnv", "StructuredEnv"])
+def test_a_public_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    known = PUBLIC | {"gym": gym, "np": np, "HCRANEnv": HCRANEnv, "StructuredEnv": StructuredEnv}
+    example = doctest.DocTestParser().get_doctest(known[name].__doc__, known, name, None, 0)
+    outcome = doctest.DocTestRunner().run(example)
+    assert outcome.attempted and not outcome.failed
+
+
+def test_no_folder_holds_more_than_15_modules():
+    for root in "hcran_gym", "agents":
+        for package in (DOCS.parent / root).rglob("__init__.py"):
+            assert len(list(package.parent.glob("*.py"))) <= 15, package.parent
 
 
 @pytest.mark.parametrize("page", ["model.md", "environment.md"])

@@ -1,4 +1,4 @@
-"""The `hcran` command. Each subcommand is a module with `add_arguments` and `run`."""
+"""The `hcran` command."""
 
 import argparse
 import importlib
@@ -34,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # No abbreviations: a new flag must never change what an old command line means.
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         if words[:1] == [name]:  # Only the chosen command pays for its imports.
-            module = importlib.import_module(f".{name.replace('-', '_')}", __name__)
+            module = importlib.import_module(f".commands.{name.replace('-', '_')}", __name__)
             module.add_arguments(command)
     arguments = parser.parse_args(words or ["--help"])
     try:

@@ -1,12 +1,10 @@
 """Progress bars and tables, the same in every command."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
-from ..study.tables import aligned
 
 
 @contextmanager
@@ -29,12 +27,6 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
             bar.update(task, completed=done, total=total, description=label)
 
         yield update
-
-
-def print_table(
-    headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: Sequence[int] = (0,)
-) -> None:
-    say(aligned(headers, rows, left=left))
 
 
 def say(text: str = "") -> None:

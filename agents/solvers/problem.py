@@ -22,6 +22,12 @@ class SlotProblem:
         mue_channels: g, complex (M, N, L). M may be 0.
         interference_limit: (M,), W, or inf (C4).
         fronthaul_capacity: (N,), bit/Hz, or inf (C5).
+
+    >>> problem = SlotProblem(
+    ...     channels=np.ones((3, 2, 4)), noise=1, max_power=10, rate_weights=1, power_prices=0
+    ... )
+    >>> problem.max_power
+    array([10., 10.])
     """
 
     channels: np.ndarray

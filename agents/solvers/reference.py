@@ -10,30 +10,30 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
-from .slot import Answers, Settings, Slot, dimensions
+from .kernels.slot import Answers, Options, Slot, dimensions
 
 
-def iterate(slots: Slot, settings: Settings, answers: Answers) -> None:
+def iterate(slots: Slot, options: Options, answers: Answers) -> None:
     """Run the loop of Algorithm 1 on each slot, from and into the beams of `answers`."""
     for b in range(len(answers.beams)):
         slot = Slot(*(array[b] for array in slots))
-        result = algorithm_1(slot, answers.beams[b], settings)
+        result = algorithm_1(slot, answers.beams[b], options)
         answers.beams[b], answers.iterations[b], answers.converged[b] = result
 
 
-def algorithm_1(slot: Slot, v: np.ndarray, settings: Settings) -> tuple[np.ndarray, int, bool]:
+def algorithm_1(slot: Slot, v: np.ndarray, options: Options) -> tuple[np.ndarray, int, bool]:
     """The beams, (K, D), the iterations taken, and whether they converged."""
     v = _within_limits(slot, v)
     objective = _objective(slot, v)
-    for iteration in range(1, settings.max_iterations + 1):
-        update = solve_qcqp(slot, v, settings.regulariser)
+    for iteration in range(1, options.max_iterations + 1):
+        update = solve_qcqp(slot, v, options.regulariser)
         if update is None:
             return v, iteration, False
         v = _within_limits(slot, update)
         before, objective = objective, _objective(slot, v)
-        if abs(objective - before) <= settings.tolerance * abs(before):
+        if abs(objective - before) <= options.tolerance * abs(before):
             return v, iteration, True
-    return v, settings.max_iterations, False
+    return v, options.max_iterations, False
 
 
 def solve_qcqp(

@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-from hcran_gym import checks
+from hcran_gym.core import checks
 
 _CHUNKS_PER_THREAD = 8  # Slots differ in cost, so idle threads must find more to take.
 
@@ -24,15 +24,15 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def in_chunks(work: Callable[[slice], None], members: int, cost: float) -> None:
+def in_chunks(work: Callable[[slice], None], batch: int, cost: float) -> None:
     """Call `work` on slices that cover the batch, none of which costs less than about 1."""
-    chunks = min(members, int(members * cost))
+    chunks = min(batch, int(batch * cost))
     threads = min(chunks, thread_count()) if chunks > 1 else 1
     if threads == 1:
-        work(slice(0, members))
+        work(slice(0, batch))
         return
     chunks = min(chunks, threads * _CHUNKS_PER_THREAD)
-    edges = [members * i // chunks for i in range(chunks + 1)]
+    edges = [batch * i // chunks for i in range(chunks + 1)]
     waiting = list(map(slice, edges, edges[1:]))
 
     def drain() -> None:

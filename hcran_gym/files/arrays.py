@@ -11,7 +11,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..limits import check_values
+from ..core import checks
+from ..core.size_limits import check_values
 from .mat_tags import check_tags
 
 SUFFIXES = (".npz", ".npy", ".mat")
@@ -67,17 +68,12 @@ def open_arrays(path: Path) -> Iterator[ArrayFile]:
                     "In MATLAB or Octave, save with -v7"
                 )
             if {"version", "scenario", "seed"} <= set(file.names):
-                check_episode_version(file.read(["version"])[0].max())
+                checks.version("this episode", file.read(["version"])[0].max(), EPISODE_VERSION)
             yield file
         except ValueError:
             raise
         except Exception as error:  # Each library has many ways to fail on a damaged file.
             raise ValueError(f"the file is damaged or cut short ({error})") from error
-
-
-def check_episode_version(version: float) -> None:
-    if version > EPISODE_VERSION:
-        raise ValueError(f"this episode has format version {version}; upgrade hcran-gym to read it")
 
 
 def _not_numbers(name: str, kind: object) -> ValueError:
@@ -87,8 +83,8 @@ def _not_numbers(name: str, kind: object) -> ValueError:
 class _NumPyFile(ArrayFile):
     def __init__(self, source: zipfile.ZipFile | Path) -> None:
         self._source = source
-        members = ["array.npy"] if isinstance(source, Path) else source.namelist()
-        self.names = [name.removesuffix(".npy") for name in members if name.endswith(".npy")]
+        files = ["array.npy"] if isinstance(source, Path) else source.namelist()
+        self.names = [name.removesuffix(".npy") for name in files if name.endswith(".npy")]
 
     def _open(self, name: str) -> IO[bytes]:
         source = self._source

@@ -14,7 +14,7 @@ from support.release import NETWORKS, SMALL, played, trajectory
 
 import hcran_gym
 from hcran_agents import evaluate, load_policy, sweep, train
-from hcran_agents.study.store import CellStore
+from hcran_agents.execution.store import CellStore
 from hcran_gym import RayleighFading, load_scenario
 
 STORED = Path(__file__).with_name("0319438")

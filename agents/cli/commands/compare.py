@@ -1,0 +1,65 @@
+"""`hcran compare`: every policy beside Algorithm 1's trade-off curve."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..options import (
+    add_episode_options,
+    add_scenario_options,
+    check_folder,
+    describe,
+    scenario_from,
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "policies",
+        nargs="*",
+        metavar="POLICY",
+        help="more to compare: run folders or SB3 .zip files",
+    )
+    parser.add_argument(
+        "--only",
+        action="store_true",
+        help="run just the Lyapunov curve and the policies named, which may be built-in ones",
+    )
+    parser.add_argument(
+        "--V", nargs="+", help="the points of the Lyapunov curve; default: 10 to 1000"
+    )
+    add_scenario_options(parser)
+    add_episode_options(parser, episodes=8, warmup="40%% of it, at most 2000")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default="results",
+        metavar="FOLDER",
+        help="where comparison.csv, .json and .png go; default: %(default)s",
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from ...experiments.compare.compare import compare
+    from ..display import progress_bar, say
+
+    scenario = scenario_from(arguments)
+    check_folder(arguments.out)
+    grid: Any = arguments.V and " ".join(arguments.V).replace(",", " ").split()
+    with progress_bar("loading") as bar:
+        result = compare(
+            arguments.policies,
+            scenario,
+            arguments.episodes,
+            arguments.seed,
+            warmup=arguments.warmup,
+            V=grid,
+            built_in=not arguments.only,
+            progress=bar,
+        )
+    try:
+        paths = result.save(arguments.out)
+    finally:  # A full disk must not cost the table, nor a closed pipe the files.
+        say(describe(arguments, result.seeds, scenario.horizon, result.warmup) + "\n")
+        say(str(result))
+    say(f"\nWrote {', '.join(map(str, paths))}")

@@ -1,0 +1,55 @@
+"""`hcran find-v`: the largest V that meets a delay target."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from ..options import add_scenario_options, scenario_from
+
+if TYPE_CHECKING:
+    from ...experiments.find_v import Trial
+
+NOT_MET = 3  # 1 is an error, and 2 a wrong command line.
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = f"The exit status is {NOT_MET} if no V meets the target."
+    parser.add_argument("delay", metavar="DELAY", help="mean delay in slots, or a time such as 5ms")
+    parser.add_argument("--policy", default="lyapunov", help="one with a V; default: %(default)s")
+    add_scenario_options(parser)
+    parser.add_argument(
+        "--episodes", type=int, default=8, metavar="N", help="for each V; default: 8"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="episode i uses SEED + i; default: 0")
+    parser.add_argument("--json", action="store_true", help="print JSON instead of the table")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from hcran_gym.files.atomic import to_json
+
+    from ...experiments.find_v import find_v
+    from ...reporting.tables import aligned
+    from ..display import progress_bar, say
+
+    with progress_bar("searching") as bar:
+        choice = find_v(
+            arguments.delay,
+            scenario_from(arguments),
+            policy=arguments.policy,
+            episodes=arguments.episodes,
+            seed=arguments.seed,
+            progress=lambda t: bar(0, None, f"V = {t.V:g} has delay {t.evaluation['delay']}"),
+        )
+    if arguments.json:
+        print(to_json(choice.to_dict() | {"policy": arguments.policy}), end="")
+    else:
+        rows = map(_row, sorted(choice.trials, key=lambda trial: trial.V))
+        say(aligned(("V", "delay, slots", "eta", "power / budget", "target"), rows, left=(4,)))
+        say("\nMet means stable, within the power budget, and the whole 95% interval on target.")
+        say(str(choice))
+    return NOT_MET if choice.V is None else 0
+
+
+def _row(trial: "Trial") -> list[str]:
+    run = trial.evaluation
+    verdict = "met" if trial.meets else "missed, unstable" if run.unstable else "missed"
+    return [f"{trial.V:g}", *(str(run[name]) for name in ("delay", "ee", "budget_use")), verdict]

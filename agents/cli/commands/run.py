@@ -1,0 +1,120 @@
+"""`hcran run`: one policy on one scenario."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ...policies.registry import BUILT_IN, load_policy
+from ..options import (
+    add_episode_options,
+    add_scenario_options,
+    check_folder,
+    describe,
+    scenario_from,
+)
+
+if TYPE_CHECKING:
+    from ...evaluation.result import Evaluation
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "policy",
+        nargs="?",
+        default="lyapunov",
+        metavar="POLICY",
+        help=f"{', '.join(BUILT_IN)}, a shipped agent such as ppo, a run folder or an SB3 .zip; "
+        "default: %(default)s",
+    )
+    parser.add_argument("--V", type=float, help="EE-delay trade-off; default: the scenario's V")
+    parser.add_argument("--solver", help="cvxpy, wmmse or search")
+    add_scenario_options(parser)
+    add_episode_options(parser, episodes=10, warmup="0")
+    parser.add_argument(
+        "--json",
+        nargs="?",
+        const="-",
+        metavar="FILE",
+        help="write the result as JSON to FILE, or with no FILE print it instead of the table",
+    )
+    parser.add_argument(
+        "--plot",
+        nargs="?",
+        const="results/run.png",
+        metavar="FILE",
+        help="draw the first episode's queues and power (.png, .pdf, .svg); default: %(const)s",
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from hcran_gym.files.atomic import to_json, write_json
+
+    from ...evaluation.evaluate import evaluate
+    from ...reporting.provenance import versions
+    from ..display import progress_bar, say
+
+    scenario, name = scenario_from(arguments), arguments.policy
+    _check_outputs(arguments)
+    given = {"V": arguments.V, "solver": arguments.solver}
+    options = {option: value for option, value in given.items() if value is not None}
+    policy = load_policy(name, scenario, **options)
+    options |= {option: getattr(policy, option) for option in given if hasattr(policy, option)}
+    warmup = arguments.warmup or 0
+    with progress_bar(name) as bar:
+        result = evaluate(
+            policy, scenario, arguments.episodes, arguments.seed, warmup=warmup, progress=bar
+        )
+    settings = (f"{k}={v:g}" if isinstance(v, float) else f"{k}={v}" for k, v in options.items())
+    title = " ".join([name, *settings])
+    record = result.to_dict() | {"policy": name, "options": options, "versions": versions()}
+    if arguments.json == "-":
+        print(to_json(record), end="")
+    else:
+        say(f"{title} on {describe(arguments, result.seeds, scenario.horizon, warmup)}\n")
+        say(_report(result))
+        if arguments.json:
+            write_json(arguments.json, record)
+    if arguments.plot:
+        from ...experiments.episode_plot import draw
+
+        with progress_bar("plot") as bar:  # Again, so that only one episode is ever traced.
+            first = evaluate(
+                policy, scenario, 1, arguments.seed, warmup=warmup, trace=True, progress=bar
+            )
+        draw(first, f"{title}, seed {arguments.seed}", arguments.plot)
+    if arguments.json != "-" and (files := [f for f in (arguments.json, arguments.plot) if f]):
+        say(f"Wrote {' and '.join(files)}")
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    if arguments.json in BUILT_IN or str(arguments.json).endswith(".zip"):
+        raise ValueError(f"name the policy before --json: hcran run {arguments.json} --json")
+    for file in {arguments.json, arguments.plot} - {None, "-"}:
+        if Path(file).is_dir():
+            raise IsADirectoryError(f"cannot write {file or '.'}: it is a folder")
+        check_folder(Path(file).parent)
+    if arguments.plot:
+        from ...reporting.style import check_format
+
+        check_format(arguments.plot)
+
+
+def _report(result: "Evaluation") -> str:
+    from ...evaluation.metrics import METRICS
+    from ...reporting.tables import aligned
+
+    rows = []
+    for name, (label, unit, _) in METRICS.items():
+        mean, _, margin = str(result[name]).partition(" ± ")
+        rows.append([label, mean, margin and f"± {margin}", unit])
+    rows.append(["time per decision", f"{1e6 * result.decision_time:.1f}", "", "microseconds"])
+    verdict = [f"{warning[0].upper()}{warning[1:]}." for warning in result.warnings()]
+    if not result.unstable:
+        verdict.insert(0, "The queues are stable.")
+    else:
+        verdict.append("Its EE is not comparable with a stable policy's.")
+        if "grows" in str(result.instability):
+            verdict.append("If it is only slow to settle, as at a large V, set a longer horizon.")
+    return "\n".join(
+        [aligned(("metric", "mean", "95%", "unit"), rows, left=(0, 2, 3)), "", *verdict]
+    )

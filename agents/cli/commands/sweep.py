@@ -1,0 +1,141 @@
+"""`hcran sweep`: a grid over policies, settings and seeds."""
+
+import argparse
+import sys
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..options import (
+    add_episode_options,
+    add_scenario_options,
+    add_worker_options,
+    check_folder,
+    overrides,
+    parse_value,
+    split_assignment,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHOWN = {"ee": "eta", "ee_ratio": "bit/Hz/J", "backlog": "backlog", "delay": "delay", "power": "W"}
+_MOST_ROWS, _MOST_ERRORS = 60, 5
+IF_INTERRUPTED = "; the finished cells are kept, and the same command does the rest"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "policies",
+        nargs="*",
+        metavar="POLICY",
+        help="names, run folders or SB3 .zip files; default: lyapunov, unless --train is given",
+    )
+    parser.add_argument("--V", nargs="+", help="values of V; short for --grid V=...")
+    parser.add_argument(
+        "--grid",
+        action="append",
+        default=[],
+        metavar="NAME=A,B,...",
+        help="an axis: any scenario setting, scenario or solver, such as arrival_rate=3.4,4.2; "
+        "repeatable",
+    )
+    add_scenario_options(parser)
+    add_episode_options(parser, episodes=10, warmup="0")
+    parser.add_argument(
+        "--out",
+        default="results/sweep",
+        metavar="DIR",
+        help="folder for results.csv and the cells, which a rerun reuses; default: %(default)s",
+    )
+    add_worker_options(parser)
+    group = parser.add_argument_group("training agents at each point of the grid")
+    group.add_argument("--train", nargs="+", metavar="ALGORITHM", help="ppo, sac or td3")
+    group.add_argument("--train-seeds", type=int, metavar="N", help="runs of each; default: 3")
+    group.add_argument("--steps", type=float, help="of each run; default: as in hcran train")
+    group.add_argument("--action", help="structured (the default), raw or weights")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ...evaluation.evaluate import checked_seeds
+    from ...experiments.sweep.sweep import ERRORS, TABLE, FailedCells, sweep
+    from ..display import progress_bar, say
+
+    folder, grid = Path(arguments.out).expanduser(), _grid(arguments)
+    check_folder(folder)
+    if arguments.train_seeds is not None and not arguments.train:
+        raise ValueError("--train-seeds needs --train; --episodes sets the evaluation's seeds")
+    training = {"steps": arguments.steps, "action": arguments.action}
+    counts: list[int] = []
+    with (
+        progress_bar("cells") as bar,
+        warnings.catch_warnings(action="ignore", category=FailedCells),
+    ):
+
+        def progress(done: int, total: int) -> None:
+            counts.append(done)
+            bar(done, total, f"{done:,} of {total:,} cells")
+
+        table = sweep(
+            arguments.policies or None,
+            scenario=arguments.scenario or "paper",
+            grid=grid,
+            seeds=checked_seeds(arguments.episodes, arguments.seed),
+            warmup=arguments.warmup or 0,
+            train=arguments.train,
+            train_seeds=3 if arguments.train_seeds is None else arguments.train_seeds,
+            train_options={name: value for name, value in training.items() if value is not None},
+            out=folder,
+            workers=arguments.workers,
+            client=arguments.scheduler,
+            progress=progress,
+            **overrides(arguments),
+        )
+    _summarise(table)
+    reused = f", {counts[0]:,} from saved cells" if counts[0] and not arguments.train else ""
+    say(f"Wrote {folder / TABLE}: {len(table):,} rows{reused}")
+    errors = table["error"].dropna()
+    for reason, count in errors.value_counts().head(_MOST_ERRORS).items():
+        print(f"hcran: {count} of {len(table)} cells failed: {reason}", file=sys.stderr)
+    if len(errors):
+        print(f"hcran: see {folder / ERRORS}; a rerun tries only those cells", file=sys.stderr)
+    return int(len(errors) > 0)
+
+
+def _grid(arguments: argparse.Namespace) -> dict[str, list[Any]]:
+    axes = [split_assignment(text) for text in arguments.grid]
+    if arguments.V:
+        axes.append(("V", ",".join(word.strip(",") for word in arguments.V)))
+    grid: dict[str, list[Any]] = {}
+    for name, text in axes:
+        if name in grid or (name == "scenario" and arguments.scenario):
+            raise ValueError(f"{name} is given twice; list its values once, with commas")
+        values = parse_value(name, f"[{text}]")
+        bracketed = len(values) == 1 and isinstance(values[0], list)  # As in V=[10, 100].
+        grid[name] = values[0] if bracketed else values
+    return grid
+
+
+def _summarise(table: "pd.DataFrame") -> None:
+    """Print the mean and interval over seeds, for each policy and point."""
+    from ...reporting.estimate import estimate
+    from ...reporting.tables import aligned
+    from ..display import say
+
+    keys = [name for name in table.columns[: table.columns.get_loc("seed")] if name != "run"]
+    labels = [table[name].map(_text, na_action="ignore").astype(object).fillna("") for name in keys]
+    groups = table.groupby(labels, sort=False)
+    if len(groups) > _MOST_ROWS:
+        return
+    rows = []
+    for key, group in groups:
+        good = group[group["error"].isna()]
+        counts = {"unstable": good["unstable"].sum(), "failed": len(group) - len(good)}
+        note = ", ".join(f"{n} of {len(group)} {what}" for what, n in counts.items() if n)
+        rows.append([*key, *(str(estimate(good[n])) if len(good) else "" for n in _SHOWN), note])
+    say(aligned([*keys, *_SHOWN.values(), ""], rows, left=(0, len(keys) + len(_SHOWN))))
+    say("\nMeans over seeds, with 95% intervals. Backlog is in bit/Hz a user, delay in slots.")
+
+
+def _text(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

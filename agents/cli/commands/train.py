@@ -1,0 +1,76 @@
+"""`hcran train`."""
+
+import argparse
+import shlex
+import sys
+from typing import Any
+
+from ..options import add_scenario_options, parse_value, scenario_from, split_assignment
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", metavar="FOLDER", help="the run's folder (default: runs/ALGORITHM-ACTION-SEED)")
+    add("--algorithm", type=str.lower, help="ppo (the default), sac or td3")
+    add(
+        "--action",
+        help="structured (the default): powers, priorities and links; raw: the beamformers, "
+        "which is very hard to learn; weights: rate weights for the slot solver",
+    )
+    add_scenario_options(parser)
+    add("--steps", metavar="N", help="slots to train on, such as 2e6 (default: some minutes)")
+    add("--seed", type=int, help="of the network and its training episodes (default: 0)")
+    add("--resume", action="store_true", help="continue the run in the folder, with its settings")
+    add("--eval-every", metavar="N", help="steps between evaluations and checkpoints")
+    add("--eval-episodes", metavar="N", help="episodes in each evaluation (default: 16)")
+    add(
+        "--hyper",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="override a hyperparameter, such as learning_rate=3e-4; repeatable",
+    )
+    add("--tensorboard", action="store_true", help="write logs into FOLDER/tensorboard")
+
+
+def run(arguments: argparse.Namespace) -> int | None:
+    from ...policies.learned import records
+    from ...training.train import train
+    from ..display import progress_bar, say
+
+    out = arguments.out or (
+        f"runs/{arguments.algorithm or 'ppo'}-{arguments.action or 'structured'}-"
+        f"{arguments.seed or 0}"
+    )
+    pairs = map(split_assignment, arguments.hyper)
+    try:
+        with progress_bar("training") as update:
+            folder = train(
+                out,
+                algorithm=arguments.algorithm,
+                action=arguments.action,
+                scenario=scenario_from(arguments) if arguments.scenario or arguments.set else None,
+                steps=arguments.steps,
+                seed=arguments.seed,
+                resume=arguments.resume,
+                eval_every=arguments.eval_every,
+                eval_episodes=arguments.eval_episodes,
+                hyperparameters={name: parse_value(name, text) for name, text in pairs},
+                tensorboard=arguments.tensorboard,
+                progress=update,
+                on_evaluation=lambda point: print(_line(point), file=sys.stderr, flush=True),
+            )
+    except KeyboardInterrupt:
+        again = f"hcran train --out {shlex.quote(out)} --resume"
+        print(f"hcran: interrupted; continue with: {again}", file=sys.stderr)
+        return 130
+    say(f"kept: {_line(records.read_record(folder / records.AGENT)['checkpoint'])}")
+    say(f"learning curve: {folder / records.PLOT}")
+    return None
+
+
+def _line(point: dict[str, Any]) -> str:
+    return (
+        f"{point['steps']:>11,} steps  return {point['return']:9.1f}  eta {point['ee']:7.3f}  "
+        f"backlog {point['backlog']:7.1f}{'  unstable' if point['unstable'] else ''}"
+    )

@@ -1,0 +1,199 @@
+"""Running a policy for some episodes, on seeds that every policy shares."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from hcran_gym import Scenario
+from hcran_gym.core import checks
+from hcran_gym.envs.vector import HCRANVectorEnv
+from hcran_gym.interfaces.base import Interface
+from hcran_gym.simulation import draws
+
+from ..policies.base import Policy
+from . import recorder
+from .feasibility import instability
+from .metrics import share
+from .predictor import Predictor
+from .recorder import Recorder
+from .result import Evaluation
+from .unwrapping import Setup, interface_for, own_copy, resolve
+
+Progress = Callable[[int, int], None]
+
+MAX_EPISODES = 1_000_000
+MAX_TRACE_BYTES = 4 * 2**30
+_BATCH, _BATCH_BYTES = 128, 2**28
+# What a built-in policy reads from its scenario to decode observations and to keep the limits.
+_PLANNED_FOR = (
+    "noise_power",
+    "max_power",
+    "average_power",
+    "interference_limit",
+    "fronthaul_capacity",
+)
+
+
+def evaluate(
+    policy: Any,
+    env: Any,
+    episodes: int = 10,
+    seed: int = 0,
+    *,
+    warmup: int = 0,
+    trace: bool = False,
+    progress: Progress | None = None,
+) -> Evaluation:
+    """Run `policy` and report its metrics with 95% intervals, as in `result["ee"].mean`.
+
+    Args:
+        policy: any object with `predict(observation)`, which returns an action or a pair
+            (action, state). It is passed those of `state`, `episode_start` and `deterministic`
+            that it accepts. Built-in policies, SB3 models and objects with `batched = True` play
+            many episodes at once; any other plays one at a time.
+        env: an environment, with any wrappers, or a `Scenario`. A copy of it is run.
+        episodes: how many. Episode i is seeded with `seed + i`.
+        warmup: slots at the start of each episode, within its horizon, that are not measured.
+        trace: keep every slot's results, in `result.trace`.
+        progress: called now and then with the slots done and the slots in all.
+
+    >>> env = gym.make("HCRAN-v0", horizon=200)
+    >>> result = evaluate(load_policy("rzf", env), env, episodes=3)
+    >>> result.per_episode["backlog"].shape, result["power"].high < 0.2  # W
+    ((3,), True)
+    """
+    setup = resolve(env)
+    warn_if_foreign(policy, setup.scenario)
+    seeds, warmup = checked_seeds(episodes, seed), checked_warmup(warmup, setup.scenario)
+    return play(policy, setup, seeds, warmup, trace, progress)
+
+
+def play(
+    policy: Any,
+    setup: Setup,
+    seeds: range,
+    warmup: int = 0,
+    trace: bool = False,
+    progress: Progress | None = None,
+) -> Evaluation:
+    """`evaluate`, behind its checks."""
+    predictor, scenario = Predictor(policy), setup.scenario
+    interface = interface_for(policy, setup) if setup.wrapped is None else None
+    total = len(seeds) * scenario.horizon
+    if trace and total * recorder.bytes_per_slot(scenario) > MAX_TRACE_BYTES:
+        raise ValueError(
+            f"a trace of {total:,} slots needs more than the limit of {MAX_TRACE_BYTES // 2**30} "
+            "GiB; use fewer episodes or a shorter horizon"
+        )
+    env_bytes = draws.bytes_per_env(scenario) + recorder.bytes_per_env(scenario)
+    together = predictor.batched and interface is not None
+    size = min(_BATCH, max(_BATCH_BYTES // env_bytes, 1)) if together else 1
+    parts = []
+    with own_copy(setup.wrapped) if interface is None else nullcontext() as wrapped:
+        for first in range(0, len(seeds), size):
+            batch = seeds[first : first + size]
+            record = Recorder(scenario, len(batch), warmup, trace)
+            predictor.start(len(batch))
+            if interface is None:
+                steps = _play_wrapped(predictor, wrapped, batch[0], record)
+            else:
+                steps = _play_batch(predictor, interface, batch, record)
+            for step, _ in enumerate(steps):
+                if progress and step % 16 == 0:
+                    progress(first * scenario.horizon + record.slots * len(batch), total)
+            parts.append((*record.finish(), record.trace))
+    if progress:
+        progress(total, total)
+    metrics, seen, traces = map(_join, zip(*parts, strict=True))
+    lost = share(seen["dropped"].sum(0), seen["arrivals"].sum(0))
+    slots = seen["slots"].mean()
+    return Evaluation(
+        scenario=scenario,
+        seeds=seeds,
+        warmup=warmup,
+        per_episode=metrics,
+        instability=instability(seen["quarters"], seen["wander"], seen["rate"], slots, lost),
+        decision_time=predictor.decision_time,
+        trace=traces if trace else None,
+    )
+
+
+def checked_seeds(episodes: int, seed: int) -> range:
+    first = checks.whole("seed", seed)
+    return range(first, first + checks.whole("episodes", episodes, 1, MAX_EPISODES))
+
+
+def checked_warmup(warmup: int, scenario: Scenario) -> int:
+    if checks.whole("warmup", warmup) >= scenario.horizon:
+        raise ValueError(
+            f"a warm-up of {warmup} slots leaves nothing of the horizon of {scenario.horizon} to "
+            "measure; shorten it, or set a longer horizon"
+        )
+    return int(warmup)
+
+
+def warn_if_foreign(policy: Any, scenario: Scenario) -> None:
+    """Not an error, since a mismatch may be the very thing under study."""
+    if isinstance(policy, Policy):
+        differing = [n for n in _PLANNED_FOR if getattr(policy.scenario, n) != getattr(scenario, n)]
+        if differing:
+            warnings.warn(
+                f"this {type(policy).__name__} was made for a scenario with another "
+                f"{', '.join(differing)}; make it from the environment that it plays on",
+                stacklevel=3,
+            )
+
+
+def _play_batch(
+    predictor: Predictor, interface: Interface, seeds: range, record: Recorder
+) -> Iterator[None]:
+    envs = HCRANVectorEnv(len(seeds), record.scenario)
+    envs.use_interface(interface)
+    shape = interface.action_space.shape
+    observations, _ = envs.reset(seed=seeds[0])
+    for _ in range(record.scenario.horizon):
+        # Copies, since the interface reads the observation again and a policy may write to it.
+        if predictor.batched:
+            actions = predictor.many(observations.copy(), shape)
+        else:
+            actions = predictor.one(observations[0].copy(), shape)[None]
+        observations, rewards, _, _, info = envs.step(actions)
+        record.add(rewards, info)
+        yield None
+
+
+def _play_wrapped(predictor: Predictor, env: Any, seed: int, record: Recorder) -> Iterator[None]:
+    """Slots are measured under the wrappers, which may skip them; the return is the wrappers'."""
+    core: Any = env.unwrapped
+    step, total = core.step, 0.0
+
+    def measured(action: np.ndarray) -> Any:
+        result = step(action)
+        if record.slots < record.scenario.horizon:
+            record.add(result[1], result[4])
+        return result
+
+    shape = env.action_space.shape
+    core.step = measured
+    try:
+        observation, _ = env.reset(seed=seed)
+        while True:
+            observation, reward, terminated, truncated, _ = env.step(
+                predictor.one(observation, shape)
+            )
+            total += float(reward) if record.slots > record.warmup else 0.0
+            yield None
+            if terminated or truncated or record.slots >= record.scenario.horizon:
+                break
+    finally:
+        del core.step
+    record.wrapped_return = total
+
+
+def _join(parts: tuple[dict[str, np.ndarray], ...]) -> dict[str, np.ndarray]:
+    if len(parts) == 1:
+        return parts[0]
+    return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}

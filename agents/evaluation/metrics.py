@@ -1,0 +1,68 @@
+"""The one declaration of each metric: its label, its unit and its reduction of an episode."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hcran_gym import Scenario
+from hcran_gym.simulation.info import INFO, Results
+
+from .fifo import FifoDelay
+
+
+class Measured(NamedTuple):
+    """The slots after the warm-up of a batch of episodes."""
+
+    mean: Results
+    """Each result's mean over those slots."""
+    slots: int
+    fifo: FifoDelay
+    scenario: Scenario
+
+
+class Metric(NamedTuple):
+    label: str
+    unit: str
+    reduce: Callable[[Measured], np.ndarray]
+
+
+def share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """`part / whole`, and 0 where the whole is 0."""
+    return np.divide(part, whole, out=np.zeros_like(part), where=whole > 0)
+
+
+def _mean(name: str) -> Callable[[Measured], np.ndarray]:
+    """The mean of a field of `info`, over slots and over its users or RRHs."""
+    return lambda m: getattr(m.mean, name).mean(1) if INFO[name].per else getattr(m.mean, name)
+
+
+def _ratio(above: str, below: str) -> Callable[[Measured], np.ndarray]:
+    return lambda m: share(getattr(m.mean, above).sum(1), getattr(m.mean, below).sum(1))
+
+
+def _little(m: Measured) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return m.mean.backlog.sum(1) / np.maximum((m.mean.arrivals - m.mean.dropped).sum(1), 0)
+
+
+def _budget_use(m: Measured) -> np.ndarray:
+    return (m.mean.power / m.scenario.array("average_power")).max(1)
+
+
+METRICS = {
+    "ee": Metric("weighted EE, eta", "", _mean("ee")),
+    "ee_ratio": Metric("delivered EE", "bit/Hz/J", _ratio("served", "power")),
+    "backlog": Metric("backlog per user", "bit/Hz", _mean("backlog")),
+    "delay": Metric("delay, Little's law", "slots", _little),
+    "fifo_delay": Metric("FIFO delay, mean", "slots", lambda m: m.fifo.mean()),
+    "fifo_delay_p95": Metric(
+        "FIFO delay, 95th percentile", "slots", lambda m: m.fifo.quantile(0.95)
+    ),
+    "throughput": Metric("throughput per user", "bit/Hz a slot", _mean("served")),
+    "dropped": Metric("dropped", "share of bits", _ratio("dropped", "arrivals")),
+    "power": Metric("power per RRH", "W", _mean("power")),
+    "budget_use": Metric("highest use of a power budget", "share of budget", _budget_use),
+    **{name: Metric(f.flag, "share of slots", _mean(name)) for name, f in INFO.items() if f.flag},
+    "return": Metric("return", "", lambda m: m.mean.reward * m.slots),
+}

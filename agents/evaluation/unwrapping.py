@@ -1,0 +1,96 @@
+"""Finding out what a caller's environment is, and whether a native batch can stand in for it."""
+
+import copy
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+
+from hcran_gym import Scenario, load_scenario
+from hcran_gym.interfaces.base import Interface
+from hcran_gym.interfaces.structured import StructuredInterface
+
+from ..policies.base import Policy, scenario_of
+
+# Wrappers that change nothing that a policy sees or does. By name, since SB3 may be absent.
+_TRANSPARENT = {"OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Monitor"}
+_LIBRARIES = ("gymnasium.", "stable_baselines3.", "hcran_")
+
+
+class Setup(NamedTuple):
+    """A caller's `env`, resolved once by the public function that was given it."""
+
+    scenario: Scenario
+    """With its horizon cut to any `TimeLimit`."""
+    interface: Interface | None = None
+    """That of the environment, if there was one."""
+    wrapped: Any = None
+    """The outermost wrapper, if a native batch cannot stand in for it."""
+
+
+def resolve(env: Any) -> Setup:
+    """Read an environment, or a scenario in any form."""
+    if isinstance(env, str | os.PathLike | Mapping | Scenario):
+        return Setup(load_scenario(env))
+    scenario, layers = scenario_of(env), _layers(env)
+    *wrappers, core = layers
+    for layer in wrappers:
+        if isinstance(layer, gym.wrappers.TimeLimit):
+            scenario = scenario.replace(horizon=min(scenario.horizon, layer._max_episode_steps))
+    interface = getattr(core, "interface", None)
+    ours = isinstance(interface, Interface) and _library_name(core) and core.render_mode != "human"
+    native = ours and all(_library_name(wrapper) in _TRANSPARENT for wrapper in wrappers)
+    return Setup(scenario, interface, None if native else layers[0])
+
+
+def _layers(env: Any) -> list[Any]:
+    """The wrappers from the outside in, and then the environment."""
+    if _library_name(env) == "VecMonitor":  # These three are what SB3's model.get_env() gives.
+        env = env.venv
+    if _library_name(env) == "DummyVecEnv":
+        env = env.envs[0]
+    layers = [env.envs if _library_name(env) == "SB3VecEnv" else env]
+    while isinstance(layers[-1], gym.Wrapper):
+        layers.append(layers[-1].env)
+    return layers
+
+
+def interface_for(policy: Any, setup: Setup) -> Interface:
+    """The network is the same under every interface, so a policy gets the one it was made for."""
+    own, wanted = setup.interface, _declared(policy)
+    if own is not None and not isinstance(policy, Policy) and wanted in ((), _declared(own)):
+        return own
+    plain, structured = Interface(setup.scenario), StructuredInterface(setup.scenario)
+    return structured if _declared(plain) != wanted == _declared(structured) else plain
+
+
+def _declared(owner: Any) -> tuple[Any, ...]:
+    """The shapes of the observation and the action, where they are declared as SB3 does."""
+    spaces = [getattr(owner, f"{name}_space", None) for name in ("observation", "action")]
+    return tuple(space.shape for space in spaces if isinstance(space, gym.Space))
+
+
+@contextmanager
+def own_copy(outer: Any) -> Iterator[gym.Env]:
+    """A copy to step, so that the caller's episode and running statistics stay as they are."""
+    if not isinstance(outer, gym.Env):
+        raise TypeError(
+            f"cannot evaluate through {type(outer).__name__}; pass a single environment, with "
+            "Gymnasium's wrappers if it needs any"
+        )
+    try:
+        duplicate = copy.deepcopy(outer)
+    except Exception:  # A wrapper holds something like an open file.
+        duplicate = outer
+    try:
+        yield duplicate
+    finally:
+        if duplicate is not outer:
+            duplicate.close()
+
+
+def _library_name(layer: Any) -> str | None:
+    """The name of a library's own class. A user's class of the same name may do anything."""
+    return type(layer).__name__ if type(layer).__module__.startswith(_LIBRARIES) else None

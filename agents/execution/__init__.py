@@ -1,0 +1,1 @@
+"""Running episodes on local processes or a cluster, and keeping their results."""

@@ -1,0 +1,122 @@
+"""Finding which cells are missing, sending them out in jobs, and saving them as they finish."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from hcran_gym import Scenario
+
+from ..evaluation.evaluate import Progress, evaluate
+from ..evaluation.recorder import bytes_per_slot
+from ..policies.registry import BUILT_IN
+from . import jobs
+from .jobs import Recipe
+from .runner import Runner
+from .store import CellStore, code_version, describe
+from .worker import Failure
+
+Result = dict[str, Any] | Failure
+
+_BATCH_LINKS = 128  # Batching pays where a slot costs less than the Python around it.
+_BATCH_BYTES = 2**28
+
+
+@dataclass(frozen=True)
+class Point:
+    """A policy on a scenario. With a seed, it is a cell: one episode, and one row of a table."""
+
+    recipe: Recipe
+    scenario: Scenario
+    warmup: int
+    seeds: Sequence[int]
+    course: int = 0
+    """At how many times to keep the queues' lengths."""
+
+    def settings(self, seed: int) -> dict[str, Any]:
+        return self._shared | {"seed": seed}
+
+    @functools.cached_property
+    def _shared(self) -> dict[str, Any]:
+        return {
+            "code": code_version(),
+            "policy": self.recipe.identity,
+            "options": self.recipe.options,
+            "scenario": describe(self.scenario),
+            "warmup": self.warmup,
+            "course": self.course,
+        }
+
+    @property
+    def batch_size(self) -> int:
+        """A network's sums round differently in a batch, so only built-in policies get one."""
+        fit = _BATCH_BYTES // (self.scenario.horizon * bytes_per_slot(self.scenario))
+        most = min(_BATCH_LINKS // math.prod(self.scenario.beam_shape), fit)
+        return max(most, 1) if self.recipe.identity in BUILT_IN else 1
+
+
+def run_cells(
+    points: Sequence[Point], store: CellStore, runner: Runner, progress: Progress | None = None
+) -> list[dict[int, Result]]:
+    """For each point, each seed's result. `progress` is told first of the cells already saved."""
+    results: list[dict[int, Result]] = [{} for _ in points]
+    pending = []
+    for index, point in enumerate(points):
+        for seed in point.seeds:
+            if (saved := store.load(point.settings(seed))) is not None:
+                results[index][seed] = saved
+        missing = [seed for seed in point.seeds if seed not in results[index]]
+        pending += [(index, seeds) for seeds in _batches(missing, point.batch_size)]
+    done, total = sum(map(len, results)), sum(len(point.seeds) for point in points)
+    tell = progress or (lambda done, total: None)
+    tell(done, total)
+    if runner.is_local:
+        _compile([points[index] for index, _ in pending])
+    # Longest first, so that no core is left to finish a long job alone.
+    pending.sort(key=lambda job: -_work(points[job[0]].scenario) * len(job[1]))
+    while pending:
+        sent, pending = pending, []
+        for number, outcome in runner.run([_job(points[index], seeds) for index, seeds in sent]):
+            index, seeds = sent[number]
+            if isinstance(outcome, Failure) and len(seeds) > 1:  # One seed may be to blame.
+                pending += [(index, range(seed, seed + 1)) for seed in seeds]
+                continue
+            if isinstance(outcome, Failure):
+                results[index][seeds[0]] = outcome
+            else:
+                for seed, result in zip(seeds, outcome, strict=True):
+                    store.save(points[index].settings(seed), result)
+                    results[index][seed] = result
+            done += len(seeds)
+            tell(done, total)
+    return results
+
+
+def _job(point: Point, seeds: range) -> Callable[[], Any]:
+    return functools.partial(
+        jobs.play, code_version(), point.recipe, point.scenario, point.warmup, point.course, seeds
+    )
+
+
+def _batches(seeds: list[int], size: int) -> Iterator[range]:
+    """Runs of consecutive seeds. They depend on the seeds alone, never on the workers."""
+    first = 0
+    for end in range(1, len(seeds) + 1):
+        if end == len(seeds) or end - first == size or seeds[end] != seeds[end - 1] + 1:
+            yield range(seeds[first], seeds[end - 1] + 1)
+            first = end
+
+
+def _work(scenario: Scenario) -> int:
+    return scenario.horizon * math.prod(scenario.beam_shape)
+
+
+def _compile(points: Sequence[Point]) -> None:
+    """Fill numba's cache with a few slots here, or every worker would compile the same code."""
+    recipes = {(p.recipe.identity, str(p.recipe.options)): p.recipe for p in points}
+    scenario = Scenario(horizon=2)
+    for recipe in (recipe for recipe in recipes.values() if recipe.identity in BUILT_IN):
+        with contextlib.suppress(Exception):  # The cell's own job will report it.
+            evaluate(recipe.make(scenario, 0), scenario, 1)

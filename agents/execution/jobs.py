@@ -1,0 +1,111 @@
+"""What a worker runs: a few episodes of one policy, or one training run."""
+
+import os
+import random
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hcran_gym import Scenario
+from hcran_gym.envs.single import HCRANEnv
+
+from ..evaluation.evaluate import evaluate
+from ..evaluation.feasibility import instability, summarise
+from ..evaluation.metrics import METRICS, share
+from ..evaluation.result import Evaluation
+from ..policies.registry import load_policy
+from .store import code_version
+
+_PARTS = 64  # of an episode, over which a queue's growth is judged
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to make a policy in another process, which may not see this one's files."""
+
+    identity: str
+    """A name or digest that changes whenever the policy does."""
+    source: Any
+    """A name, a policy of the user's own, or a function that makes one from an environment."""
+    options: dict[str, Any] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+    """An agent's files, of which `source` names the one to load."""
+
+    def make(self, scenario: Scenario, seed: int) -> Any:
+        if self.files:
+            with tempfile.TemporaryDirectory() as folder:
+                for name, content in self.files.items():
+                    Path(folder, name).write_bytes(content)
+                try:
+                    return load_policy(Path(folder, self.source), scenario)
+                except ValueError as error:
+                    raise ValueError(str(error).replace(folder + os.sep, "")) from None
+        if isinstance(self.source, str):
+            return load_policy(self.source, scenario, **self.options)
+        # A user's policy may draw from these, and must not see what the worker ran before.
+        env = HCRANEnv(scenario)
+        env.action_space.seed(seed)
+        random.seed(seed)
+        np.random.seed(seed % 2**32)
+        return self.source if is_policy(self.source) else self.source(env)
+
+
+def is_policy(thing: Any) -> bool:
+    return hasattr(thing, "predict") and not isinstance(thing, type)
+
+
+def play(
+    code: str, recipe: Recipe, scenario: Scenario, warmup: int, course: int, seeds: range
+) -> list[dict[str, Any]]:
+    """The result of each seed's episode, with its queues' means over `course` equal parts."""
+    _require(code)
+    policy = recipe.make(scenario, seeds[0])
+    result = evaluate(policy, scenario, len(seeds), seeds[0], warmup=warmup, trace=True)
+    return [_episode(result, index, course) for index in range(len(seeds))]
+
+
+def learn(code: str, folder: Path, options: dict[str, Any]) -> None:
+    """Train into `folder`, going on from its last checkpoint if it has one."""
+    from ..policies.learned.records import RUN
+    from ..training.train import train
+
+    _require(code)
+    if not folder.parent.is_dir():
+        raise OSError(f"this worker cannot see {folder.parent}; training needs a shared folder")
+    train(folder, resume=(folder / RUN).exists(), **options)
+
+
+def _require(code: str) -> None:
+    if code != code_version():
+        raise RuntimeError(f"the sweep runs hcran-gym {code}, but this worker {code_version()}")
+
+
+def _episode(result: Evaluation, index: int, course: int) -> dict[str, Any]:
+    """One episode on its own, so that its result never depends on the others of its batch."""
+    assert result.trace is not None
+    trace = {name: values[index] for name, values in result.trace.items()}
+    rate, power = trace["rate"][result.warmup :], trace["power"][result.warmup :]
+    cell: dict[str, Any] = {name: float(result.per_episode[name][index]) for name in METRICS} | {
+        "rate": float(rate.mean()),
+        "slot_ee_ratio": float(share(rate.sum(1), power.sum(1)).mean()),
+        "unstable": _is_unstable(trace),
+    }
+    if course:
+        trace["slot"] = np.arange(1, len(trace["ee"]) + 1)
+        cell["course"] = {
+            name: [float(part.mean()) for part in np.array_split(trace[name], course)]
+            for name in ("slot", "backlog", "virtual_queue")
+        }
+    return cell
+
+
+def _is_unstable(trace: dict[str, np.ndarray]) -> bool:
+    """The verdict of `evaluate`, which it gives only for all its episodes together."""
+    backlog, arrivals = trace["backlog"], trace["arrivals"]
+    parts = np.array_split(backlog, min(_PARTS, len(backlog)))
+    course = summarise(np.array([part.mean(0, keepdims=True) for part in parts]))
+    rate, lost = arrivals.mean(0, keepdims=True), share(trace["dropped"].sum(0), arrivals.sum(0))
+    return instability(course["quarters"], course["wander"], rate, len(backlog), lost) is not None

@@ -1,0 +1,1 @@
+"""Policies beside Algorithm 1's trade-off curve."""

@@ -1,0 +1,38 @@
+"""One row of a comparison."""
+
+from dataclasses import dataclass
+
+from ...evaluation.result import Evaluation
+from ...reporting.estimate import Estimate
+
+REFERENCE = "lyapunov"
+_NAME_WIDTH = 24
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One policy at one setting."""
+
+    policy: str
+    V: float | None
+    evaluation: Evaluation
+    ee_gap: Estimate | None
+    """eta minus that of Algorithm 1's curve at equal backlog, paired by seed."""
+    gap_status: str
+    """"ok", or why there is no gap."""
+    return_gain: Estimate | None
+    """Return minus that of Algorithm 1 at its best V, paired by seed."""
+
+    @property
+    def name(self) -> str:
+        return label(self.policy, self.V)
+
+
+def label(policy: str, V: float | None) -> str:
+    return policy if V is None else f"{policy} V={V:.10g}"
+
+
+def short(name: str) -> str:
+    """The end of a long name, since paths differ there."""
+    name = " ".join(name.split())
+    return name if len(name) <= _NAME_WIDTH else "..." + name[3 - _NAME_WIDTH :]

@@ -1,0 +1,130 @@
+"""The picture of a comparison: EE against backlog, and each policy's gap to the curve."""
+
+import itertools
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from ...reporting import style
+from ...reporting.estimate import Estimate
+from .curve import ee_at
+from .entry import REFERENCE, Entry, short
+
+_REACH = 3.0  # A backlog more than this factor beyond the curve's is drawn at the edge.
+_NEAR = 0.1  # The gap panel shows gaps down to this share of the curve's height.
+
+Limits = tuple[float, float]
+
+
+def draw(everyone: Sequence[Entry], path: str | os.PathLike[str]) -> None:
+    stable = [entry for entry in everyone if not entry.evaluation.unstable]
+    curve = [entry for entry in stable if entry.policy == REFERENCE]
+    others = [entry for entry in stable if entry.policy != REFERENCE]
+    with style.figure(path, size=(10, 4.8)) as figure:
+        main, gaps = figure.subplots(1, 2, sharex=True)
+        _frame(main, gaps, curve, others)
+        _draw_curve(main, curve)
+        gaps.axhline(0, color="black")
+        looks = zip(itertools.cycle(style.COLOURS[:-1]), itertools.cycle(style.MARKERS[1:]))
+        for policy, group in itertools.groupby(others, lambda entry: entry.policy):
+            look = dict(zip(("color", "marker"), next(looks), strict=True))
+            entries = list(group)
+            main.plot([], [], linestyle="none", label=style.literal(short(policy)), **look)
+            for index, entry in enumerate(entries):
+                _draw_point(main, entry, entry.evaluation["ee"], look, None)
+                if entry.ee_gap is not None:
+                    _draw_point(gaps, entry, entry.ee_gap, look, "below" if index % 2 else "above")
+        for entry in everyone:
+            if entry.evaluation.unstable:
+                text = f"{style.literal(short(entry.name))}: UNSTABLE"
+                main.plot([], [], "x", color="0.45", label=text)
+        figure.legend(loc="outside right upper")
+        hollow = any(not line.get_clip_on() for line in (*main.lines, *gaps.lines))
+        figure.supxlabel(_caption(everyone, hollow), fontsize=8.5, x=0.01, ha="left", wrap=True)
+
+
+def _frame(main: Axes, gaps: Axes, curve: list[Entry], others: list[Entry]) -> None:
+    """Fit the axes to the curve and what lies near it, so that no outlier squashes them."""
+    backlogs, ees = (_means(curve or others, name) for name in ("backlog", "ee"))
+    main.set(title="Energy efficiency against backlog", ylabel=r"weighted EE $\eta$")
+    gaps.set(title="Gap to the curve at equal backlog", ylabel=r"paired difference in $\eta$")
+    for axes in (main, gaps):
+        axes.set(xscale="log", xlabel="mean backlog per user (bit/Hz)")
+    positive = backlogs[backlogs > 0]
+    low, high = (positive.min(), positive.max()) if len(positive) else (1.0, 10.0)
+    near = [x for x in _means(others, "backlog") if low / _REACH <= x <= high * _REACH]
+    low, high = min([low, *near]) / 1.2, max([high, *near]) * 1.3
+    main.set_xlim(low, high)
+    ticks = (1, 1.5, 2, 3, 4, 5, 7) if high < 6 * low else (1, 2, 5) if high < 300 * low else (1,)
+    main.xaxis.set_major_locator(ticker.LogLocator(subs=ticks))
+    main.xaxis.set_major_formatter("{x:g}")
+    main.xaxis.set_minor_formatter(ticker.NullFormatter())
+    if not len(ees):
+        return
+    height = float(np.ptp(ees)) or 1.0
+    main.set_ylim(_padded([*ees, *(y for y in _means(others, "ee") if y > ees.min() - height / 4)]))
+    shown = [entry.ee_gap for entry in others if entry.ee_gap]
+    shown = [gap for gap in shown if gap.mean > -_NEAR * height] or shown
+    gaps.set_ylim(_padded([0, *(end for gap in shown for end in (gap.mean, gap.low, gap.high))]))
+
+
+def _means(entries: list[Entry], name: str) -> np.ndarray:
+    return np.array([entry.evaluation[name].mean for entry in entries])
+
+
+def _padded(values: list[float]) -> Limits:
+    low, high = np.nanmin(values), np.nanmax(values)
+    pad = 0.08 * (high - low) or 0.01
+    return low - pad, high + pad
+
+
+def _draw_curve(axes: Axes, curve: list[Entry]) -> None:
+    backlogs, ees = _means(curve, "backlog"), _means(curve, "ee")
+    look: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 3}
+    axes.plot([], [], label="lyapunov (Algorithm 1)", **look)
+    if len(curve) and backlogs.min() > 0:
+        dense = np.geomspace(backlogs.min(), backlogs.max(), 400)
+        axes.plot(dense, ee_at(backlogs, ees, dense), color="black", linewidth=1.2)
+    for index, entry in enumerate(curve):
+        place = "beside" if (len(curve) - index) % 2 else None
+        _draw_point(axes, entry, entry.evaluation["ee"], look, place)
+
+
+def _draw_point(
+    axes: Axes, entry: Entry, y: Estimate, look: dict[str, Any], place: str | None
+) -> None:
+    """`place` says where its V is written, if at all."""
+    x = entry.evaluation["backlog"]
+    at = np.clip(x.mean, *axes.get_xlim()), np.clip(y.mean, *axes.get_ylim())
+    text = f"V={entry.V:g}" if place and entry.V is not None else ""
+    offset, side = (5, -10), "left"
+    if at == (x.mean, y.mean):
+        axes.errorbar(
+            *at, xerr=np.nan_to_num(x.margin), yerr=np.nan_to_num(y.margin), elinewidth=0.9, **look
+        )
+        if place in ("above", "below"):
+            sign = 1 if place == "above" else -1
+            at = x.mean, y.mean + sign * np.nan_to_num(y.margin)
+            offset, side = (0, 7 * sign - 3), "center"
+    else:
+        axes.plot(*at, markerfacecolor="white", clip_on=False, zorder=3, **look)
+        text = f"({x.mean:.3g}, {y.mean:.2f})"
+        offset, side = ((-5, 5), "right") if at[0] < x.mean else ((5, 5), "left")
+    if text:
+        axes.annotate(
+            text, at, offset, textcoords="offset points", ha=side, size=7.5, color=look["color"]
+        )
+
+
+def _caption(everyone: Sequence[Entry], hollow: bool) -> str:
+    run = everyone[0].evaluation
+    episodes, slots = len(run.seeds), run.scenario.horizon - run.warmup
+    seeds = f"Means and 95% intervals over {episodes} common seeds" if episodes > 1 else "One seed"
+    caption = f"{seeds}; {slots:,} slots after a warm-up of {run.warmup:,}."
+    if any(entry.evaluation.unstable for entry in everyone):
+        caption += " Unstable policies have no steady backlog, and are not drawn."
+    return caption + " Hollow points lie off the scale." * hollow

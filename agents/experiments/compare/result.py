@@ -1,0 +1,127 @@
+"""The result of `compare`, and its files."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hcran_gym import Scenario
+from hcran_gym.core import checks
+from hcran_gym.files.atomic import write_json
+
+from ...evaluation.metrics import METRICS
+from ...reporting.provenance import versions
+from ...reporting.tables import aligned, write_csv
+from .entry import REFERENCE, Entry, short
+
+FORMAT_VERSION = 1
+
+_HEADERS = ("policy", "eta", "backlog", "bit/Hz/J", "eta gap", "ret. gain", "us")
+_NO_GAP = {"backlog below range": "< range", "backlog above range": "> range"}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Comparison:
+    """The result of `compare`. Print it, `save` it, or take an `Entry` by name."""
+
+    scenario: Scenario
+    seeds: range
+    warmup: int
+    entries: tuple[Entry, ...]
+    best_V: float | None
+    """The V at which Algorithm 1 is stable and has the highest return on these seeds."""
+    notes: tuple[str, ...]
+
+    def __getitem__(self, name: str) -> Entry:
+        named = {entry.name: entry for entry in self.entries}
+        if name not in named:
+            raise KeyError(checks.unknown("entry", name, named))
+        return named[name]
+
+    def __iter__(self) -> Any:
+        return (entry.name for entry in self.entries)
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write comparison.json, .csv and .png into `folder`, and return their paths."""
+        paths = [Path(folder, f"comparison.{suffix}") for suffix in ("json", "csv", "png")]
+        write_json(paths[0], self.to_dict())
+        write_csv(paths[1], self.rows())
+        self.plot(paths[2])
+        return paths
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Draw EE against backlog, in the format of the path's suffix."""
+        from .plot import draw
+
+        draw(self.entries, path)
+
+    def to_dict(self) -> dict[str, Any]:
+        entries = [
+            {
+                "name": entry.name,
+                "policy": entry.policy,
+                "V": entry.V,
+                "ee_gap": entry.ee_gap and entry.ee_gap._asdict(),
+                "gap_status": entry.gap_status,
+                "return_gain": entry.return_gain and entry.return_gain._asdict(),
+            }
+            | entry.evaluation.measurements()
+            for entry in self.entries
+        ]
+        return {
+            "version": FORMAT_VERSION,
+            "versions": versions(),
+            "scenario": self.scenario.to_dict(),
+            "seeds": list(self.seeds),
+            "warmup": self.warmup,
+            "best_V": self.best_V,
+            "notes": list(self.notes),
+            "entries": entries,
+        }
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One flat record for each entry, as in the CSV file."""
+        rows = []
+        for entry in self.entries:
+            result = entry.evaluation
+            row = {"policy": entry.policy, "V": entry.V, "unstable": result.unstable}
+            paired = {"ee_gap": entry.ee_gap, "return_gain": entry.return_gain}
+            for name, value in (paired | {name: result[name] for name in METRICS}).items():
+                row[name], row[f"{name}_margin"] = value or (None, None)
+            row["gap_status"], row["decision_time"] = entry.gap_status, result.decision_time
+            rows.append(row | {"version": FORMAT_VERSION})
+        return rows
+
+    def __repr__(self) -> str:
+        ordered = sorted(self.entries, key=lambda entry: entry.evaluation.unstable)
+        best = "(none is stable)" if self.best_V is None else f"V={self.best_V:g}, its best V"
+        key = [
+            "eta gap: eta minus that of the lyapunov curve at equal backlog; above 0 is better.",
+            f"ret. gain: return minus that of lyapunov {best}.",
+            "us: microseconds a decision. Intervals are 95%; differences are paired by seed.",
+        ]
+        if any(entry.gap_status in _NO_GAP for entry in ordered):
+            key.insert(
+                1, "< range, > range: on some seed the backlog lies outside the curve's range."
+            )
+        return "\n".join([aligned(_HEADERS, map(_cells, ordered)), "", *key, *self.notes])
+
+
+def _cells(entry: Entry) -> list[str]:
+    result = entry.evaluation
+    backlog, micros = result["backlog"], 1e6 * result.decision_time
+    queue = format(backlog, ".1f" if backlog.mean < 100 else ".0f")
+    if result.unstable:  # Its EE was bought by not delivering the bits.
+        cells = ["UNSTABLE", queue, "", "", ""]
+    else:
+        gap = "" if entry.policy == REFERENCE else _NO_GAP.get(entry.gap_status, entry.gap_status)
+        gain = entry.return_gain
+        cells = [
+            f"{result['ee']:.3f}",
+            queue,
+            f"{result['ee_ratio'].mean:.1f}",
+            f"{entry.ee_gap:+.3f}" if entry.ee_gap else gap,
+            format(gain, "+.1f" if abs(gain.mean) < 100 else "+.0f") if gain else "",
+        ]
+    time = f"{micros:.0f}" if micros >= 10 else f"{micros:.1f}"
+    return [short(entry.name), *(cell.replace(" ± ", "±") for cell in cells), time]

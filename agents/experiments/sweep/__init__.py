@@ -1,0 +1,1 @@
+"""A grid over policies, settings and seeds."""

@@ -1,1 +1,0 @@
-"""Training Stable-Baselines3 agents, and running the trained ones without torch."""

@@ -1,0 +1,138 @@
+"""Trained agents as policies for `HCRAN-v0`. Only an SB3 .zip needs torch."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hcran_gym import Scenario
+from hcran_gym.core import checks
+from hcran_gym.interfaces.base import Interface
+from hcran_gym.interfaces.structured import StructuredInterface
+from hcran_gym.simulation.observation import observation_size
+
+from ..base import Policy, scenario_of
+from .extra import needs_rl_extra
+from .network import Network
+from .records import ACTIONS, AGENT, WEIGHTS, locate, read_record
+
+Actor = Callable[[np.ndarray, Any, Any], tuple[np.ndarray, Any]]
+
+PLAY_SOLVER = "search"  # of the weights action, which trains on the cheaper "wmmse"
+_SHAPE = {
+    "num_rues": "users",
+    "num_rrhs": "RRHs",
+    "rrh_antennas": "antennas each",
+    "num_mues": "MUEs",
+}
+
+
+class Agent(Policy):
+    """An actor behind the interface through which it was trained.
+
+    A structured agent that is given observations of `HCRANStructured-v0` answers with that
+    environment's actions, so it runs there too.
+    """
+
+    def __init__(self, interface: Interface, actor: Actor) -> None:
+        super().__init__(interface.scenario)
+        self.interface, self._actor = interface, actor
+
+    def _decide(
+        self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
+    ) -> tuple[np.ndarray, Any]:
+        interface, size = self.interface, observation_size(self.scenario)
+        if not np.isfinite(raw).all():
+            raise ValueError("the observation holds NaN or infinite values")
+        if raw.shape[1:] == (size,):
+            actions, state = self._actor(interface.observe(raw), state, episode_start)
+            return interface.act(raw, actions), state
+        structured = isinstance(interface, StructuredInterface)
+        if structured and raw.shape[1:] == interface.observation_space.shape:
+            return self._actor(raw, state, episode_start)
+        raise ValueError(
+            f"this agent takes observations of HCRAN-v0, of shape ({size},) in this scenario, "
+            f"not {raw.shape[1:]}"
+        )
+
+
+def load_agent(name_or_path: str | os.PathLike[str], env: Any) -> Agent:
+    """A shipped agent, a run's best checkpoint or an SB3 .zip, on the scenario of `env`.
+
+    A .zip is unpickled, which can run code. The other two are plain arrays and JSON.
+    """
+    scenario, name, path = scenario_of(env), os.fspath(name_or_path), locate(name_or_path)
+    agent = _from_folder(name, path, scenario) if path.is_dir() else _from_zip(path, scenario)
+    given = getattr(getattr(env, "unwrapped", env), "interface", None)
+    size = (observation_size(scenario),)
+    if isinstance(given, StructuredInterface) and given.observation_space.shape == size:
+        raise ValueError(
+            "in this scenario an agent cannot tell observations of HCRANStructured-v0 from those "
+            "of HCRAN-v0; load it for gym.make('HCRAN-v0'), which is the same network"
+        )
+    return agent
+
+
+def make_interface(action: str, scenario: Scenario, solver: str, V: float) -> Interface:
+    """`solver` and `V` are those of the weights action."""
+    if checks.choice("action", action, ACTIONS) == "weights":
+        from .weights import WeightsInterface
+
+        return WeightsInterface(scenario, solver, V)
+    return Interface(scenario) if action == "raw" else StructuredInterface(scenario)
+
+
+def from_network(interface: Interface, network: Network) -> Agent:
+    return Agent(interface, lambda observations, *_: (network(observations), None))
+
+
+def shape_of(scenario: Scenario) -> dict[str, int]:
+    """The settings that an agent cannot be moved across."""
+    return {name: getattr(scenario, name) for name in _SHAPE}
+
+
+def _describe(shape: dict[str, int]) -> str:
+    return ", ".join(f"{shape.get(name)} {label}" for name, label in _SHAPE.items())
+
+
+def _from_folder(name: str, folder: Path, scenario: Scenario) -> Agent:
+    record = read_record(folder / AGENT, action=str, shape=dict, solver=str | None, V=float | int)
+    if record["shape"] != shape_of(scenario):
+        raise ValueError(
+            f"the agent {name!r} was trained for another shape: {_describe(record['shape'])}. "
+            f"This scenario has {_describe(shape_of(scenario))}; train one for it with hcran train"
+        )
+    interface = make_interface(record["action"], scenario, record["solver"], record["V"])
+    network = Network.load(folder / WEIGHTS)
+    sizes = network.weights[0].shape[:1], network.biases[-1].shape
+    if sizes != (interface.observation_space.shape, interface.action_space.shape):
+        raise ValueError(f"{folder / WEIGHTS} does not belong with the {AGENT} beside it")
+    return from_network(interface, network)
+
+
+def _from_zip(path: Path, scenario: Scenario) -> Agent:
+    with needs_rl_extra():
+        from stable_baselines3.common.save_util import load_from_zip_file
+
+    try:
+        data: Any
+        data, parameters, _ = load_from_zip_file(path, device="cpu")
+        spaces = data["observation_space"], data["action_space"]
+        # Only the policy is built, so the algorithm that trained it does not matter.
+        options = data["policy_kwargs"] | ({"use_sde": True} if data.get("use_sde") else {})
+        policy = data["policy_class"](*spaces, lambda _: 0.0, **options)
+        policy.load_state_dict(parameters["policy"])
+    except Exception as error:  # Unpickling can raise anything.
+        raise ValueError(f"cannot read {path} as a saved SB3 model: {error}") from None
+    for action in ACTIONS:
+        interface = make_interface(action, scenario, PLAY_SOLVER, scenario.V)
+        if spaces == (interface.observation_space, interface.action_space):
+            return Agent(interface, lambda *given: policy.predict(*given, deterministic=True))
+    raise ValueError(
+        f"{path} was trained for another shape, or behind wrappers: its observation {spaces[0]} "
+        f"and action {spaces[1]} fit neither HCRAN-v0 nor HCRANStructured-v0 with "
+        f"{_describe(shape_of(scenario))}"
+    )

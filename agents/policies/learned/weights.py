@@ -1,0 +1,38 @@
+"""The "weights" action: the agent prices each user's bits, and a slot solver picks the beams."""
+
+import numpy as np
+from gymnasium import spaces
+
+from hcran_gym import Scenario
+from hcran_gym.interfaces.base import Interface
+from hcran_gym.interfaces.features import Features
+from hcran_gym.interfaces.structured import clipped
+
+from ...solvers.batch import SlotSolver
+from ..lyapunov import slot_weights
+
+# The solver sees the channels in full; more of them here would only add noise to learning.
+# `DiscountedTraining` relies on the K that depend on the channels alone coming last.
+_FEATURES = ("backlog", "virtual_queue", "joint_sinr")
+
+
+class WeightsInterface(Interface):
+    """Y_k = e^(1.5 a_k) Q_k + V alpha omega_k / K: all zeros give Algorithm 1's weights."""
+
+    def __init__(self, scenario: Scenario, solver: str, V: float) -> None:
+        super().__init__(scenario)
+        self._solver, self._V = SlotSolver(scenario, solver), V
+        self._features = features = Features(scenario)
+        self._kept = np.r_[tuple(features.slices[name] for name in _FEATURES)]
+        bound = features.space.high[self._kept]
+        self.observation_space = spaces.Box(-bound, bound, dtype=np.float32)
+        self.action_space = spaces.Box(-1.0, 1.0, (scenario.num_rues,), np.float32)
+
+    def observe(self, raw: np.ndarray) -> np.ndarray:
+        return self._features(self._decode(raw))[:, self._kept]
+
+    def act(self, raw: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        seen = self._decode(raw)
+        priced = np.exp(1.5 * clipped(actions)) * seen.backlog
+        weights, prices = slot_weights(self.scenario, self._V, priced, seen.virtual_queue)
+        return self._solver.actions(seen, weights, prices, rate_caps=seen.backlog)

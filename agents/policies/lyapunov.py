@@ -1,0 +1,59 @@
+"""The reference policy: each slot, minimise the bound on drift plus V times penalty."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hcran_gym import Scenario
+from hcran_gym.core import checks
+from hcran_gym.simulation.observation import decode_observation
+
+from ..solvers.batch import SlotSolver
+from .base import Policy
+
+
+def slot_weights(
+    scenario: Scenario, V: float, backlog: np.ndarray, virtual_queue: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Y_k = Q_k + V alpha omega_k / K and X_n = H_n + V (1 - alpha) mu_n / N."""
+    rate_value, power_cost = scenario.ee_weights
+    return backlog + V * rate_value, virtual_queue + V * power_cost
+
+
+def read_v(scenario: Scenario, V: float | None) -> float:
+    return scenario.V if V is None else checks.Number()("V", V)
+
+
+class LyapunovPolicy(Policy):
+    """Algorithm 1 of Peng et al.
+
+    Each slot it maximises sum Y_k R_k - sum X_n P_n within the slot's limits, where
+    Y_k = Q_k + V alpha omega_k / K and X_n = H_n + V (1 - alpha) mu_n / N.
+
+    Args:
+        env: the environment, or its `Scenario`.
+        V: the weight of EE against backlog. The default is the scenario's.
+        solver: "wmmse", "cvxpy" or "search".
+        **options: those of `solve_slot`.
+
+    >>> env = gym.make("HCRAN-v0")
+    >>> action, _ = LyapunovPolicy(env, V=100).predict(env.reset(seed=0)[0])
+    >>> action.shape
+    (32,)
+    """
+
+    def __init__(
+        self, env: Any, V: float | None = None, solver: str = "wmmse", **options: Any
+    ) -> None:
+        super().__init__(env)
+        self.V = read_v(self.scenario, V)
+        self._solver = SlotSolver(self.scenario, solver, **options)
+        self.solver = solver
+
+    def _decide(
+        self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
+    ) -> tuple[np.ndarray, Any]:
+        seen = decode_observation(self.scenario, raw)
+        weights, prices = slot_weights(self.scenario, self.V, seen.backlog, seen.virtual_queue)
+        return self._solver.actions(seen, weights, prices), None

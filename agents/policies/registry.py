@@ -1,0 +1,81 @@
+"""Policies by name."""
+
+import importlib
+import inspect
+import os
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from .base import Policy
+
+
+class BuiltIn(NamedTuple):
+    home: str
+    """Its module in this folder, and its class."""
+    compared_at: tuple[float | None, ...] = (None,)
+    """The values of V at which `compare` runs it; None is the scenario's."""
+    implied: dict[str, Any] = {}  # noqa: RUF012
+    """Options that its name fixes."""
+
+
+# The one declaration of each built-in policy. It imports none, so that `--help` can list them.
+BUILT_IN = {
+    # Densest where the curve bends most, and where the return peaks.
+    "lyapunov": BuiltIn("lyapunov.LyapunovPolicy", (10, 20, 35, 50, 70, 100, 140, 200, 400, 1000)),
+    "search": BuiltIn("lyapunov.LyapunovPolicy", (100, 1000), {"solver": "search"}),
+    "adaptive": BuiltIn("adaptive.AdaptivePolicy", (100, 400, 1000)),
+    "rzf": BuiltIn("baselines.ZeroForcingPolicy"),
+    "mf": BuiltIn("baselines.MatchedFilterPolicy"),
+    "random": BuiltIn("baselines.RandomPolicy"),
+}
+
+
+def load_policy(name: str | os.PathLike[str], env: Any, **options: Any) -> "Policy":
+    """A policy for `HCRAN-v0`, on the scenario of `env`.
+
+    Args:
+        name: lyapunov, search, adaptive, random, mf, rzf, the name of a shipped agent, the folder
+            of a training run, or an SB3 .zip. Loading a .zip can run code: load only your own.
+            A name wins over a folder of that name, which is written as "./name".
+        env: any environment, or a `Scenario`.
+        **options: arguments of the policy's class, such as `V` and `solver`.
+
+    >>> load_policy("search", gym.make("HCRAN-v0"), V=300).V
+    300.0
+    """
+    known = options_of(name)
+    for option in options:
+        if option not in known and not _passes_on(name, option):
+            takes = f"it takes {', '.join(known)}" if known else "it takes none"
+            raise ValueError(f"the policy {os.fspath(name)!r} has no option {option!r}; {takes}")
+    if isinstance(name, str) and name in BUILT_IN:
+        return _policy_class(name)(env, **BUILT_IN[name].implied | options)
+    from .learned.agent import load_agent
+
+    return load_agent(name, env)
+
+
+def options_of(name: str | os.PathLike[str]) -> tuple[str, ...]:
+    """The options that `load_policy` takes with this name. Raises if there is no such policy."""
+    if not isinstance(name, str | os.PathLike):
+        raise TypeError(f"expected a policy's name or path, not {name!r}")
+    if isinstance(name, str) and name in BUILT_IN:
+        _, *options = inspect.signature(_policy_class(name)).parameters.values()
+        named = (option.name for option in options if option.kind is not option.VAR_KEYWORD)
+        return tuple(option for option in named if option not in BUILT_IN[name].implied)
+    from .learned.records import locate
+
+    locate(name, BUILT_IN)
+    return ()
+
+
+def _passes_on(name: Any, option: str) -> bool:
+    """Whether the policy hands this option to its solver, which then judges it."""
+    if name not in BUILT_IN or option in BUILT_IN[name].implied:
+        return False
+    return inspect.getfullargspec(_policy_class(name).__init__).varkw is not None
+
+
+def _policy_class(name: str) -> Any:
+    module, _, policy_class = BUILT_IN[name].home.rpartition(".")
+    return getattr(importlib.import_module(f".{module}", __package__), policy_class)

@@ -1,0 +1,1 @@
+"""Plot style, tables and provenance, shared by everything that reports."""

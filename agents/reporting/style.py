@@ -1,0 +1,72 @@
+"""One look for every figure: readable in print and in grey, and drawn without pyplot's state."""
+
+import itertools
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from hcran_gym.files.atomic import atomic_path
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart, without its pale yellow.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = ("o", "s", "^", "D", "v", "P", "h", "<", ">")
+DASHES = ("-", "--", "-.", ":")
+
+_STYLE: dict[Any, Any] = {
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 11,
+    "errorbar.capsize": 2,
+    "font.size": 10,
+    "grid.color": "0.9",
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    "lines.markersize": 5,
+    "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
+    "savefig.dpi": 150,
+    "text.usetex": False,
+}
+
+
+@contextmanager
+def figure(
+    *paths: str | os.PathLike[str], size: tuple[float, float] = (6.4, 4.2)
+) -> Iterator[Figure]:
+    """Yield a figure to draw on, then save it whole to each path, in the format of its suffix."""
+    for path in paths:
+        check_format(path)
+    with matplotlib.rc_context(_STYLE):
+        drawing = Figure(figsize=size, layout="constrained")
+        yield drawing
+        for path in paths:
+            with atomic_path(path) as temporary:
+                drawing.savefig(temporary)
+
+
+def check_format(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix[1:].lower() not in {*FigureCanvasBase.get_supported_filetypes()} - {"pgf"}:
+        raise ValueError(f"cannot tell a picture format from {path}; end it in .png, .pdf or .svg")
+
+
+def line_styles() -> Iterator[dict[str, Any]]:
+    """Endless keyword sets for `plot`, which differ in colour, marker and dashes at once."""
+    for colour, marker, dashes in zip(
+        *map(itertools.cycle, (COLOURS, MARKERS, DASHES)), strict=False
+    ):
+        yield {"color": colour, "marker": marker, "linestyle": dashes}
+
+
+def literal(text: object) -> str:
+    """A user's text as a label: never read as mathematics, nor left out of a legend."""
+    label = str(text).replace("$", r"\$")
+    return f" {label}" if label.startswith("_") else label

@@ -1,0 +1,37 @@
+"""From rate weights and power prices to the actions of `HCRAN-v0`."""
+
+from typing import Any
+
+import numpy as np
+
+from hcran_gym import Scenario
+from hcran_gym.core import checks
+from hcran_gym.simulation.observation import Observation
+
+from .kernels.slot import Options, normalise
+from .solve import SOLVERS, solve_batch
+
+
+class SlotSolver:
+    """Solves batches of a scenario's slots."""
+
+    def __init__(self, scenario: Scenario, solver: str = "wmmse", **options: Any) -> None:
+        self.solver = checks.choice("solver", solver, SOLVERS)
+        self._options = Options.of(options)
+        names = "interference_limit", "max_power", "fronthaul_capacity"
+        self._limits = tuple(scenario.array(name) for name in names)
+
+    def actions(
+        self,
+        seen: Observation,
+        rate_weights: np.ndarray,
+        power_prices: np.ndarray,
+        rate_caps: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Legal actions for Y, (B, K), and X, (B, N). No user is sent more than its cap."""
+        limit, peak, capacity = self._limits
+        radio = seen.channels, seen.noise, seen.mue_channels
+        slots = normalise(*radio, limit, peak, capacity, rate_weights, power_prices, rate_caps)
+        # Scaled beams are already in the action's unit, the root of peak power.
+        beams = solve_batch(slots, self.solver, self._options).beams
+        return beams.view(float).reshape(len(beams), -1).astype(np.float32)

@@ -1,0 +1,110 @@
+"""A slot as the solvers see it, scaled so that noise, peak powers and MUE limits are all 1.
+
+Real gains are near 1e-10, where no absolute tolerance means anything. Rates are in nats, as the
+WMMSE identity needs, and an RRH's antennas are flattened: D = N L.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hcran_gym.core import checks
+
+LN2 = math.log(2)
+
+
+class Slot(NamedTuple):
+    """In a batch, each array has one more axis in front."""
+
+    channels: np.ndarray  # complex (K + M, D): to the RUEs, then to the MUEs
+    weights: np.ndarray  # Y, (K,)
+    prices: np.ndarray  # X, (N,)
+    capacity: np.ndarray  # C, (N,)
+    rate_caps: np.ndarray  # (K,): no user is sent more
+
+
+class Answers(NamedTuple):
+    beams: np.ndarray  # complex (B, K, D), over the root of peak power
+    rates: np.ndarray  # (B, K), nats
+    iterations: np.ndarray  # (B,)
+    converged: np.ndarray  # (B,)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of Algorithm 1. The paper calls both the first and the last kappa."""
+
+    tolerance: float = 1e-4
+    max_iterations: int = 200
+    regulariser: float = 1e-4
+
+    def __post_init__(self) -> None:
+        fraction = checks.Number(1e-14, 1.0, positive=True)
+        self.__dict__.update(
+            tolerance=fraction("tolerance", self.tolerance),
+            max_iterations=checks.whole("max_iterations", self.max_iterations, 1, 10**7),
+            regulariser=fraction("regulariser", self.regulariser),
+        )
+
+    @classmethod
+    def of(cls, given: dict[str, Any]) -> "Options":
+        for name in given:
+            checks.choice("solver setting", name, cls.__dataclass_fields__)
+        return cls(**given)
+
+
+def normalise(
+    channels: np.ndarray,
+    noise: np.ndarray,
+    mue_channels: np.ndarray,
+    interference_limit: np.ndarray,
+    max_power: np.ndarray,
+    fronthaul_capacity: np.ndarray,
+    rate_weights: np.ndarray,
+    power_prices: np.ndarray,
+    rate_caps: np.ndarray | None = None,
+) -> Slot:
+    """A batch of slots, from the fields of `SlotProblem`. All but the limits have a batch axis."""
+    batch, users, rrhs, _ = channels.shape
+    # An RRH with no fronthaul can serve no one.
+    amplitude = np.sqrt(max_power * (fronthaul_capacity > 0))[:, None]
+    scaled = np.concatenate(
+        [
+            channels * (noise**-0.5)[..., None, None],
+            mue_channels * (interference_limit**-0.5)[:, None, None],
+        ],
+        axis=1,
+    )
+    scaled = np.multiply(scaled, amplitude, order="C").reshape(batch, len(scaled[0]), -1)
+    caps = np.full((batch, users), np.inf) if rate_caps is None else rate_caps * LN2
+    weights = rate_weights * (caps > 0) / LN2
+    # The unit of value is about what the best user could earn alone.
+    gains = np.square(scaled[:, :users].view(float)).sum(axis=2)
+    unit = (weights * np.log1p(gains)).max(axis=1, keepdims=True)
+    unit[unit < 1e-200] = np.inf
+    return Slot(
+        scaled,
+        np.ascontiguousarray(weights / unit),
+        np.ascontiguousarray(power_prices * max_power / unit),
+        np.full((batch, rrhs), fronthaul_capacity * LN2),
+        np.ascontiguousarray(caps, float),
+    )
+
+
+def dimensions(slots: Slot) -> tuple[int, int, int, int]:
+    """K, N, L and M."""
+    users, rrhs = slots.weights.shape[-1], slots.prices.shape[-1]
+    receivers, width = slots.channels.shape[-2:]
+    return users, rrhs, width // rrhs, receivers - users
+
+
+def empty_answers(slots: Slot) -> Answers:
+    batch, users = slots.weights.shape
+    return Answers(
+        np.zeros((batch, users, slots.channels.shape[2]), complex),
+        np.zeros((batch, users)),
+        np.zeros(batch, np.int64),
+        np.zeros(batch, bool),
+    )

@@ -1,1 +1,0 @@
-"""Experiments over many runs: comparisons, sweeps and the study of the paper."""

@@ -1,0 +1,66 @@
+"""Building and reloading SB3's models from a run's config."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..policies.learned.extra import needs_rl_extra
+from .config import Config
+
+with needs_rl_extra():
+    import torch
+    from stable_baselines3 import PPO, SAC, TD3
+    from stable_baselines3.common.noise import NormalActionNoise
+    from stable_baselines3.common.vec_env import VecEnv
+
+Model = PPO | SAC | TD3
+_CLASSES: dict[str, type[Model]] = {"ppo": PPO, "sac": SAC, "td3": TD3}
+_MAX_BUFFER_BYTES = 8 * 2**30
+_FINAL_RATE = 0.01  # of the first learning rate
+
+
+def new_model(config: Config, env: VecEnv) -> Model:
+    options = dict(config.hyperparameters)
+    del options["n_envs"]
+    actor, critic = options.pop("layers"), options.pop("critic_layers")
+    # Clamped, since the last rollout overshoots and SB3's remaining progress turns negative.
+    # Made of standard parts, so that the .zip loads without this package.
+    ends = _FINAL_RATE * options["learning_rate"], options["learning_rate"]
+    options["learning_rate"] = functools.partial(np.interp, xp=(0, 1), fp=ends)
+    policy: dict[str, Any] = {"activation_fn": torch.nn.SiLU}
+    (actions,), (features,) = env.action_space.shape or (), env.observation_space.shape or ()
+    kept = options.get("buffer_size") or options["n_steps"] * env.num_envs
+    if kept * 8 * (features + actions) > _MAX_BUFFER_BYTES:
+        raise ValueError(
+            f"keeping {kept:,} steps of this size needs more than the limit of "
+            f"{_MAX_BUFFER_BYTES // 2**30} GiB; lower the hyperparameter "
+            + ("buffer_size" if "buffer_size" in options else "n_steps or n_envs")
+        )
+    if config.algorithm == "ppo":
+        policy["net_arch"] = {"pi": actor, "vf": critic}
+        policy["log_std_init"] = options.pop("log_std_init")
+        options["batch_size"] = min(options["batch_size"], kept)
+    else:
+        policy["net_arch"] = {"pi": actor, "qf": critic}
+        # With no discount there is no bootstrapped target for a second critic to hold down.
+        policy["n_critics"] = 2 if options["gamma"] else 1
+    if config.algorithm == "sac":
+        options["target_entropy"] = options.pop("entropy_per_action") * actions
+        options["ent_coef"] = "auto_0.01"
+    if config.algorithm == "td3":
+        spread = np.full(actions, options.pop("action_noise"))
+        options["action_noise"] = NormalActionNoise(np.zeros(actions), spread)
+    return _CLASSES[config.algorithm](
+        "MlpPolicy", env, policy_kwargs=policy, seed=config.seed, device="cpu", **options
+    )
+
+
+def load_model(config: Config, env: VecEnv, path: Path) -> Model:
+    try:
+        model = _CLASSES[config.algorithm].load(path, env, device="cpu")
+    except Exception as error:  # Unpickling can raise anything.
+        raise ValueError(f"cannot read the checkpoint {path}: {error}") from None
+    model.set_random_seed((config.seed + model.num_timesteps) % 2**32)
+    return model

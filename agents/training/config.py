@@ -1,0 +1,128 @@
+"""What a training run is asked to do, with the tuned defaults."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hcran_gym.core import checks
+from hcran_gym.core.checks import Number
+
+from ..policies.learned.records import ACTIONS
+
+ALGORITHMS = ("ppo", "sac", "td3")
+
+EVALUATION_SEED = 2**32  # Far above any seed that a user would evaluate on.
+_TRAINING_SEED, _SEEDS_PER_RUN = 2**33, 2**48
+
+_OFF_POLICY = {
+    "n_envs": 128,
+    "layers": [128, 128],
+    "critic_layers": [128, 128],
+    "learning_rate": 1e-3,
+    "gamma": 0.0,
+    "batch_size": 512,
+    "buffer_size": 200_000,
+    "learning_starts": 5_000,
+    "gradient_steps": 1,
+}
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "ppo": {
+        "n_envs": 1024,
+        "layers": [192, 192],
+        "critic_layers": [128, 128],
+        "learning_rate": 1.5e-3,
+        "gamma": 0.0,
+        "batch_size": 1024,
+        "n_steps": 8,
+        "n_epochs": 4,
+        "gae_lambda": 0.0,
+        "ent_coef": 0.02,
+        "log_std_init": -1.0,
+    },
+    "sac": _OFF_POLICY | {"learning_rate": 2e-3, "entropy_per_action": -1.5},
+    "td3": _OFF_POLICY | {"action_noise": 0.2, "policy_delay": 8, "gradient_steps": 2},
+}
+_FOR_WEIGHTS = {
+    "n_envs": 256,
+    "n_steps": 32,
+    "layers": [64, 64],
+    "critic_layers": [64, 64],
+    "gamma": 0.99,
+    "gae_lambda": 0.5,
+    "learning_rate": 1e-3,
+    "ent_coef": 0.0,
+    "log_std_init": -1.5,
+}
+_STEPS = {"ppo": 8_000_000, "sac": 2_500_000, "td3": 2_000_000}
+_WEIGHTS_STEPS = 2_500_000
+
+_RANGES = {
+    "learning_rate": Number(0, 1, positive=True),
+    "gamma": Number(0, 1),
+    "gae_lambda": Number(0, 1),
+    "ent_coef": Number(0, 100),
+    "log_std_init": Number(-10, 2),
+    "entropy_per_action": Number(-10, 0.69),
+    "action_noise": Number(0, 2),
+}
+_LEAST = {"batch_size": 2, "n_steps": 2, "learning_starts": 0}
+_MAX_WIDTH, _MAX_DEPTH = 8192, 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    algorithm: str
+    action: str
+    seed: int
+    steps: int
+    eval_every: int
+    eval_episodes: int
+    hyperparameters: dict[str, Any]
+
+    def training_seed(self, steps_done: int) -> int:
+        """The first environment's seed. A resumed run goes on with new episodes."""
+        return _TRAINING_SEED + self.seed * _SEEDS_PER_RUN + steps_done
+
+
+def settle(
+    algorithm: str = "ppo",
+    action: str = "structured",
+    seed: int = 0,
+    steps: int | None = None,
+    eval_every: int | None = None,
+    eval_episodes: int = 16,
+    hyperparameters: Mapping[str, Any] | None = None,
+) -> Config:
+    """Check what was asked, and fill in the defaults."""
+    values = dict(_DEFAULTS[checks.choice("algorithm", algorithm, ALGORITHMS)])
+    if checks.choice("action", action, ACTIONS) == "weights":
+        values |= {name: value for name, value in _FOR_WEIGHTS.items() if name in values}
+    for name, value in (hyperparameters or {}).items():
+        checks.choice(f"{algorithm} hyperparameter", name, values)
+        values[name] = _hyperparameter(name, value)
+    if steps is None:
+        steps = _WEIGHTS_STEPS if action == "weights" else _STEPS[algorithm]
+    steps = checks.whole("steps", steps, 1, _SEEDS_PER_RUN // 2)
+    if eval_every is None:
+        eval_every = min(max(steps // 10, 50_000), 500_000)
+    return Config(
+        algorithm=algorithm,
+        action=action,
+        seed=checks.whole("seed", seed, 0, 2**32 - 1),
+        steps=steps,
+        eval_every=checks.whole("eval_every", eval_every, 1),
+        eval_episodes=checks.whole("eval_episodes", eval_episodes, 1, 10_000),
+        hyperparameters=values,
+    )
+
+
+def _hyperparameter(name: str, value: Any) -> Any:
+    if name in _RANGES:
+        return _RANGES[name](name, value)
+    if not name.endswith("layers"):
+        return checks.whole(name, value, _LEAST.get(name, 1), 10**8)
+    if not isinstance(value, list | tuple) or not 0 < len(value) <= _MAX_DEPTH:
+        raise ValueError(
+            f"{name} must be 1 to {_MAX_DEPTH} widths, such as [64, 64], not {value!r}"
+        )
+    return [checks.whole(name, width, 1, _MAX_WIDTH) for width in value]

@@ -1,0 +1,123 @@
+"""A training run's folder. `last.zip` is the one file that commits progress; the rest follow it."""
+
+import json
+import shutil
+from dataclasses import asdict, dataclass, fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from hcran_gym import Scenario, load_scenario
+from hcran_gym.files.atomic import atomic_path, to_json
+from hcran_gym.scenario.catalog import ScenarioLike
+
+from ..policies.learned import records
+from ..policies.learned.agent import PLAY_SOLVER, shape_of
+from ..policies.learned.network import Network
+from ..reporting import style
+from ..reporting.provenance import versions
+from .config import EVALUATION_SEED, Config, settle
+
+Point = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Run:
+    folder: Path
+    config: Config
+    scenario: Scenario
+
+    @classmethod
+    def new(cls, folder: Path, scenario: ScenarioLike | None, asked: dict[str, Any]) -> "Run":
+        run = cls(folder, settle(**asked), load_scenario("paper" if scenario is None else scenario))
+        if (folder / records.RUN).exists():
+            raise FileExistsError(
+                f"{folder} already holds a run: continue it with --resume, or name another folder"
+            )
+        if folder.exists() and (not folder.is_dir() or any(folder.glob("[!.]*"))):
+            raise FileExistsError(f"{folder} exists and is not an empty folder; name another")
+        return run
+
+    @classmethod
+    def reopen(cls, folder: Path, scenario: ScenarioLike | None, asked: dict[str, Any]) -> "Run":
+        """Whatever is asked must agree with the run, except that `steps` may change."""
+        if not (folder / records.RUN).is_file():
+            raise FileNotFoundError(f"nothing to resume: {folder} has no {records.RUN}")
+        stored = records.read_record(folder / records.RUN, settings=dict, scenario=dict)
+        before = {field.name: stored["settings"].get(field.name) for field in fields(Config)}
+        was = before | (before["hyperparameters"] or {})
+        for name in ("algorithm", "action"):  # First, since the other settings depend on them.
+            _refuse_change(folder, name, was[name], asked.get(name, was[name]))
+        tuned = (before["hyperparameters"] or {}) | dict(asked.get("hyperparameters", {}))
+        merged: dict[str, Any] = before | asked | {"hyperparameters": tuned}
+        config = settle(**merged)
+        for name, value in (asdict(config) | config.hyperparameters).items():
+            if name not in ("steps", "hyperparameters"):
+                _refuse_change(folder, name, was.get(name, value), value)
+        given = load_scenario(stored["scenario"] if scenario is None else scenario)
+        for name, value in json.loads(to_json(given.to_dict())).items():
+            _refuse_change(folder, name, stored["scenario"].get(name, value), value)
+        for leftover in folder.glob(".*.tmp.*"):  # from a kill in the middle of a write
+            leftover.unlink()
+        return cls(folder, config, given)
+
+    def write_config(self) -> None:
+        records.write_record(self.folder / records.RUN, self._description())
+
+    def commit(self, model: Any) -> None:
+        with atomic_path(self.folder / records.LAST) as temporary:
+            model.save(temporary)
+
+    def publish(self, model: Any) -> None:
+        """Bring the other files up to date with `last.zip`. Safe to repeat after a kill."""
+        curve: list[Point] = model.learning_curve
+        best = best_point(curve)
+        if best["steps"] == model.num_timesteps:
+            with atomic_path(self.folder / records.BEST) as temporary:
+                shutil.copyfile(self.folder / records.LAST, temporary)
+            Network.from_sb3(model.policy).save(self.folder / records.WEIGHTS)
+            agent = {
+                "action": self.config.action,
+                "shape": shape_of(self.scenario),
+                "solver": PLAY_SOLVER if self.config.action == "weights" else None,
+                "V": self.scenario.V,
+                "checkpoint": best,
+                "run": self._description(),
+            }
+            records.write_record(self.folder / records.AGENT, agent)
+        records.write_record(self.folder / records.CURVE, {"points": curve})
+
+    def plot(self, curve: list[Point]) -> None:
+        labels = {"return": "return", "ee": "weighted EE, eta", "backlog": "backlog per user"}
+        steps, best = [point["steps"] / 1e6 for point in curve], best_point(curve)
+        with style.figure(self.folder / records.PLOT, size=(9.6, 3.2)) as drawing:
+            for axes, (name, label) in zip(drawing.subplots(1, 3), labels.items(), strict=True):
+                values = [point[name] for point in curve]
+                axes.plot(steps, values, marker=".")
+                axes.plot(best["steps"] / 1e6, best[name], "*", markersize=12, label="kept")
+                axes.set(xlabel="steps, millions", ylabel=label)
+                # An untrained agent's queues diverge, which would flatten the rest of the curve.
+                span = max(values[1:], default=0) - min(values[1:], default=0)
+                if span > 0 and len(values) > 3:
+                    axes.set_ylim(min(values[1:]) - span / 4, max(values[1:]) + span / 4)
+            axes.legend()
+
+    def _description(self) -> dict[str, Any]:
+        libraries = {name: version(name) for name in ("stable-baselines3", "torch")}
+        return {
+            "settings": asdict(self.config),
+            "seeds": {"training": self.config.training_seed(0), "evaluation": EVALUATION_SEED},
+            "scenario": self.scenario.to_dict(),
+            "versions": versions() | libraries,
+        }
+
+
+def best_point(curve: list[Point]) -> Point:
+    return max(curve, key=lambda point: point["return"])
+
+
+def _refuse_change(folder: Path, name: str, was: Any, now: Any) -> None:
+    if was != now:
+        raise ValueError(
+            f"the run in {folder} has {name} = {was!r}, not {now!r}; to resume it, leave that out"
+        )

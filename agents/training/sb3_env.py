@@ -1,0 +1,113 @@
+"""The native vector environment as Stable-Baselines3 expects one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from hcran_gym.core import checks
+from hcran_gym.envs.vector import HCRANVectorEnv
+
+from ..policies.learned.extra import needs_rl_extra
+
+with needs_rl_extra():
+    from stable_baselines3.common.vec_env import VecEnv, VecMonitor
+    from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+
+def make_sb3_env(
+    env_id: str = "HCRANStructured-v0",
+    n_envs: int = 64,
+    *,
+    seed: int | None = None,
+    **settings: Any,
+) -> VecEnv:
+    """A natively batched stand-in for SB3's `make_vec_env`, with episode statistics.
+
+    `settings` are those of `gym.make`. Environment i is seeded with `seed + i` at the first reset.
+
+    >>> make_sb3_env("HCRAN-v0", n_envs=8, seed=0).reset().shape
+    (8, 74)
+    """
+    envs = gym.make_vec(env_id, checks.whole("n_envs", n_envs, 1), **settings)
+    if not isinstance(envs, HCRANVectorEnv):
+        raise ValueError(f"env_id must be HCRAN-v0 or HCRANStructured-v0, not {env_id!r}")
+    adapter = SB3VecEnv(envs)
+    if seed is not None:
+        adapter.seed(checks.whole("seed", seed))
+    return VecMonitor(adapter)
+
+
+class SB3VecEnv(VecEnv):
+    """Resets in the step that ends an episode, and gives each environment an info of its own."""
+
+    def __init__(self, envs: HCRANVectorEnv) -> None:
+        self.envs, self.scenario = envs, envs.scenario
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+        self.metadata["render_fps"] = envs.metadata["render_fps"]
+
+    def reset(self) -> np.ndarray:
+        options = {name: value for own in self._options for name, value in own.items()}
+        self._reset_options()
+        observations, _ = self.envs.reset(seed=self._seeds, options=options)
+        self._reset_seeds()
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, _, truncated, info = self.envs.step(self._actions)
+        rewards, infos = self._report(rewards, info)
+        if truncated[0]:  # They all share one clock.
+            for own, last in zip(infos, observations, strict=True):
+                own.update({"terminal_observation": last, "TimeLimit.truncated": True})
+            observations = self._restart()
+        return observations, rewards.astype(np.float32), truncated, infos
+
+    def _report(
+        self, rewards: np.ndarray, info: dict[str, np.ndarray]
+    ) -> tuple[np.ndarray, list[dict[str, Any]]]:
+        """The rewards and infos that SB3 sees."""
+        columns = {
+            name: values.tolist() if values.ndim == 1 else values
+            for name, values in info.items()
+            if not name.startswith("_")
+        }
+        columns["TimeLimit.truncated"] = [False] * self.num_envs
+        rows = zip(*columns.values(), strict=True)
+        return rewards, [dict(zip(columns, row, strict=True)) for row in rows]
+
+    def _restart(self) -> np.ndarray:
+        """Begin the next episode. A pending `seed()` waits for an explicit reset."""
+        return self.envs.reset()[0]
+
+    def close(self) -> None:
+        self.envs.close()
+
+    def get_images(self) -> Sequence[np.ndarray | None]:
+        return self.envs.render() or [None] * self.num_envs
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        self._refuse_subset(indices)
+        setattr(self.envs, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        """Call a method of the batch once, and give each environment the result."""
+        self._refuse_subset(indices)
+        return [getattr(self.envs, method_name)(*args, **kwargs)] * self.num_envs
+
+    def env_is_wrapped(
+        self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None
+    ) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def _refuse_subset(self, indices: VecEnvIndices) -> None:
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise ValueError("the environments are one batch, and can only be changed together")

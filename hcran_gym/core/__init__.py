@@ -1,0 +1,1 @@
+"""What everything else rests on: checks of input, size limits, compiling and linear algebra."""

@@ -1,0 +1,213 @@
+"""A picture of one slot: the map with serving links, the queues, and how near each limit is."""
+
+import logging
+import math
+import time
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from ..scenario.layout import Layout
+from ..scenario.scenario import Scenario
+from ..simulation.info import INFO, env_info
+from ..simulation.simulator import Simulator
+
+_INCHES, _DPI = (12.0, 6.8), 80  # 960 x 544: video encoders want multiples of 16
+_BLUE, _GREEN, _GREY, _RED = "#0072b2", "#009e73", "#666666", "#d55e00"
+_NODES = {
+    "mbs": ("MBS", "^", _GREY),
+    "mues": ("MUE", "o", _GREY),
+    "rues": ("RUE", "o", _BLUE),
+    "rrhs": ("RRH", "^", _GREEN),
+}
+_MOST_LABELS = 32
+_GAUGES = {name: field.gauge for name, field in INFO.items() if field.gauge}
+
+
+class Renderer:
+    """Draws frames, and in human mode shows them in a window."""
+
+    def __init__(self, human: bool, fps: float) -> None:
+        self._window = _Window(fps) if human else None
+        self._picture: _Picture | None = None
+
+    def draw(self, simulator: Simulator, b: int) -> np.ndarray | None:
+        """A uint8 (H, W, 3) frame of environment b, or None in human mode."""
+        if not simulator.episodes:
+            raise ResetNeeded("call reset() before render()")
+        if self._window is not None and not self._window.is_open:
+            return None
+        scenario = simulator.scenario
+        layout = getattr(simulator.episodes[b].channel, "layout", scenario.layout)
+        if self._picture is None or not all(map(np.array_equal, layout, self._picture.layout)):
+            self._picture = _Picture(scenario, layout)
+        info = env_info(simulator.results, b)
+        frame = self._picture.frame(simulator.slot, simulator.state.links[b], info)
+        if self._window is None:
+            return frame
+        self._window.show(frame)
+        return None
+
+    def close(self) -> None:
+        if self._window is not None:
+            self._window.close()
+
+
+class _Picture:
+    """The figure for one layout. Axes are slow to draw, so only what moves is drawn each frame."""
+
+    def __init__(self, scenario: Scenario, layout: Layout) -> None:
+        self.layout = layout
+        figure = Figure(_INCHES, _DPI)
+        self._canvas = FigureCanvasAgg(figure)
+        grid = figure.add_gridspec(
+            2, 6, left=0.06, right=0.98, bottom=0.08, top=0.88, wspace=0.5, hspace=0.4
+        )
+        cells = {"map": grid[:, :3], "backlog": grid[0, 3:5], "debt": grid[0, 5]}
+        row = grid[1, 3:].subgridspec(1, len(_GAUGES), wspace=0.5)
+        cells |= {name: row[column] for column, name in enumerate(_GAUGES)}
+        axes = {name: figure.add_subplot(cell) for name, cell in cells.items()}
+        self._links = LineCollection([], colors=_GREEN, linewidths=1.2, animated=True)
+        self._nodes = _draw_map(axes["map"], layout)
+        axes["map"].add_collection(self._links, autolim=False)
+        self._queues = {
+            "backlog": _Bars(axes["backlog"], "Backlog Q, bit/Hz", "RUE", scenario.num_rues),
+            "virtual_queue": _Bars(axes["debt"], "Virtual queue H", "RRH", scenario.num_rrhs),
+        }
+        self._limits = {name: scenario.array(limit) for name, (_, limit) in _GAUGES.items()}
+        self._gauges = {name: _gauge(axes[name], name, self._limits[name]) for name in _GAUGES}
+        self._title = figure.text(0.5, 0.955, "", ha="center", size=13, animated=True)
+        self._tops: list[float] = []
+        self._background: Any = None
+
+    def frame(self, slot: int, links: np.ndarray, info: dict[str, Any]) -> np.ndarray:
+        self._restore_axes(info)
+        users, rrhs = np.nonzero(links)
+        self._links.set_segments(
+            list(np.stack([self.layout.rues[users], self.layout.rrhs[rrhs]], 1))
+        )
+        self._links.set_alpha(0.8 if len(users) <= _MOST_LABELS else 0.25)
+        for name, bars in self._queues.items():
+            bars.set(info[name], _BLUE)
+        for name, (use, _) in _GAUGES.items():
+            limit = self._limits[name]
+            share = np.divide(info[use], limit, out=np.ones(len(limit)), where=limit > 0)
+            self._gauges[name].set(share, _RED if info[name] else _GREEN)
+        flags = [field.flag for name, field in INFO.items() if field.flag and info[name]]
+        self._title.set_text(
+            f"slot {slot}     \N{GREEK SMALL LETTER ETA} = {info['ee']:.3f}     "
+            f"{', '.join(flags) or 'nothing repaired'}"
+        )
+        shapes = [bars.shapes for bars in (self._queues | self._gauges).values()]
+        for artist in (self._links, *self._nodes, *shapes, self._title):
+            self._canvas.figure.draw_artist(artist)
+        return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
+
+    def _restore_axes(self, info: dict[str, Any]) -> None:
+        # Powers of four, so that the scale seldom changes.
+        peaks = max(info["backlog"].max(), 16), max(info["virtual_queue"].max(), 0.25)
+        tops = [4.0 ** math.ceil(math.log2(peak) / 2) for peak in peaks]
+        if tops == self._tops:
+            self._canvas.restore_region(self._background)
+            return
+        for bars, top in zip(self._queues.values(), tops, strict=True):
+            bars.axes.set_ylim(0, top)
+        self._canvas.draw()
+        self._tops, self._background = tops, self._canvas.copy_from_bbox(self._canvas.figure.bbox)
+
+
+class _Bars:
+    """A bar for each node, as one artist, which stays quick for a thousand users."""
+
+    def __init__(self, axes: Axes, title: str, kind: str, count: int) -> None:
+        self.axes, self.shapes = axes, PolyCollection([], linewidths=0, animated=True)
+        axes.add_collection(self.shapes, autolim=False)
+        axes.set(xlabel=kind, xlim=(-0.6, max(count, 1) - 0.4))
+        axes.set_title(title, size=11)
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
+        axes.spines[["top", "right"]].set_visible(False)
+        self._x = np.add.outer(np.arange(count), [-0.4, -0.4, 0.4, 0.4])
+
+    def set(self, heights: np.ndarray, colour: str) -> None:
+        self.shapes.set_verts(list(np.dstack([self._x, np.outer(heights, [0, 1, 1, 0])])))
+        self.shapes.set_facecolor(colour)
+
+
+def _gauge(axes: Axes, name: str, limits: np.ndarray) -> _Bars:
+    use = _GAUGES[name][0]
+    kind = INFO[use].per.upper()
+    bars = _Bars(axes, f"{use.split('_')[0].capitalize()} / limit", kind, len(limits))
+    axes.set_ylim(0, 1.1)
+    if np.isfinite(limits).any():
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+        axes.axhline(1, color=_GREY, linestyle="--", linewidth=1)
+    else:
+        note = "no limit" if len(limits) else f"no {kind}s"
+        axes.text(0.5, 0.5, note, ha="center", color=_GREY, transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+    return bars
+
+
+def _draw_map(axes: Axes, layout: Layout) -> list[Any]:
+    """Draw the nodes, and return the markers that must lie above the links."""
+    markers = []
+    for name, (label, marker, colour) in _NODES.items():
+        places = np.reshape(getattr(layout, name), (-1, 2))
+        if len(places):
+            (x, y), size = places.T, 110 if marker == "^" else 36
+            markers.append(axes.scatter(x, y, size, colour, marker=marker, label=label))
+        if name != "mbs" and len(places) <= _MOST_LABELS:
+            for index, place in enumerate(places):
+                axes.annotate(
+                    str(index), place, (4, 4), textcoords="offset points", size=9, color=colour
+                )
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set(xlabel="x, m", ylabel="y, m")
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+    for drawn in markers:
+        drawn.set_animated(True)
+    return markers
+
+
+class _Window:
+    """Shows frames at no more than `fps`. Without a display, or once closed, it shows nothing."""
+
+    def __init__(self, fps: float) -> None:
+        from matplotlib import pyplot
+
+        self._pyplot, self._period, self._due = pyplot, 1 / fps, 0.0
+        self._figure: Any = pyplot.figure(figsize=_INCHES, dpi=_DPI)
+        self.is_open = self._figure.canvas.required_interactive_framework is not None
+        if not self.is_open:
+            self.close()
+            # Logged, not a Python warning: check_env tries every mode, with or without a display.
+            logging.getLogger("hcran_gym").warning(
+                "render_mode='human' cannot open a window with matplotlib's %r backend, so "
+                "nothing is shown; use render_mode='rgb_array' where there is no display.",
+                pyplot.get_backend(),
+            )
+            return
+        axes = self._figure.add_axes((0, 0, 1, 1))
+        axes.set_axis_off()
+        self._image = axes.imshow(np.full((int(_INCHES[1] * _DPI), int(_INCHES[0] * _DPI), 3), 1.0))
+        self._figure.canvas.mpl_connect("close_event", self._on_close)
+        self._figure.show()
+
+    def show(self, frame: np.ndarray) -> None:
+        self._image.set_data(frame)
+        self._figure.canvas.draw_idle()
+        self._figure.canvas.flush_events()
+        time.sleep(max(self._due - time.monotonic(), 0))
+        self._due = time.monotonic() + self._period
+
+    def close(self) -> None:
+        self._pyplot.close(self._figure)
+
+    def _on_close(self, event: Any) -> None:
+        self.is_open = False

@@ -1,0 +1,162 @@
+"""The single Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ..core import checks
+from ..interfaces.base import Interface
+from ..interfaces.structured import StructuredInterface
+from ..scenario.catalog import ScenarioLike, load_scenario
+from ..simulation.info import env_info
+from ..simulation.simulator import Simulator
+
+
+class HCRANEnv(gym.Env[np.ndarray, np.ndarray]):
+    """Queue-aware beamforming in a heterogeneous cloud RAN: `HCRAN-v0`.
+
+    N remote radio heads (RRHs) with L antennas each serve K users (RUEs), beside a macro cell with
+    M users of its own (MUEs). By default K = M = 4 and N = L = 2. In each slot the agent sees the
+    channels and the queues and picks a beam v_k for each user. User k then gets the rate
+    R_k = log2(1 + SINR_k), its queue moves to Q_k = max(Q_k - R_k, 0) + arrivals, and RRH n, which
+    spent the power P_n, moves its virtual queue to H_n = max(H_n + P_n - average_power, 0).
+
+    Action, float32 (2 K N L,) in [-1, 1]: the real and imaginary parts of the (K, N, L)
+    beamformers, over the root of each RRH's peak power (see `encode_action`). It is clipped, then
+    scaled down to meet the peak power and MUE interference limits; rates are cut to meet the
+    fronthaul limit. A link counts against the fronthaul unless it is exactly zero.
+
+    Observation, float32 in [-50, 50] (`decode_observation` gives it in physical units):
+
+    | entries   | what                                                  |
+    | --------- | ----------------------------------------------------- |
+    | 2 K N L   | channels to the RUEs, each link's norm compressed     |
+    | 2 M N L   | channels to the MUEs, likewise                        |
+    | K         | ln(noise and MBS interference / thermal noise) / 3    |
+    | K         | ln(1 + Q) / 3                                         |
+    | N         | ln(1 + H / peak power) / 3                            |
+
+    Reward, with the weighted energy efficiency eta = alpha mean(omega R) - (1 - alpha) mean(mu P):
+
+    | `reward=`           | value                                                   |
+    | ------------------- | ------------------------------------------------------- |
+    | "utility" (default) | eta - backlog_weight (mean Q + mean H), after the slot  |
+    | "drift"             | eta + (sum Q (R - A) - sum H (P - P_avg)) / V           |
+    | "ee"                | eta                                                     |
+
+    Info, after any repair:
+
+    | keys                                               | shape | unit                    |
+    | -------------------------------------------------- | ----- | ----------------------- |
+    | rate, served, arrivals, dropped, backlog           | (K,)  | bit/Hz                  |
+    | power, virtual_queue, fronthaul_load               | (N,)  | W, W slots, bit/Hz      |
+    | interference                                       | (M,)  | W                       |
+    | ee, queue_term (the reward less eta), ee_ratio     | float | ee_ratio is in bit/Hz/J |
+    | repaired_power, repaired_interference,             | bool  |                         |
+    | repaired_fronthaul                                 |       |                         |
+
+    Episodes start with empty queues, never terminate, and are truncated after `horizon` slots,
+    1,000 by default. Channels and arrivals depend on the seed alone.
+
+    Args:
+        scenario: "paper", "ideal", "fronthaul", "large", a file, a mapping or a `Scenario`.
+        render_mode: None, "rgb_array" or "human".
+        **overrides: any settings of `Scenario`, such as `num_rues`, `num_rrhs`, `arrival_rate`,
+            `traffic`, `max_power` and `fronthaul_capacity`. `hcran scenario` prints them all.
+
+    >>> import gymnasium as gym
+    >>> env = gym.make("hcran_gym:HCRAN-v0", num_rues=3, arrival_rate=2.0)
+    >>> observation, info = env.reset(seed=0)
+    >>> observation, reward, terminated, truncated, info = env.step(env.action_space.sample())
+    >>> info["backlog"].shape, terminated, truncated
+    ((3,), False, False)
+    """
+
+    metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
+    interface_type: type[Interface] = Interface
+
+    def __init__(
+        self, scenario: ScenarioLike = "paper", render_mode: str | None = None, **overrides: Any
+    ) -> None:
+        if render_mode is not None:
+            checks.choice("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self.scenario = load_scenario(scenario, **overrides)
+        self._simulator = Simulator(self.scenario, 1)
+        self.interface = self.interface_type(self.scenario)
+        self.observation_space = self.interface.observation_space
+        self.action_space = self.interface.action_space
+        self._renderer: Any = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        refuse_options(options)
+        super().reset(seed=seed)
+        self._raw = self._simulator.reset([self.np_random])
+        return self._present(), {}
+
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        simulator = self._simulator
+        actions = simulator.read_action(action, self.interface.action_space.shape)
+        self._raw = simulator.step(self.interface.act(self._raw, actions))
+        results = simulator.results
+        truncated = simulator.slot >= self.scenario.horizon
+        return self._present(), results.reward.item(0), False, truncated, env_info(results, 0)
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            gym.logger.warn("render() needs gym.make(..., render_mode='rgb_array' or 'human')")
+            return None
+        if self._renderer is None:
+            from .rendering import Renderer
+
+            self._renderer = Renderer(self.render_mode == "human", self.metadata["render_fps"])
+        return self._renderer.draw(self._simulator, 0)
+
+    def close(self) -> None:
+        if self._renderer is not None:
+            self._renderer.close()
+            self._renderer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_renderer": None}  # A window cannot be copied.
+
+    def _present(self) -> np.ndarray:
+        if self.render_mode == "human":
+            self.render()
+        return self.interface.observe(self._raw)[0]
+
+
+class StructuredEnv(HCRANEnv):
+    """`HCRAN-v0` behind a regularised zero-forcing decoder: `HCRANStructured-v0`.
+
+    Action, clipped to [-1, 1], with P the mean peak power times max(1, 2 N / K):
+
+    | entries | what                                                              |
+    | ------- | ----------------------------------------------------------------- |
+    | K       | power p_k = P ((a + 1) / 2)^3                                     |
+    | K       | priority q_k = p_k 10^(1.5 a): how hard other beams avoid user k  |
+    | K N     | link (k, n) is on if a >= 0, and exactly zero otherwise           |
+
+    The beams are v_k ~ (I + sum_j q_j h_j h_j^H / noise_j)^-1 h_k on each user's links, all
+    scaled down together if an RRH would pass its peak.
+
+    Observation: the phase-free features that the manual's page on training lists, in [-10, 10];
+    `interface.features.slices` says where each lies. Arguments, rewards, `info` and episodes are
+    those of `HCRAN-v0`.
+
+    >>> gym.make("HCRANStructured-v0").action_space.shape
+    (16,)
+    """
+
+    interface_type = StructuredInterface
+
+
+def refuse_options(options: dict[str, Any] | None) -> None:
+    if options:
+        raise ValueError(
+            f"reset takes no options, but was given {', '.join(map(str, options))}; "
+            "pass settings to gym.make"
+        )

@@ -1,0 +1,200 @@
+"""How a table is laid out in text: its delimiter, titles, header and decimal mark."""
+
+import csv
+import itertools
+import math
+import re
+import statistics
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ...core.size_limits import MAX_COUNT
+
+_SAMPLE_LINES = 500
+_TITLE_LINES = 10
+_MAX_LINE = 2**17
+_MAX_COLUMNS = 2 * MAX_COUNT["rue"]
+_DELIMITERS = (";", "\t", "|", ",", None)  # In order of preference; None is any white space.
+
+# What spreadsheets and programs write in place of a number. It is data, never a label.
+_GAP = r"#(?:N/A|NV|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)|n/?a|nan|null|none|[-+]?inf|-"
+_COMMENT = re.compile(rf'\s*"?(?!{_GAP})[#%]', re.IGNORECASE)
+_NUMBER = re.compile(rf"[-+]?(?:\d+(?:[.,]\d+)*\.?|[.,]\d+)(?:e[-+]?\d+)?|{_GAP}", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,'\s]\d{3})+(?:\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.'\s]\d{3})+(?:,\d*)?"),
+}
+
+Line = tuple[int, str]
+Row = tuple[int, list[str]]
+
+
+class Dialect(NamedTuple):
+    delimiter: str | None
+    decimal: str
+    width: int
+    first_line: int  # of the data
+    names: list[str] | None
+
+
+def find_dialect(text: str, decimal: str | None, header: bool | None) -> Dialect:
+    """Judge a table by its first lines. A doubt that `decimal` or `header` leaves is an error."""
+    sample = list(itertools.islice(content(text), _SAMPLE_LINES))
+    with_digits = [line for _, line in sample if re.search(r"\d", line)]
+    likely = [line for line in with_digits if re.match(r"\W*\d", line)] or with_digits
+    typical = likely[len(likely) // 2 :][-50:]  # Titles are at the top.
+    delimiter = max(_DELIMITERS, key=lambda option: _score(typical, option, decimal))
+    parts = (trim(split(line, delimiter)) for line in reversed(typical))
+    width = statistics.mode([len(cells) for cells in parts if _numbers(cells)] or [0])
+    if width > _MAX_COLUMNS:
+        raise ValueError(f"found {width:,} columns; a row is a slot, and a column a user")
+    rows = [(number, trim(split(line, delimiter))) for number, line in sample]
+    start = _find_start(rows, width)
+    if rows[start:] and not _headers(rows[:start], width):
+        if header is None:
+            _refuse_numbered_header(rows[start:])
+        start += bool(header)
+    if not width or start == len(rows):
+        raise ValueError("found no rows of numbers")
+    if start and width < len(rows[start - 1][1]) <= len(split(sample[start][1], delimiter)):
+        width = len(rows[start - 1][1])  # The header names columns that are empty.
+    first = rows[start][0]
+    names = _names(text, rows[:start], first, delimiter, width)
+    if decimal is None and start and names is None and (delimiter, width) == (",", 2):
+        _refuse_split_decimals(rows[start:])
+    mark = decimal or _find_decimal(rows[start:], delimiter)
+    return Dialect(delimiter, mark, width, first, names)
+
+
+def _lines(text: str) -> Iterator[Line]:
+    number, position = 1, 0
+    for match in re.finditer(r".+", text):
+        number += text.count("\n", position, match.start())
+        position = match.end()
+        if position - match.start() > _MAX_LINE:
+            raise ValueError(f"line {number} is longer than the limit of {_MAX_LINE:,} characters")
+        yield number, match[0]
+
+
+def content(text: str) -> Iterator[Line]:
+    for number, line in _lines(text):
+        if line.strip(' \t\xa0,;|"') and not _COMMENT.match(line):
+            yield number, line
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    if '"' not in line:
+        cells = line.split(delimiter)
+    else:
+        spaced = line if delimiter else " ".join(line.split())
+        cells = next(csv.reader([spaced], delimiter=delimiter or " ", skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def trim(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _numbers(cells: list[str]) -> int:
+    return sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
+
+
+def _score(lines: list[str], delimiter: str | None, decimal: str | None) -> float:
+    """The right delimiter yields the most numbers and the fewest other cells."""
+    if delimiter == decimal == "," and not any('"' in line for line in lines):
+        return -math.inf
+    cells = [cell for line in lines for cell in split(line, delimiter) if cell]
+    numbers = _numbers(cells)
+    if delimiter in (";", "\t", "|") and all(delimiter in line for line in lines):
+        grouped = [cell for cell in cells if any(form.fullmatch(cell) for form in GROUPED.values())]
+        numbers += sum(len(cell.split()) for cell in grouped if not _NUMBER.fullmatch(cell))
+    return 5 * numbers - len(cells)
+
+
+def _find_start(rows: list[Row], width: int) -> int:
+    """The index of the first row of data."""
+    # A title such as "Run 3" looks like a row with a bad cell, unless a header follows it.
+    top = itertools.takewhile(lambda row: not _starts_with_number(row[1]), rows[:_TITLE_LINES])
+    headers = [i for i, row in enumerate(top) if _headers([row], width) and not _numbers(row[1])]
+    places = range(headers[-1] if headers else 0, len(rows))
+    return next((i for i in places if _is_data(rows[i][1], width)), len(rows))
+
+
+def _starts_with_number(cells: list[str]) -> bool:
+    return _numbers([cell for cell in cells if cell][:1]) > 0
+
+
+def _is_data(cells: list[str], width: int) -> bool:
+    """Tell a row from a title or header. A row with a bad cell is data, and gets reported."""
+    filled = [cell for cell in cells if cell]
+    if len(cells) != width:
+        return bool(filled) and 2 * _numbers(filled) > len(filled)
+    if not _numbers(cells[:1]) and _counts(cells[1:]):  # such as "slot,1,2,3"
+        return False
+    labels = [
+        cell for cell in filled if not (_NUMBER.fullmatch(cell) or re.match(r"[-+.]?\d", cell))
+    ]
+    return not labels or any(_NUMBER.fullmatch(cell) and re.search(r"\d", cell) for cell in filled)
+
+
+def _counts(cells: list[str]) -> bool:
+    return any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1) if cells)
+
+
+def _refuse_numbered_header(rows: list[Row]) -> None:
+    """Refuse a first row that may be a header of numbers, like the 0,1,2,3 that pandas writes."""
+    (number, cells), rest = rows[0], rows[1:]
+    fractional = [not "".join(row).isdigit() for _, row in rest]
+    if len(cells) == 1:
+        doubtful = cells == ["0"] and len(rest) > 2 and all(fractional)
+    else:
+        doubtful = _counts(cells) and (any(fractional) or (len(rest) > 0 and cells[2:3] == ["2"]))
+    if doubtful:
+        raise ValueError(
+            f"line {number} ({', '.join(cells[:4])}) could be a header or the first slot: "
+            "set header to true or false"
+        )
+
+
+def _headers(rows: list[Row], width: int) -> list[list[str]]:
+    return [cells for _, cells in rows if len(cells) == width and all(cells[1:])]
+
+
+def _names(
+    text: str, above: list[Row], first: int, delimiter: str | None, width: int
+) -> list[str] | None:
+    """Column names from the header's rows or, failing that, from the last comment above."""
+    if headers := _headers(above, width):
+        return [" ".join(parts).strip() for parts in zip(*headers, strict=True)]
+    before = itertools.takewhile(lambda line: line[0] < first, _lines(text))
+    comments = [line for _, line in before if _COMMENT.match(line)]
+    listing = comments[-1].replace('"', "").strip().lstrip("#%").split(":")[-1] if comments else ""
+    options = (trim(split(listing, mark)) for mark in (delimiter, ","))
+    return next((cells for cells in options if len(cells) == width), None)
+
+
+def _refuse_split_decimals(rows: list[Row]) -> None:
+    if all("".join(cells).isdigit() for _, cells in rows):
+        number, cells = rows[0]
+        raise ValueError(
+            f"line {number}: {','.join(cells)!r} could be one number or two: "
+            "set decimal to ',' for one or '.' for two"
+        )
+
+
+def _find_decimal(rows: list[Row], delimiter: str | None) -> str:
+    usual, other = (",", ".") if delimiter == ";" else (".", ",")
+    numbers = [(line, cell) for line, cells in rows for cell in cells if _NUMBER.fullmatch(cell)]
+    marked = {mark: [item for item in numbers if mark in item[1]] for mark in ".,"}
+    # 1,234 is no evidence: its mark may group thousands.
+    sure = {m: sum(not _THOUSANDS.fullmatch(cell) for _, cell in marked[m]) for m in marked}
+    if marked[other] and not any(sure.values()):
+        line, cell = marked[other][0]
+        raise ValueError(
+            f"line {line}: the {other!r} in {cell!r} could mark decimals or thousands: "
+            "set decimal to '.' or ','"
+        )
+    return other if sure[other] > sure[usual] else usual

@@ -1,0 +1,1 @@
+"""The built-in models, which draw an episode's channels and arrivals."""

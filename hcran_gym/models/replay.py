@@ -1,0 +1,78 @@
+"""The models that play traces. At its end a trace starts again from its first slot."""
+
+import numpy as np
+
+from ..scenario.protocols import ChannelModel, Channels, TrafficModel
+from ..scenario.scenario import Scenario
+from ..scenario.traces.channel import ChannelTrace
+from ..scenario.traces.traffic import TrafficTrace
+from .fading import MbsBeams, RayleighFading
+
+
+def _rows(array: np.ndarray, start: int, slots: int) -> np.ndarray:
+    return array[np.arange(start, start + slots) % len(array)]
+
+
+class ChannelReplay(ChannelModel):
+    """Plays a channel trace. Rayleigh fading supplies the MUEs or the MBS if the trace does not."""
+
+    def __init__(self, trace: ChannelTrace) -> None:
+        trace.require()
+        self._trace = trace
+
+    def reset(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        arrays = self._trace.arrays
+        starting, beaming = rng.spawn(2)
+        self._slot = int(starting.integers(len(arrays["channels"])) * self._trace.random_start)
+        self._beams = MbsBeams(scenario, beaming)
+        self._fading = None
+        has_mbs = "mbs_channels" in arrays or "mbs_interference" in arrays
+        if scenario.num_mues and not ("mue_channels" in arrays and has_mbs):
+            self._fading = fading = RayleighFading()
+            fading.reset(scenario, rng)
+            self.scenario, self.rng = scenario, rng
+            self.layout, self.gains, self.mbs_gains = fading.layout, fading.gains, fading.mbs_gains
+        else:
+            super().reset(scenario, rng)
+        recorded = arrays["mean_gains"]
+        self.gains = np.concatenate([recorded, self.gains[len(recorded) :]])
+
+    def draw(self, slots: int) -> Channels:
+        users, rrhs, antennas = self.scenario.beam_shape
+        parts = {
+            name: _rows(array, self._slot, slots)
+            for name, array in self._trace.arrays.items()
+            if name != "mean_gains"
+        }
+        self._slot += slots
+        if "mbs_channels" in parts:
+            parts["mbs_interference"] = self._beams.interference(parts.pop("mbs_channels"))
+        if self._fading is not None:
+            return self._fading.draw(slots)._replace(**parts)
+        no_macro_cell = {
+            "mue_channels": np.zeros((slots, 0, rrhs, antennas)),
+            "mbs_interference": np.zeros((slots, users)),
+        }
+        return Channels(**no_macro_cell | parts)
+
+
+class TrafficReplay(TrafficModel):
+    """Plays a traffic trace. The columns of one table stay in step with each other."""
+
+    def __init__(self, trace: TrafficTrace) -> None:
+        trace.require()
+        self._trace = trace
+
+    def reset(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        super().reset(scenario, rng)
+        self._streams = self._trace.streams(vars(scenario))
+        self._factors = self._trace.factors(vars(scenario))
+        if len(self._streams) == 1 == self._streams[0].shape[1]:  # One stream, played by everyone.
+            self._streams = self._streams * scenario.num_rues
+        lengths = [len(stream) for stream in self._streams]
+        self._starts = rng.integers(lengths) * self._trace.random_start
+
+    def draw(self, slots: int) -> np.ndarray:
+        places = zip(self._streams, self._starts.tolist(), strict=True)
+        self._starts += slots
+        return np.hstack([_rows(stream, at, slots) for stream, at in places]) * self._factors

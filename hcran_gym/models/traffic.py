@@ -1,0 +1,81 @@
+"""The built-in traffic models. Each has the scenario's `arrival_rate` as its mean."""
+
+import numpy as np
+
+from ..core.jit import kernel
+from ..scenario.protocols import TrafficModel
+from ..scenario.scenario import Scenario
+
+FRAME_SIZES = {"I": 5.0, "P": 2.0, "B": 1.0}  # relative means
+FRAME_SPREAD = 0.2  # standard deviation of a frame's log size
+
+
+class UniformTraffic(TrafficModel):
+    """Independent and uniform on [0, 2 x rate]."""
+
+    def draw(self, slots: int) -> np.ndarray:
+        return self.rng.random((slots, len(self.rates))) * (2 * self.rates)
+
+
+class PoissonTraffic(TrafficModel):
+    """A Poisson number of packets of `packet_size` each slot."""
+
+    def draw(self, slots: int) -> np.ndarray:
+        size = self.scenario.packet_size
+        return size * self.rng.poisson(self.rates / size, (slots, len(self.rates)))
+
+
+class OnOffTraffic(TrafficModel):
+    """A two-state Markov source: constant while on, silent while off."""
+
+    def reset(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        super().reset(scenario, rng)
+        self._duty = scenario.burst_length / (scenario.burst_length + scenario.idle_length)
+        self._on = rng.random(len(self.rates)) < self._duty
+
+    def draw(self, slots: int) -> np.ndarray:
+        coins = self.rng.random((slots, len(self.rates)))
+        on = np.empty(coins.shape, bool)
+        _switch(coins, self._on, 1 / self.scenario.burst_length, 1 / self.scenario.idle_length, on)
+        return on * (self.rates / self._duty)
+
+
+@kernel
+def _switch(
+    coins: np.ndarray, state: np.ndarray, stop: float, start: float, on: np.ndarray
+) -> None:
+    for t in range(len(coins)):
+        for k in range(len(state)):
+            state[k] = on[t, k] = coins[t, k] >= stop if state[k] else coins[t, k] < start
+
+
+class VideoTraffic(TrafficModel):
+    """Frames of log-normal size in a repeating group of pictures, each user at a random phase."""
+
+    def reset(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        super().reset(scenario, rng)
+        sizes = np.array([FRAME_SIZES[kind] for kind in scenario.frame_pattern])
+        self._frames_per_slot = scenario.frame_rate * scenario.slot_duration
+        self._sizes = sizes / sizes.mean() / self._frames_per_slot
+        self._phase = rng.uniform(0, len(sizes), len(self.rates))
+        self._slot = 0
+
+    def draw(self, slots: int) -> np.ndarray:
+        edges = np.arange(self._slot, self._slot + slots + 1) * self._frames_per_slot
+        self._slot += slots
+        arrivals = np.empty((slots, len(self.rates)))
+        for k, phase in enumerate(self._phase):
+            due = np.ceil(edges + phase).astype(int)
+            frames = np.arange(due[0], due[-1])
+            noise = self.rng.lognormal(-(FRAME_SPREAD**2) / 2, FRAME_SPREAD, len(frames))
+            sizes = self._sizes[frames % len(self._sizes)] * noise
+            arrivals[:, k] = np.bincount(np.arange(slots).repeat(np.diff(due)), sizes, slots)
+        return arrivals * self.rates
+
+
+BUILT_IN: dict[str, type[TrafficModel]] = {
+    "uniform": UniformTraffic,
+    "poisson": PoissonTraffic,
+    "onoff": OnOffTraffic,
+    "video": VideoTraffic,
+}

@@ -1,0 +1,1 @@
+"""The settings of a network, and the traces and models that they may name."""

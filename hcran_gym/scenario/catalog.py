@@ -1,0 +1,88 @@
+"""The named scenarios, and the reading of whatever users pass as `scenario=`."""
+
+import math
+import os
+import re
+import reprlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..core import checks
+from ..files.text import naming
+from .scenario import FORMAT_VERSION, Scenario
+from .traces.base import relative_to
+
+ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+_MAX_DEPTH = 32  # of files that extend one another
+
+NAMED: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "ideal": {"fronthaul_capacity": math.inf},
+    # Two RRHs of capacity 6 carry 12 at most, so the default load of 4 x 4.2 cannot be stable.
+    "fronthaul": {"fronthaul_capacity": 6.0, "arrival_rate": 2.5},
+    "large": {
+        "fronthaul_capacity": math.inf,
+        "rrh_positions": [(x, y) for x in (390, 450) for y in (-90, -30, 30, 90)],
+        "rue_positions": [(x, y) for x in (365, 410, 432, 475) for y in (-105, -45, 15, 75)],
+    },
+}
+
+
+def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scenario:
+    """The scenario for a name, file, mapping or `Scenario`, with any settings overridden.
+
+    The names are "paper", "ideal", "fronthaul" and "large". A file is TOML, YAML or JSON.
+
+    >>> scenario = load_scenario("ideal", num_rues=6, max_power="30 dBm")
+    >>> scenario.beam_shape, scenario.max_power
+    ((6, 2, 2), 1.0)
+    """
+    base = _resolve(scenario, ())
+    return base.replace(**overrides) if overrides else base
+
+
+def _resolve(scenario: ScenarioLike, chain: tuple[Path, ...]) -> Scenario:
+    """`chain` holds the files that extend `scenario`, the nearest last."""
+    if isinstance(scenario, Scenario):
+        return scenario
+    if isinstance(scenario, Mapping):
+        settings = {str(name): value for name, value in scenario.items()}
+        return _take_base(settings, chain).replace(**settings)
+    if not isinstance(scenario, str | os.PathLike):
+        raise ValueError(f"a scenario is a name, a file or a mapping, not {reprlib.repr(scenario)}")
+    path = Path(relative_to(chain[-1].parent if chain else Path(), os.fspath(scenario)))
+    if isinstance(scenario, str) and (scenario in NAMED or not (path.suffix or path.is_file())):
+        return Scenario(**NAMED[checks.choice("scenario", scenario, NAMED)])
+    with naming(path):
+        return _from_file(path, chain)
+
+
+def _from_file(path: Path, chain: tuple[Path, ...]) -> Scenario:
+    from ..files.config import key_lines, read_settings
+
+    settings, text = read_settings(path)
+    if any(map(path.samefile, chain)):
+        raise ValueError("this file extends itself, through the files named before it")
+    if len(chain) == _MAX_DEPTH:
+        raise ValueError(f"more than {_MAX_DEPTH} files extend one another")
+    if isinstance(settings.get("extends"), Mapping):
+        raise ValueError("extends must name a scenario or a file")
+    settings = {str(name): value for name, value in settings.items()}
+    for name in settings.keys() & {"channel_trace", "traffic_trace"}:
+        settings[name] = relative_to(path.parent, settings[name])
+    base = _take_base(settings, (*chain, path))
+    try:
+        return base.replace(**settings)
+    except (ValueError, OSError) as error:
+        blamed = next((word for word in re.findall(r"\w+", str(error)) if word in settings), None)
+        lines = key_lines(text, blamed) if blamed else []
+        raise type(error)(f"line {lines[0]}: {error}" if lines else str(error)) from None
+
+
+def _take_base(settings: dict[str, Any], chain: tuple[Path, ...]) -> Scenario:
+    """Remove `version` and `extends` from `settings`, and return the scenario to extend."""
+    version = checks.whole("version", settings.pop("version", FORMAT_VERSION), 1)
+    checks.version("this scenario", version, FORMAT_VERSION)
+    return _resolve(settings.pop("extends", "paper"), chain)

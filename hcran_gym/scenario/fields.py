@@ -1,0 +1,55 @@
+"""The kinds of field that a `Scenario` is made of. Each carries its check and its description."""
+
+import functools
+import math
+import reprlib
+from collections.abc import Callable, Mapping
+from dataclasses import field
+from typing import Any
+
+from ..core import checks
+from ..core.size_limits import MAX_COUNT
+from .stored_models import Model, StoredModel
+
+TRAFFIC = ("uniform", "poisson", "onoff", "video")
+
+Check = Callable[[str, Any], Any]
+
+
+def setting(default: Any, check: Check, about: str, per: str | None = None) -> Any:
+    """A field. `per` names the kind of node that may each have a value of their own."""
+    return field(default=default, metadata={"check": check, "about": about, "per": per})
+
+
+def whole(low: int, high: float = math.inf) -> Check:
+    return functools.partial(checks.whole, low=low, high=high)
+
+
+def count(kind: str, least: int, about: str) -> Any:
+    return setting(None, whole(least, MAX_COUNT[kind]), about)
+
+
+def positions(kind: str) -> Any:
+    check = functools.partial(checks.points, most=MAX_COUNT[kind])
+    return setting(None, check, f"m: (x, y) of each {kind.upper()}")
+
+
+def model(name: str, value: Any) -> str | Model:
+    """A user's own model, a stored one, or the name of a traffic model."""
+    if isinstance(value, Mapping) and set(value) == {"model", "digest"}:
+        return StoredModel(**{key: checks.text(key, item) for key, item in value.items()})
+    if isinstance(value, Model) and getattr(value, "_SETTING", name) == name:
+        return value
+    if name == "traffic" and not isinstance(value, type):
+        return checks.choice(name, value, TRAFFIC)
+    base = "TrafficModel" if name == "traffic" else "ChannelModel"
+    given = "a class" if isinstance(value, type) else reprlib.repr(value)
+    raise ValueError(f"{name} must be an instance of hcran_gym.{base}, not {given}")
+
+
+def group_of_pictures(name: str, value: Any) -> str:
+    if not isinstance(value, str) or not value or set(value) - set("IPB"):
+        raise ValueError(
+            f"{name} must be made of I, P and B, such as 'IBBP', not {reprlib.repr(value)}"
+        )
+    return value

@@ -1,0 +1,263 @@
+"""The settings of a network: one frozen, validated record."""
+
+# ruff: noqa: RUF009 (`setting` and its kin return dataclass fields)
+
+import functools
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ..core import checks
+from ..core.checks import Number, Points
+from ..core.size_limits import MAX_ANTENNAS, MAX_COUNT
+from .fields import TRAFFIC, count, group_of_pictures, model, positions, setting, whole
+from .layout import DEFAULT_POSITIONS, Layout, distances, path_gain, place
+from .stored_models import Model, describe
+from .traces.base import Trace
+from .traces.channel import ChannelTrace
+from .traces.traffic import TrafficTrace
+
+FORMAT_VERSION = 1
+REWARDS = ("utility", "drift", "ee")
+
+Each = float | tuple[float, ...]
+
+_POWER = Number(low=1e-30, positive=True, watts=True)
+_DEFAULT_SIZES = {"rrh_antennas": 2, "mbs_antennas": 2} | {
+    f"num_{kind}s": len(points) for kind, points in DEFAULT_POSITIONS.items()
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """A network, its traffic and its reward. `Scenario()` is the scenario named "paper".
+
+    Powers are in W, or text such as "23 dBm". Rates and backlogs are per Hz and per slot. A
+    setting marked per RRH, RUE or MUE takes one value for all, or a sequence. Positions that
+    are left out are the default ones, unless a count or `layout_seed` asks for generated ones;
+    RUEs without positions follow the RRHs. Sizes that are left out come from `channel_trace`.
+
+    `hcran scenario` prints every setting with its unit and its default.
+
+    >>> Scenario(num_rrhs=3, fronthaul_capacity=12).array("fronthaul_capacity")
+    array([12., 12., 12.])
+    """
+
+    num_rrhs: int = count("rrh", 1, "N, remote radio heads")
+    num_rues: int = count("rue", 1, "K, users of the RRHs")
+    num_mues: int = count("mue", 0, "M, users of the macro base station; may be 0")
+    rrh_antennas: int = setting(None, whole(1, MAX_ANTENNAS), "L, antennas of each RRH")
+    mbs_antennas: int = setting(None, whole(1, MAX_ANTENNAS), "antennas of the MBS")
+    mbs_position: tuple[float, float] = setting((0, 0), checks.point, "m: (x, y) of the MBS")
+    rrh_positions: Points = positions("rrh")
+    rue_positions: Points = positions("rue")
+    mue_positions: Points = positions("mue")
+    layout_seed: int | None = setting(None, whole(0), "generates the positions not given")
+    random_layout: bool = setting(False, checks.flag, "drop the users anew at each reset")
+
+    bandwidth: float = setting(180e3, Number(1e-3, positive=True), "Hz")
+    slot_duration: float = setting(
+        1e-3, Number(1e-9, 10, positive=True), "s; times Doppler, video frames and traces"
+    )
+    noise_density: float = setting(-174.0, Number(-300, 100), "dBm/Hz")
+    reference_gain_db: float = setting(-30.0, Number(-200, 50), "dB: path gain at 1 m")
+    path_loss_exponent: float = setting(
+        4.0, Number(0, 10), "path gain falls with this power of the distance"
+    )
+    shadowing_db: float = setting(0.0, Number(0, 30), "dB: log-normal spread, drawn at reset")
+    doppler: float | None = setting(None, Number(), "Hz; unset, slots fade independently")
+    csi_error: float = setting(0.0, Number(0, 100), "estimate's error variance / mean link gain")
+    csi_delay: int = setting(0, whole(0, 1000), "slots by which the estimate is late")
+    channel_model: Model | None = setting(None, model, "replaces Rayleigh fading")
+    channel_trace: ChannelTrace | None = setting(
+        None, ChannelTrace.load, "channels to replay: a file, an array or a mapping of options"
+    )
+
+    mbs_power: float = setting(20.0, Number(watts=True), "W, shared equally by the MUEs")
+    mbs_beam_period: int = setting(100, whole(1, 10**15), "slots between new MBS beams")
+    max_power: Each = setting(0.22, _POWER.each, "W: peak power (C3)", "rrh")
+    average_power: Each = setting(0.2, _POWER.each, "W: long-run power budget (C1)", "rrh")
+    interference_limit: Each = setting(
+        "-97 dBm",
+        Number(low=1e-30, positive=True, infinite=True, watts=True).each,
+        "W: most that the RRHs may leak to an MUE (C4), or inf",
+        "mue",
+    )
+    fronthaul_capacity: Each = setting(
+        20.0, Number(infinite=True).each, "bit/Hz a slot (C5), or inf", "rrh"
+    )
+
+    arrival_rate: Each = setting(4.2, Number(high=1e6).each, "bit/Hz a slot: mean arrivals", "rue")
+    traffic: str | Model = setting("uniform", model, ", ".join(TRAFFIC))
+    traffic_trace: TrafficTrace | None = setting(
+        None, TrafficTrace.load, "arrivals to replay: a file, an array or a mapping of options"
+    )
+    packet_size: float = setting(1.0, Number(1e-9, positive=True), "bit/Hz, for poisson")
+    burst_length: float = setting(10.0, Number(1, 1e9), "slots: mean on period, for onoff")
+    idle_length: float = setting(10.0, Number(1, 1e9), "slots: mean off period, for onoff")
+    frame_rate: float = setting(30.0, Number(1e-3, 1e4, positive=True), "frames/s, for video")
+    frame_pattern: str = setting("IBBPBBPBBPBB", group_of_pictures, "group of pictures, for video")
+    buffer_size: Each = setting(
+        math.inf,
+        Number(positive=True, infinite=True).each,
+        "bit/Hz: arrivals past it are dropped",
+        "rue",
+    )
+
+    alpha: float = setting(0.1, Number(0, 1), "weight of rate against power in eta")
+    omega: Each = setting(1.0, Number().each, "weight of a user's rate in eta", "rue")
+    mu: Each = setting(10.0, Number().each, "1/W: weight of an RRH's power in eta", "rrh")
+    reward: str = setting(
+        "utility", functools.partial(checks.choice, known=REWARDS), ", ".join(REWARDS)
+    )
+    backlog_weight: float = setting(0.01, Number(), "price of backlog in the utility reward")
+    V: float = setting(100.0, Number(1e-9, positive=True), "EE-delay trade-off of drift reward")
+    horizon: int = setting(1000, whole(1), "slots in an episode")
+
+    def __new__(cls, /, **settings: Any) -> "Scenario":
+        for name in settings:
+            checks.choice("setting", name, cls.__dataclass_fields__)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                self._set(field.name, field.metadata["check"](field.name, value))
+        self._fill_sizes()
+        for kind in MAX_COUNT:
+            self._place(kind)
+        if self.num_rrhs * self.rrh_antennas > MAX_ANTENNAS:
+            raise ValueError(f"num_rrhs x rrh_antennas must be at most {MAX_ANTENNAS:,}")
+        for field in fields(self):
+            kind, value = field.metadata["per"], getattr(self, field.name)
+            if kind and isinstance(value, tuple) and len(value) != self._size(kind):
+                raise ValueError(
+                    f"{field.name} has {len(value)} values for {self._size(kind)} "
+                    f"{kind.upper()}s: give one value, or one for each"
+                )
+        for trace in (self.channel_trace, self.traffic_trace):
+            if trace is not None:
+                trace.check_fits(vars(self))
+
+    def replace(self, /, **changes: Any) -> "Scenario":
+        """A copy with some settings changed. A new count or `layout_seed` generates positions."""
+        settings = self._settings()
+        if changes.get("channel_trace") is not None:  # Sizes that nobody chose give way to it.
+            implied = _DEFAULT_SIZES | self._trace_sizes()
+            settings |= {name: None for name, size in implied.items() if settings[name] == size}
+        reseeded = changes.get("layout_seed") not in (None, self.layout_seed)
+        for kind in MAX_COUNT:
+            size, points = f"num_{kind}s", f"{kind}_positions"
+            resized = changes.get(size) not in (None, self._size(kind))
+            if changes.get(points) is not None:
+                del settings[size]
+            elif reseeded or resized or settings[points] == self._automatic(kind):
+                del settings[points]
+        changed = Scenario(**settings | changes)
+        if self.traffic_trace is not None and "traffic_trace" not in changes:
+            replaced = "traffic", "arrival_rate"
+            differing = [name for name in replaced if getattr(self, name) != getattr(changed, name)]
+            self.traffic_trace.refuse_idle(differing)
+        return changed
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, which `scenario=` reads back.
+
+        A trace or a model of your own is described, with a digest of its content, but not held.
+        """
+        data = {"version": FORMAT_VERSION} | self._settings()
+        for name, value in data.items():
+            if isinstance(value, Trace):
+                data[name] = value.to_dict()
+            elif isinstance(value, Model):
+                data[name] = describe(value)
+        return data
+
+    def array(self, name: str) -> np.ndarray:
+        """A per-RRH, per-RUE or per-MUE setting as a new array with one value for each."""
+        kind = self.__dataclass_fields__[name].metadata["per"]
+        return np.full(self._size(kind), getattr(self, name), dtype=float)
+
+    @property
+    def beam_shape(self) -> tuple[int, int, int]:
+        """(K, N, L), the shape of one slot's channels and beamformers."""
+        return self.num_rues, self.num_rrhs, self.rrh_antennas
+
+    @property
+    def noise_power(self) -> float:
+        """sigma^2, W."""
+        return 10 ** (self.noise_density / 10 - 3) * self.bandwidth
+
+    @property
+    def ee_weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """The factors of R, (K,), and of -P, (N,), in eta."""
+        return (
+            self.alpha * self.array("omega") / self.num_rues,
+            (1 - self.alpha) * self.array("mu") / self.num_rrhs,
+        )
+
+    @functools.cached_property
+    def layout(self) -> Layout:
+        nodes = (np.reshape(getattr(self, f"{kind}_positions"), (-1, 2)) for kind in MAX_COUNT)
+        return Layout(*map(_frozen, (np.array(self.mbs_position), *nodes)))
+
+    @functools.cached_property
+    def path_gains(self) -> tuple[np.ndarray, np.ndarray]:
+        """Mean gains from the RRHs to the RUEs and MUEs, (K + M, N), and MBS to RUEs, (K,)."""
+        return self.mean_gains(self.layout)
+
+    def mean_gains(self, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+        """`path_gains` for another layout."""
+        law = self.reference_gain_db, self.path_loss_exponent
+        from_rrhs = distances(np.concatenate([layout.rues, layout.mues]), layout.rrhs)
+        from_mbs = distances(layout.rues, layout.mbs[None])[:, 0]
+        return _frozen(path_gain(from_rrhs, *law)), _frozen(path_gain(from_mbs, *law))
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Scenario":
+        return self
+
+    def _settings(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def _size(self, kind: str) -> int:
+        return getattr(self, f"num_{kind}s")
+
+    def _trace_sizes(self) -> dict[str, int]:
+        return {} if self.channel_trace is None else {"num_mues": 0} | self.channel_trace.sizes
+
+    def _fill_sizes(self) -> None:
+        given = {kind: getattr(self, f"{kind}_positions") for kind in MAX_COUNT}
+        placed = {
+            f"num_{kind}s": len(points) for kind, points in given.items() if points is not None
+        }
+        for name, size in (_DEFAULT_SIZES | self._trace_sizes() | placed).items():
+            if getattr(self, name) is None:
+                self._set(name, size)
+
+    def _place(self, kind: str) -> None:
+        name, size = f"{kind}_positions", self._size(kind)
+        if getattr(self, name) is None:
+            self._set(name, checks.points(name, self._automatic(kind), size))
+        found = len(getattr(self, name))
+        if found != size:
+            raise ValueError(
+                f"num_{kind}s is {size}, but {name} has {found} positions: give one of the two"
+            )
+        if not found and kind != "mue":
+            raise ValueError(f"{name} must hold at least one position")
+
+    def _automatic(self, kind: str) -> Points:
+        return place(
+            kind, self._size(kind), self.layout_seed, self.mbs_position, self.rrh_positions
+        )
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array.setflags(write=False)
+    return array

@@ -1,0 +1,57 @@
+"""A scenario as the text of a file that loads back to it."""
+
+import json
+from dataclasses import fields
+from typing import Any
+
+from ..files.atomic import to_json
+from .scenario import Scenario
+
+_HEADING = """\
+# A scenario for hcran-gym. Delete any setting to take it from `extends`, which names a scenario
+# or another file. Paths are relative to this file. Powers are in W, or text such as "23 dBm".
+"""
+# Shown, commented out, for the settings that are unset.
+_SAMPLES = {
+    "layout_seed": 1,
+    "doppler": 10.0,
+    "channel_trace": "channels.npz",
+    "traffic_trace": {"path": "arrivals.csv", "random_start": True},
+}
+
+
+def scenario_text(scenario: Scenario, form: str) -> str:
+    """Every setting in TOML or YAML, with comments, or in JSON."""
+    data = scenario.to_dict()
+    for value in data.values():
+        if isinstance(value, dict) and "path" in value:
+            del value["digest"]  # It would pin a file that its owner may go on editing.
+    if form == "json":
+        return to_json(data)
+    lines = [_HEADING, _line("version", data["version"], form), _line("extends", "paper", form)]
+    for setting in fields(Scenario):
+        name, value, notes = setting.name, data[setting.name], setting.metadata
+        if value is None and name not in _SAMPLES:
+            continue
+        about = notes["about"]
+        if notes["per"]:
+            about += f"; one value, or one per {notes['per'].upper()}"
+        if isinstance(setting.default, str) and value == notes["check"](name, setting.default):
+            value = setting.default  # "-97 dBm" reads better than its watts.
+        line = _line(name, _SAMPLES[name] if value is None else value, form)
+        if is_count := name.startswith("num_"):
+            about += f"; give this or {name[4:-1]}_positions"
+        lines += ["", f"# {about}", f"# {line}" if value is None or is_count else line]
+    return "\n".join(lines) + "\n"
+
+
+def _line(name: str, value: Any, form: str) -> str:
+    return f"{name}{' =' if form == 'toml' else ':'} {_value(value, form)}"
+
+
+def _value(value: Any, form: str) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(_line(name, item, form) for name, item in value.items()) + " }"
+    if isinstance(value, tuple):
+        return "[" + ", ".join(_value(item, form) for item in value) + "]"
+    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

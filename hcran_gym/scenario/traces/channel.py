@@ -1,0 +1,161 @@
+"""Recorded channels: the `channel_trace` setting."""
+
+import reprlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...core import checks
+from ...core.size_limits import MAX_ANTENNAS, MAX_COUNT
+from ...files.arrays import open_arrays
+from .base import Settings, Trace, numeric, option
+
+AXES = ("slot", "user", "rrh", "antenna")
+# What each axis of each array counts: the trace's slots, or a size of the scenario.
+_SIZES = {
+    "channels": dict(zip(AXES, ("slots", "num_rues", "num_rrhs", "rrh_antennas"), strict=True)),
+    "mue_channels": dict(zip(AXES, ("slots", "num_mues", "num_rrhs", "rrh_antennas"), strict=True)),
+    "mbs_channels": {"slot": "slots", "user": "num_rues", "antenna": "mbs_antennas"},
+    "mbs_interference": {"slot": "slots", "user": "num_rues"},
+}
+_POWERS = ("mbs_interference", "mean_gains")
+_LARGEST = 1e9  # Squares of squares must fit in float32.
+_ORDER_HINT = "If the axes are in another order, or some are left out, name them with axes"
+
+
+def _axes(name: str, value: Any) -> tuple[str, ...]:
+    axes = checks.choices(name, value, AXES)
+    if len(set(axes)) != len(axes):
+        raise ValueError(f"{name} names an axis twice: {reprlib.repr(value)}")
+    return axes
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelTrace(Trace):
+    SETTING = "channel_trace"
+    ARRAYS = (*_SIZES, "mean_gains")
+
+    channels: str | None = option(checks.text)
+    mue_channels: str | None = option(checks.text)
+    mbs_channels: str | None = option(checks.text)
+    mbs_interference: str | None = option(checks.text)
+    mean_gains: str | None = option(checks.text)
+    axes: tuple[str, ...] = option(_axes, AXES)
+    conjugate: bool = option(checks.flag, False)
+    gain_db: float = option(checks.Number(-300, 300), 0.0)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The scenario's sizes that the arrays fix."""
+        return {name: size for name, size in _sizes(self.arrays).items() if name != "slots"}
+
+    def check_fits(self, settings: Settings) -> None:
+        for name, size in self.sizes.items():
+            if settings[name] != size:
+                raise ValueError(
+                    f"{self.label}: its arrays have {name} = {size}, but the scenario has "
+                    f"{settings[name]}. {_ORDER_HINT}"
+                )
+        if "mbs_channels" in self.arrays and not settings["num_mues"]:
+            raise ValueError(
+                f"{self.label}: an MBS without MUEs is silent, so mbs_channels would go unused. "
+                "Add mue_channels, set num_mues, or give mbs_interference instead"
+            )
+
+    def _read(self, given: dict[str, Any]) -> dict[str, np.ndarray]:
+        from_matlab = False
+        if self.path is not None:
+            given, from_matlab = self._read_file()
+        found = {
+            name: numeric(name, given[name], "iuf" if name in _POWERS else "iufc")
+            for name in self.ARRAYS
+            if name in given
+        }
+        if not found["channels"].size:
+            raise ValueError(f"channels is empty: its shape is {found['channels'].shape}")
+        found = {name: array for name, array in found.items() if array.size}
+        if "mbs_channels" in found and "mbs_interference" in found:
+            raise ValueError("give mbs_channels or mbs_interference, not both")
+        arranged = {name: self._arrange(name, array, from_matlab) for name, array in found.items()}
+        _check_limits(_sizes(arranged))
+        arrays = {name: self._convert(name, array) for name, array in arranged.items()}
+        links = [arrays[name] for name in ("channels", "mue_channels") if name in arrays]
+        shape = sum(array.shape[1] for array in links), links[0].shape[2]
+        if "mean_gains" not in arrays:
+            gains = [np.mean(abs(array) ** 2, axis=(0, 3), dtype=float) for array in links]
+            arrays["mean_gains"] = np.concatenate(gains)
+        if arrays["mean_gains"].shape != shape:
+            raise ValueError(f"mean_gains has shape {found['mean_gains'].shape}; expected {shape}")
+        return arrays
+
+    def _read_file(self) -> tuple[dict[str, np.ndarray], bool]:
+        if not isinstance(self.path, str):
+            raise ValueError("path must be one file")
+        with open_arrays(Path(self.path)) as file:
+            names = {
+                role: getattr(self, role) or role
+                for role in self.ARRAYS
+                if getattr(self, role) or role in file.names or role == "channels"
+            }
+            if self.channels is None and len(file.names) == 1 == len(names):
+                names["channels"] = file.names[0]
+            return dict(zip(names, file.read(list(names.values())), strict=True)), file.from_matlab
+
+    def _arrange(self, name: str, array: np.ndarray, from_matlab: bool) -> np.ndarray:
+        """A view with all of the array's axes, in the order of `AXES`."""
+        if name not in _SIZES:
+            return array
+        stored = [axis for axis in self.axes if axis in _SIZES[name]]
+        if from_matlab and array.ndim < len(stored):
+            array = array.reshape(array.shape + (1,) * (len(stored) - array.ndim))
+        elif from_matlab and len(stored) == 1 and array.size in array.shape:
+            array = array.ravel()
+        if array.ndim != len(stored):
+            raise ValueError(
+                f"{name} has shape {array.shape}, but its axes are to be "
+                f"({', '.join(stored)}). {_ORDER_HINT}"
+            )
+        absent = [axis for axis in _SIZES[name] if axis not in stored]
+        order = [(stored + absent).index(axis) for axis in _SIZES[name]]
+        return array.reshape(array.shape + (1,) * len(absent)).transpose(order)
+
+    def _convert(self, name: str, array: np.ndarray) -> np.ndarray:
+        is_power = name in _POWERS
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = np.array(array, float if is_power else np.complex64, order="C")
+            if self.gain_db and name != "mbs_interference":
+                values *= 10 ** (self.gain_db / (10 if is_power else 20))
+            good = abs(values) <= _LARGEST
+        if is_power:
+            good &= values >= 0
+        if not good.all():
+            index = np.unravel_index(good.argmin(), good.shape)
+            axes = _SIZES.get(name, ("user", "rrh"))
+            place = ", ".join(f"{axis} {i}" for axis, i in zip(axes, index, strict=False))
+            raise ValueError(
+                f"{name} holds {array[index]} at {place} (counted from 0). Values must be finite "
+                f"and linear, {'from 0 ' if is_power else ''}up to {_LARGEST:g}; no path is 0"
+            )
+        return np.conjugate(values, out=values) if self.conjugate else values
+
+
+def _sizes(arrays: dict[str, np.ndarray]) -> dict[str, int]:
+    sizes: dict[str, int] = {}
+    for name in (name for name in _SIZES if name in arrays):
+        for (axis, size), length in zip(_SIZES[name].items(), arrays[name].shape, strict=True):
+            if sizes.setdefault(size, length) != length:
+                raise ValueError(
+                    f"the {axis} axis has length {length} in {name}, but {sizes[size]} in channels"
+                )
+    return sizes
+
+
+def _check_limits(sizes: dict[str, int]) -> None:
+    limits = [(f"{k.upper()}s", sizes.get(f"num_{k}s", 0), most) for k, most in MAX_COUNT.items()]
+    limits.append(("RRH antennas", sizes["num_rrhs"] * sizes["rrh_antennas"], MAX_ANTENNAS))
+    limits.append(("MBS antennas", sizes.get("mbs_antennas", 0), MAX_ANTENNAS))
+    for what, count, most in limits:
+        if count > most:
+            raise ValueError(f"it has {count:,} {what}; the limit is {most:,}. {_ORDER_HINT}")

@@ -1,0 +1,1 @@
+"""The physics of a slot, and the simulator that plays it for a batch of environments."""

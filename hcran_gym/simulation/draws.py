@@ -1,0 +1,121 @@
+"""An episode's channels and arrivals. They depend on the seed, and never on actions.
+
+So policies that are played on one seed are compared under common random numbers.
+"""
+
+import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..models.fading import Estimator, RayleighFading
+from ..models.replay import ChannelReplay, TrafficReplay
+from ..models.traffic import BUILT_IN
+from ..scenario.protocols import ChannelModel, TrafficModel
+from ..scenario.scenario import Scenario
+
+
+class Block(NamedTuple):
+    """T slots of draws. In a batch, each array has one more axis in front."""
+
+    channels: np.ndarray  # complex64 (T, K + M, N, L): to the RUEs, then to the MUEs
+    estimates: np.ndarray  # the same array as `channels` under perfect knowledge
+    mbs_interference: np.ndarray  # (T, K), W
+    arrivals: np.ndarray  # (T, K), bit/Hz
+
+    def of(self, index: int) -> "Block":
+        return Block(*(array[index] for array in self))
+
+
+def block_length(scenario: Scenario) -> int:
+    """Slots drawn at a time. It follows the network's size alone, so no batch changes a draw."""
+    return min(128, max(1, 2**15 // _links(scenario)))
+
+
+def bytes_per_env(scenario: Scenario) -> int:
+    """About the memory that each environment of a batch needs."""
+    slots = block_length(scenario) * (1 + _is_estimated(scenario)) + scenario.csi_delay + 8
+    from_mbs = (3 * scenario.num_rues + scenario.num_mues) * scenario.mbs_antennas
+    return 8 * (slots * (_links(scenario) + 2 * scenario.num_rues) + from_mbs) + 8192
+
+
+def values_per_slot(scenario: Scenario) -> int:
+    """The numbers in one slot of a `Block`."""
+    return _links(scenario) * (1 + _is_estimated(scenario)) + 2 * scenario.num_rues
+
+
+def empty_blocks(scenario: Scenario, batch: int) -> Block:
+    users, rrhs, antennas = scenario.beam_shape
+    front = batch, block_length(scenario)
+    channels = np.zeros((*front, users + scenario.num_mues, rrhs, antennas), np.complex64)
+    estimates = np.zeros_like(channels) if _is_estimated(scenario) else channels
+    return Block(channels, estimates, np.zeros((*front, users)), np.zeros((*front, users)))
+
+
+class Episode:
+    """The channel and traffic models of one episode, seeded from the environment's generator."""
+
+    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        # A stream for each part, so that changing one leaves the others' draws as they were.
+        seeds = rng.integers(2**63, size=3).tolist()
+        self.channel = _channel_model(scenario)
+        self.channel.reset(scenario, _stream(seeds[0]))
+        if not hasattr(self.channel, "gains"):
+            name = type(self.channel).__name__
+            raise ValueError(f"{name}.reset must call super().reset(scenario, rng)")
+        self.traffic = _traffic_model(scenario)
+        self.traffic.reset(scenario, _stream(seeds[1]))
+        self._estimator = None
+        if _is_estimated(scenario):
+            self._estimator = Estimator(scenario, self.channel.gains, _stream(seeds[2]))
+
+    def fill(self, block: Block) -> None:
+        """Draw the next slots into `block`."""
+        slots, users = block.arrivals.shape
+        targets = block.channels[:, :users], block.channels[:, users:], block.mbs_interference
+        names = "channels", "mue_channels", "mbs_interference"
+        for name, drawn, target in zip(names, self.channel.draw(slots), targets, strict=True):
+            _store(self.channel, name, drawn, target)
+        _store(self.traffic, "arrivals", self.traffic.draw(slots), block.arrivals)
+        if self._estimator is not None:
+            block.estimates[:] = self._estimator.estimate(block.channels)
+
+
+def _channel_model(scenario: Scenario) -> ChannelModel:
+    if scenario.channel_trace is not None:
+        return ChannelReplay(scenario.channel_trace)
+    model: Any = scenario.channel_model
+    return RayleighFading() if model is None else copy.deepcopy(model)
+
+
+def _traffic_model(scenario: Scenario) -> TrafficModel:
+    if scenario.traffic_trace is not None:
+        return TrafficReplay(scenario.traffic_trace)
+    model: Any = scenario.traffic
+    return BUILT_IN[model]() if isinstance(model, str) else copy.deepcopy(model)
+
+
+def _store(model: object, name: str, drawn: np.ndarray, target: np.ndarray) -> None:
+    if not type(model).__module__.startswith("hcran_gym."):  # Ours are checked by their tests.
+        source, drawn = f"{type(model).__name__}.draw gave {name}", np.asarray(drawn)
+        if drawn.shape != target.shape:
+            raise ValueError(f"{source} of shape {drawn.shape}; expected {target.shape}")
+        if drawn.dtype.kind not in "biufc":
+            raise ValueError(f"{source} of type {drawn.dtype}; expected numbers")
+        if not (abs(drawn) <= np.finfo(target.dtype).max).all():
+            raise ValueError(f"{source} with NaN or infinite values")
+        if target.dtype.kind == "f" and (drawn.dtype.kind == "c" or (drawn < 0).any()):
+            raise ValueError(f"{source} with negative or complex values")
+    target[...] = drawn
+
+
+def _stream(seed: int) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(seed))  # NumPy's fastest generator
+
+
+def _is_estimated(scenario: Scenario) -> bool:
+    return bool(scenario.csi_error or scenario.csi_delay)
+
+
+def _links(scenario: Scenario) -> int:
+    return (scenario.num_rues + scenario.num_mues) * scenario.num_rrhs * scenario.rrh_antennas

@@ -1,0 +1,71 @@
+"""What a slot gives. `Results` is the one declaration of each entry of `info`.
+
+The recorder, the metrics, the rendering and the manual's tests all read it, as `FIELDS`.
+"""
+
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from ..scenario.scenario import Scenario
+
+
+class Field(NamedTuple):
+    per: str = ""
+    """"rue", "rrh" or "mue" if there is a value for each."""
+    unit: str = ""
+    flag: str = ""
+    """For a flag, its label. Its share of slots is a metric."""
+    gauge: tuple[str, str] | None = None
+    """For a repair's flag, the field and the setting whose ratio the rendering shows."""
+
+    def shape(self, scenario: Scenario) -> tuple[int, ...]:
+        return (getattr(scenario, f"num_{self.per}s"),) if self.per else ()
+
+
+class Results(NamedTuple):
+    """One slot of a batch, after any repair. Each array has the batch as its first axis."""
+
+    reward: Annotated[np.ndarray, Field()]
+    rate: Annotated[np.ndarray, Field("rue", "bit/Hz")]
+    served: Annotated[np.ndarray, Field("rue", "bit/Hz")]
+    arrivals: Annotated[np.ndarray, Field("rue", "bit/Hz")]
+    backlog: Annotated[np.ndarray, Field("rue", "bit/Hz")]
+    dropped: Annotated[np.ndarray, Field("rue", "bit/Hz")]
+    power: Annotated[np.ndarray, Field("rrh", "W")]
+    virtual_queue: Annotated[np.ndarray, Field("rrh", "W slots")]
+    fronthaul_load: Annotated[np.ndarray, Field("rrh", "bit/Hz")]
+    interference: Annotated[np.ndarray, Field("mue", "W")]
+    ee: Annotated[np.ndarray, Field()]
+    ee_ratio: Annotated[np.ndarray, Field(unit="bit/Hz/J")]
+    queue_term: Annotated[np.ndarray, Field()]
+    repaired_power: Annotated[
+        np.ndarray, Field(flag="peak power repaired", gauge=("power", "max_power"))
+    ]
+    repaired_interference: Annotated[
+        np.ndarray,
+        Field(flag="MUE interference repaired", gauge=("interference", "interference_limit")),
+    ]
+    repaired_fronthaul: Annotated[
+        np.ndarray, Field(flag="fronthaul repaired", gauge=("fronthaul_load", "fronthaul_capacity"))
+    ]
+
+
+FIELDS: dict[str, Field] = {n: hint.__metadata__[0] for n, hint in Results.__annotations__.items()}
+INFO = {name: field for name, field in FIELDS.items() if name != "reward"}
+
+
+def empty_results(scenario: Scenario, batch: int) -> Results:
+    fields = FIELDS.values()
+    return Results(*(np.zeros((batch, *f.shape(scenario)), "?" if f.flag else "d") for f in fields))
+
+
+def batch_info(results: Results) -> dict[str, np.ndarray]:
+    """A copy of the results by name."""
+    return {name: getattr(results, name).copy() for name in INFO}
+
+
+def env_info(results: Results, b: int) -> dict[str, Any]:
+    """A copy of environment b's results by name, with Python scalars."""
+    pairs = zip(INFO, results[1:], strict=True)
+    return {name: array.item(b) if array.ndim == 1 else array[b].copy() for name, array in pairs}

@@ -1,0 +1,93 @@
+"""The limits of one slot, C3 to C5, and the repair of an action that breaks them."""
+
+import math
+
+import numpy as np
+
+from ..core.jit import inline
+from ..core.linalg import span
+from .info import Results
+from .radio import received
+from .state import Constants, State
+
+ROUNDING = 1e-4  # A smaller relative excess is float32 rounding: mended, but not reported.
+
+
+@inline
+def limit_power(c: Constants, state: State, asked: np.ndarray, b: int, out: Results) -> None:
+    """C3: read the action into beams, scaling down each RRH that is over its peak."""
+    users, rrhs = state.links.shape[1:]
+    width = state.beams.shape[1]
+    antennas = width // rrhs
+    repaired = False
+    for n in range(rrhs):
+        share = 0.0
+        for k in range(users):
+            link = 0.0
+            for d in span(n, antennas):
+                entry = np.complex128(asked[b, np.uint64(k * width) + d])
+                real = min(max(entry.real, -1.0), 1.0)
+                imaginary = min(max(entry.imag, -1.0), 1.0)
+                state.beams[k, d] = complex(real, imaginary)
+                link += real * real + imaginary * imaginary
+            state.links[b, k, n] = link > 0
+            share += link
+        repaired |= share > 1 + ROUNDING
+        unit = c.max_power[n] / max(share, 1.0)
+        out.power[b, n] = unit * share
+        amplitude = math.sqrt(unit)
+        for k in range(users):
+            for d in span(n, antennas):
+                beam = state.beams[k, d]
+                state.beams[k, d] = complex(beam.real * amplitude, beam.imag * amplitude)
+    out.repaired_power[b] = repaired
+
+
+@inline
+def limit_interference(c: Constants, state: State, h: np.ndarray, b: int, out: Results) -> float:
+    """C4: return the factor by which all powers fall so that every MUE is within its limit."""
+    users = len(state.beams)
+    backoff = 1.0
+    for m in range(len(c.interference_limit)):
+        leak = 0.0
+        for j in range(users):
+            leak += received(h, users + m, state.beams, j)
+        out.interference[b, m] = leak
+        if leak * backoff > c.interference_limit[m]:
+            backoff = c.interference_limit[m] / leak
+    for m in range(len(c.interference_limit)):
+        out.interference[b, m] *= backoff
+    for n in range(len(c.max_power)):
+        out.power[b, n] *= backoff
+    out.repaired_interference[b] = backoff * (1 + ROUNDING) < 1
+    return backoff
+
+
+@inline
+def fronthaul_load(links: np.ndarray, rates: np.ndarray, n: int) -> float:
+    """The sum of the rates of the users that RRH n serves."""
+    load = 0.0
+    for k in range(len(rates)):
+        load += rates[k] if links[k, n] else 0.0
+    return load
+
+
+@inline
+def limit_fronthaul(c: Constants, state: State, b: int, out: Results) -> None:
+    """C5: cut each rate by the smallest capacity / load among the user's RRHs."""
+    links, rates, loads = state.links[b], out.rate[b], out.fronthaul_load[b]
+    over = repaired = False
+    for n in range(len(loads)):
+        loads[n] = fronthaul_load(links, rates, n)
+        over |= loads[n] > c.fronthaul_capacity[n]
+        repaired |= loads[n] > c.fronthaul_capacity[n] * (1 + ROUNDING)
+    if over:
+        for k in range(len(rates)):
+            factor = 1.0
+            for n in range(len(loads)):
+                if links[k, n] and loads[n] > c.fronthaul_capacity[n]:
+                    factor = min(factor, c.fronthaul_capacity[n] / loads[n])
+            rates[k] *= factor
+        for n in range(len(loads)):
+            loads[n] = fronthaul_load(links, rates, n)
+    out.repaired_fronthaul[b] = repaired

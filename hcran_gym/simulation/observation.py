@@ -1,0 +1,186 @@
+"""The observation and action of `HCRAN-v0`: flat float32 vectors, and their physical meaning.
+
+Gains span many decades, so each link's channel vector keeps its direction while its norm is
+compressed to the fourth root. The scaling is fixed by the scenario, and zero stays zero.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from ..core.jit import inline, kernel
+from ..core.linalg import span
+from ..scenario.scenario import Scenario
+
+BOUND = 50.0  # Reached at a peak SNR of 166 dB.
+_REFERENCE_SNR = 1e3
+_LOG_SCALE = 3.0
+
+
+class Observation(NamedTuple):
+    """What an agent knows in a slot, in physical units. A batch adds one axis in front."""
+
+    channels: np.ndarray
+    """h, complex (K, N, L)."""
+    mue_channels: np.ndarray
+    """g, complex (M, N, L)."""
+    noise: np.ndarray
+    """phi, (K,), W: thermal noise plus the MBS's interference."""
+    backlog: np.ndarray
+    """Q, (K,), bit/Hz."""
+    virtual_queue: np.ndarray
+    """H, (N,), W slots."""
+
+
+class Scales(NamedTuple):
+    gain: float
+    noise: float
+    power: float
+    antennas: int
+
+
+def scales(scenario: Scenario) -> Scales:
+    peak = float(np.max(scenario.max_power))
+    gain = _REFERENCE_SNR * scenario.noise_power / peak
+    return Scales(gain, scenario.noise_power, peak, scenario.rrh_antennas)
+
+
+def observation_size(scenario: Scenario) -> int:
+    users, rrhs, antennas = scenario.beam_shape
+    return 2 * (users + scenario.num_mues) * rrhs * antennas + 2 * users + rrhs
+
+
+def observation_space(scenario: Scenario) -> spaces.Box:
+    return spaces.Box(-BOUND, BOUND, (observation_size(scenario),), np.float32)
+
+
+def action_space(scenario: Scenario) -> spaces.Box:
+    return spaces.Box(-1.0, 1.0, (2 * math.prod(scenario.beam_shape),), np.float32)
+
+
+def decode_observation(scenario: Scenario, observation: ArrayLike) -> Observation:
+    """Read one observation of `HCRAN-v0`, or a batch, back into physical units.
+
+    The result has `channels`, complex (K, N, L); `mue_channels`, complex (M, N, L); `noise`, (K,),
+    in W; `backlog`, (K,), in bit/Hz; and `virtual_queue`, (N,), in W slots.
+
+    >>> env = gym.make("HCRAN-v0")
+    >>> seen = decode_observation(env.unwrapped.scenario, env.reset(seed=0)[0])
+    >>> seen.channels.shape, seen.backlog
+    ((4, 2, 2), array([0., 0., 0., 0.]))
+    """
+    flat, size = np.asarray(observation, np.float32), observation_size(scenario)
+    if flat.ndim not in (1, 2) or flat.shape[-1] != size:
+        raise ValueError(
+            f"expected an observation of HCRAN-v0 for this scenario, of shape ({size},) or "
+            f"(batch, {size}), not {flat.shape}"
+        )
+    batch = np.require(flat.reshape(-1, size), requirements=["C", "W"])
+    users, rrhs, antennas = scenario.beam_shape
+    num_envs = len(batch)
+    channels = np.empty((num_envs, users + scenario.num_mues, rrhs, antennas), complex)
+    levels = np.empty((num_envs, 2 * users + rrhs))
+    if not _decode(scales(scenario), batch, channels, levels, users):
+        raise ValueError("the observation holds NaN or infinite values")
+    decoded = Observation(
+        channels[:, :users],
+        channels[:, users:],
+        levels[:, :users],
+        levels[:, users : 2 * users],
+        levels[:, 2 * users :],
+    )
+    return decoded if flat.ndim == 2 else Observation(*(part[0] for part in decoded))
+
+
+def encode_action(scenario: Scenario, beamformers: ArrayLike) -> np.ndarray:
+    """The action of `HCRAN-v0` for complex (K, N, L) beamformers in root W, or for a batch.
+
+    It is float32, (2 K N L,): each real and imaginary part over the root of its RRH's peak power.
+
+    >>> beams = np.zeros((4, 2, 2), complex)
+    >>> beams[0, 0, 0] = 0.5j
+    >>> encode_action(load_scenario(max_power=1), beams)[:2]
+    array([0. , 0.5], dtype=float32)
+    """
+    beams = np.asarray(beamformers)
+    if beams.shape[-3:] != scenario.beam_shape:
+        raise ValueError(f"beamformers must have shape {scenario.beam_shape}, not {beams.shape}")
+    relative = beams / np.sqrt(scenario.array("max_power"))[:, None]
+    flat = np.ascontiguousarray(relative, np.complex64).view(np.float32)
+    return flat.reshape(*beams.shape[:-3], -1).clip(-1, 1)
+
+
+@kernel
+def encode(
+    unit: Scales,
+    channels: np.ndarray,
+    mbs_interference: np.ndarray,
+    t: int,
+    backlog: np.ndarray,
+    virtual_queue: np.ndarray,
+    factors: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Write slot `t` of the channels, the noise and the queues into `out`.
+
+    `channels` holds real and imaginary parts, (B, T, 2 (K + M) D). `factors` is scratch with an
+    entry for each link, so that the roots have a loop of their own, which runs as SIMD.
+    """
+    users, rrhs = backlog.shape[1], virtual_queue.shape[1]
+    root_gain = math.sqrt(unit.gain)
+    for b in range(len(out)):
+        parts = channels[b, t]
+        for link in range(len(factors)):
+            squared = 0.0
+            for j in span(link, 2 * unit.antennas):
+                squared += np.float64(parts[j]) ** 2
+            factors[link] = squared
+        for link in range(len(factors)):
+            norm = math.sqrt(factors[link] / unit.gain)
+            size = min(math.sqrt(math.sqrt(norm)), BOUND)
+            factors[link] = size / (norm * root_gain) if norm > 0 else 0.0
+        for link in range(len(factors)):
+            for j in span(link, 2 * unit.antennas):
+                out[b, j] = parts[j] * factors[link]
+        i = len(parts)
+        for k in range(users):
+            out[b, i + k] = _compress(mbs_interference[b, t, k] / unit.noise)
+            out[b, i + users + k] = _compress(backlog[b, k])
+        for n in range(rrhs):
+            out[b, i + 2 * users + n] = _compress(virtual_queue[b, n] / unit.power)
+
+
+@inline
+def _compress(level: float) -> float:
+    return min(math.log(1.0 + level) / _LOG_SCALE, BOUND) if level > 0 else 0.0
+
+
+@kernel
+def _decode(
+    unit: Scales, batch: np.ndarray, channels: np.ndarray, levels: np.ndarray, users: int
+) -> bool:
+    root_gain, finite = math.sqrt(unit.gain), True
+    for b in range(len(batch)):
+        for i in range(batch.shape[1]):
+            finite &= math.isfinite(batch[b, i])
+        i = 0
+        for k in range(channels.shape[1]):
+            for n in range(channels.shape[2]):
+                squared = 0.0
+                for a in range(2 * unit.antennas):
+                    squared += np.float64(batch[b, i + a]) ** 2
+                scale = root_gain * squared * math.sqrt(squared)
+                for a in range(unit.antennas):
+                    channels[b, k, n, a] = complex(batch[b, i] * scale, batch[b, i + 1] * scale)
+                    i += 2
+        for j in range(levels.shape[1]):
+            level = math.exp(_LOG_SCALE * min(max(batch[b, i + j], 0.0), BOUND)) - 1
+            if j < users:
+                level = (1 + level) * unit.noise
+            elif j >= 2 * users:
+                level *= unit.power
+            levels[b, j] = level
+    return finite

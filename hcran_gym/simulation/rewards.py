@@ -1,0 +1,32 @@
+"""A slot's energy efficiency and its reward."""
+
+from ..core.jit import inline
+from ..scenario.scenario import REWARDS
+from .info import Results
+from .state import Constants, State
+
+_UTILITY, _DRIFT = REWARDS.index("utility"), REWARDS.index("drift")
+
+
+@inline
+def score(c: Constants, before: State, b: int, out: Results) -> None:
+    """eta = alpha mean(omega R) - (1 - alpha) mean(mu P), and the reward's term in the queues."""
+    users, rrhs = before.links.shape[1:]
+    ee = drift = waiting = delivered = spent = 0.0
+    for k in range(users):
+        ee += c.rate_value[k] * out.rate[b, k]
+        drift += before.backlog[b, k] * (out.rate[b, k] - out.arrivals[b, k])
+        waiting += out.backlog[b, k] / users
+        delivered += out.served[b, k]
+    for n in range(rrhs):
+        ee -= c.power_cost[n] * out.power[b, n]
+        drift -= before.virtual_queue[b, n] * (out.power[b, n] - c.average_power[n])
+        waiting += out.virtual_queue[b, n] / rrhs
+        spent += out.power[b, n]
+    queue_term = 0.0
+    if c.reward == _UTILITY:
+        queue_term = -c.backlog_weight * waiting
+    elif c.reward == _DRIFT:
+        queue_term = drift / c.V
+    out.ee[b], out.queue_term[b], out.reward[b] = ee, queue_term, ee + queue_term
+    out.ee_ratio[b] = delivered / spent if spent > 0 else 0.0

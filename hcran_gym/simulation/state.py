@@ -1,0 +1,49 @@
+"""What the kernels of a slot read and keep: the scenario's constants, and the state."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..scenario.scenario import REWARDS, Scenario
+
+
+class Constants(NamedTuple):
+    """A scenario as the kernels read it. A field that is named like a setting is that setting."""
+
+    max_power: np.ndarray
+    average_power: np.ndarray
+    interference_limit: np.ndarray
+    fronthaul_capacity: np.ndarray
+    buffer_size: np.ndarray
+    rate_value: np.ndarray
+    power_cost: np.ndarray
+    noise_power: float
+    reward: int
+    backlog_weight: float
+    V: float
+
+
+class State(NamedTuple):
+    backlog: np.ndarray  # Q, (B, K)
+    virtual_queue: np.ndarray  # H, (B, N)
+    links: np.ndarray  # (B, K, N): which links the last action used
+    beams: np.ndarray  # (K, D) scratch
+
+
+def constants(scenario: Scenario) -> Constants:
+    rate_value, power_cost = scenario.ee_weights
+    own: dict[str, Any] = {"rate_value": rate_value, "power_cost": power_cost}
+    own["reward"] = REWARDS.index(scenario.reward)
+    read: dict[type, Any] = {np.ndarray: scenario.array, float: scenario.__getattribute__}
+    kinds = Constants.__annotations__.items()
+    return Constants(*(own[name] if name in own else read[kind](name) for name, kind in kinds))
+
+
+def empty_state(scenario: Scenario, batch: int) -> State:
+    users, rrhs, antennas = scenario.beam_shape
+    return State(
+        np.zeros((batch, users)),
+        np.zeros((batch, rrhs)),
+        np.zeros((batch, users, rrhs), bool),
+        np.zeros((users, rrhs * antennas), complex),
+    )

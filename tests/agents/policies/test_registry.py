@@ -1,0 +1,37 @@
+import gymnasium as gym
+import pytest
+
+from hcran_agents import load_policy
+from hcran_agents.policies.learned.records import shipped_agents
+from hcran_agents.policies.registry import BUILT_IN
+
+ENV = gym.make("HCRAN-v0")
+
+
+@pytest.mark.parametrize("name", [*BUILT_IN, *shipped_agents()])
+def test_every_name_gives_a_policy(name):
+    action, _ = load_policy(name, ENV).predict(ENV.reset(seed=0)[0])
+    assert action in ENV.action_space
+
+
+def test_options_reach_the_policy():
+    policy = load_policy("search", ENV, V=7)
+    assert (policy.V, policy.solver) == (7, "search")
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "error", "message"),
+    [
+        ("lyapnov", {}, ValueError, "Did you mean 'lyapunov'"),
+        ("", {}, ValueError, "unknown policy"),
+        ("runs/none", {}, FileNotFoundError, "runs/none"),
+        ("none.zip", {}, FileNotFoundError, "none.zip"),
+        ("random", {"V": 3}, ValueError, "no option 'V'"),
+        ("search", {"solver": "wmmse"}, ValueError, "no option 'solver'"),
+        ("lyapunov", {"solvr": "wmmse"}, ValueError, "solvr"),
+        (None, {}, TypeError, "name or path"),
+    ],
+)
+def test_mistakes_are_named(name, options, error, message):
+    with pytest.raises(error, match=message):
+        load_policy(name, ENV, **options)

@@ -1,0 +1,145 @@
+"""The native vector environment against Gymnasium's own, made of separate environments."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers import vector as wrappers
+from numpy.testing import assert_equal
+from support.fixed import IDS, OPTIONAL_MODELS, play, random_actions
+
+from hcran_gym.envs.vector import HCRANVectorEnv
+
+
+def pair(name="HCRAN-v0", **settings):
+    return [gym.make_vec(name, 3, mode, **settings) for mode in ("vector_entry_point", "sync")]
+
+
+def assert_same_steps(native, separate, count):
+    for action in random_actions(native, count):
+        ours, theirs = native.step(action), separate.step(action)
+        assert_equal(ours, theirs)
+        for got, expected in zip(ours[:4], theirs[:4], strict=True):
+            assert got.dtype == expected.dtype
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_make_vec_is_native_by_default(name):
+    native, separate = gym.make_vec(name, 3), pair(name)[1]
+    assert isinstance(native, HCRANVectorEnv)
+    assert native.metadata["autoreset_mode"] is AutoresetMode.NEXT_STEP
+    for space in ("observation_space", "action_space"):
+        assert getattr(native, space) == getattr(separate, space)
+        assert getattr(native, f"single_{space}") == getattr(separate, f"single_{space}")
+
+
+@pytest.mark.parametrize("name", IDS)
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"horizon": 135},
+        {"horizon": 135, **OPTIONAL_MODELS},
+        {"horizon": 128, "scenario": "fronthaul", "reward": "drift", "traffic": "video"},
+        {"horizon": 1, "num_mues": 0, "traffic": "poisson"},
+        {"horizon": 5, "scenario": "large"},
+    ],
+)
+def test_equal_step_for_step_across_autoresets(name, settings):
+    native, separate = pair(name, **settings)
+    assert_equal(native.reset(seed=7), separate.reset(seed=7))
+    assert_same_steps(native, separate, 2 * settings["horizon"] + 5)
+
+
+def test_info_has_gymnasiums_dtypes():
+    infos = []
+    for envs in pair():
+        envs.reset(seed=0)
+        infos.append(envs.step(random_actions(envs, 1)[0])[4])
+    ours, theirs = ({key: (v.dtype, v.shape) for key, v in info.items()} for info in infos)
+    assert ours == theirs
+
+
+def test_seeds_from_a_list_and_resets_that_keep_an_environments_stream():
+    native, separate = pair()
+    for seed in ([5, 2**40, 5], None, [None, 1, None], 9):
+        assert_equal(native.reset(seed=seed), separate.reset(seed=seed))
+        assert_same_steps(native, separate, 2)
+    assert_equal(native.reset(seed=np.int64(4)), native.reset(seed=np.arange(4, 7)))
+
+
+def test_unseeded_environments_differ():
+    assert len(np.unique(gym.make_vec("HCRAN-v0", 3).reset()[0], axis=0)) == 3
+
+
+@pytest.mark.parametrize("limit", [3, 50, -1])
+def test_max_episode_steps_can_only_cut_an_episode_short(limit):
+    native, separate = pair(horizon=6, max_episode_steps=limit)
+    assert_equal(native.reset(seed=0), separate.reset(seed=0))
+    assert_same_steps(native, separate, 15)
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_bad_input_changes_no_environment(name):
+    native, separate = pair(name)
+    actions = random_actions(native, 1)[0]
+    with pytest.raises(ResetNeeded):
+        native.step(actions)
+    assert_equal(native.reset(seed=0), separate.reset(seed=0))
+    assert_same_steps(native, separate, 2)
+    actions[-1, -1] = np.nan
+    for call, message in [
+        (lambda: native.step(actions), "NaN"),
+        (lambda: native.step(actions[0]), r"must have shape \(3, "),
+        (lambda: native.reset(seed=[1, 2]), "2 seeds for 3 environments"),
+        (lambda: native.reset(seed=[1, 2, -3]), "seed must be a whole number"),
+        (lambda: native.reset(seed=1.5), "seed must be a whole number"),
+        (lambda: native.reset(options={"reset_mask": np.ones(3, bool)}), "reset_mask"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            call()
+    assert_same_steps(native, separate, 2)
+    assert_equal(native.reset(), separate.reset())
+
+
+@pytest.mark.parametrize(("count", "message"), [(0, "num_envs must be"), (10**9, "GiB")])
+def test_an_impossible_batch_is_refused(count, message):
+    with pytest.raises(ValueError, match=message):
+        gym.make_vec("HCRAN-v0", count)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        wrappers.NormalizeObservation,
+        wrappers.NormalizeReward,
+        wrappers.ClipAction,
+        wrappers.DictInfoToList,
+        wrappers.FlattenObservation,
+        lambda envs: wrappers.RescaleAction(envs, np.float32(-2), np.float32(2)),
+        lambda envs: wrappers.ClipReward(envs, -1.5, 0),
+        lambda envs: wrappers.RescaleObservation(envs, np.float32(0), np.float32(1)),
+    ],
+)
+def test_standard_wrappers_act_as_on_separate_environments(wrap):
+    native, separate = map(wrap, pair(horizon=4))
+    assert_equal(native.reset(seed=0), separate.reset(seed=0))
+    assert_same_steps(native, separate, 12)
+
+
+def test_episode_statistics_are_recorded():
+    envs = wrappers.RecordEpisodeStatistics(gym.make_vec("HCRAN-v0", 3, horizon=4))
+    envs.reset(seed=0)
+    steps = play(envs, random_actions(envs, 9))
+    for episode in (steps[:4], steps[5:]):
+        recorded = episode[-1][4]["episode"]
+        assert_equal(recorded["l"], 4)
+        assert recorded["r"] == pytest.approx(sum(step[1] for step in episode))
+
+
+def test_subprocesses_give_the_same_steps():
+    native = gym.make_vec("HCRAN-v0", 2, horizon=3)
+    separate = gym.make_vec("hcran_gym:HCRAN-v0", 2, "async", horizon=3)
+    assert_equal(native.reset(seed=0), separate.reset(seed=0))
+    assert_same_steps(native, separate, 6)
+    separate.close()

@@ -1,0 +1,178 @@
+import copy
+import dataclasses
+import json
+import math
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hcran_gym import Scenario, load_scenario
+from hcran_gym.files.atomic import to_json
+from hcran_gym.scenario.catalog import NAMED
+from hcran_gym.scenario.layout import HOTSPOT_OFFSET, HOTSPOT_RADIUS, MUE_RING, RUE_RING, distances
+
+SETTINGS = [field.name for field in dataclasses.fields(Scenario)]
+
+
+def test_the_default_has_the_papers_table():
+    scenario = Scenario()
+    assert scenario == load_scenario("paper")
+    assert (scenario.beam_shape, scenario.num_mues, scenario.mbs_antennas) == ((4, 2, 2), 4, 2)
+    assert (scenario.max_power, scenario.average_power, scenario.arrival_rate) == (0.22, 0.2, 4.2)
+    assert 10 * math.log10(scenario.noise_power) + 30 == pytest.approx(-121.447, abs=1e-3)
+
+
+def test_named_scenarios():
+    assert load_scenario("ideal") == Scenario(fronthaul_capacity=math.inf)
+    assert load_scenario("fronthaul") == Scenario(fronthaul_capacity=6, arrival_rate=2.5)
+    assert load_scenario("large").beam_shape == (16, 8, 2)
+    with pytest.raises(ValueError, match="Did you mean 'ideal'"):
+        load_scenario("idael")
+
+
+@pytest.mark.parametrize("make", [Scenario, load_scenario, Scenario().replace])
+def test_a_misspelt_setting_is_refused_with_a_hint(make):
+    with pytest.raises(ValueError, match=r"'arival_rate'.*Did you mean 'arrival_rate'"):
+        make(arival_rate=3)
+    with pytest.raises(ValueError, match="Did you mean 'num_mues' or 'num_rues'"):
+        make(num_users=6)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("arrival_rate", -1, "at least 0"),
+        ("arrival_rate", math.nan, "finite"),
+        ("arrival_rate", "4,2", "a number"),
+        ("arrival_rate", True, "a number"),
+        ("arrival_rate", np.complex64(1j), "a number"),
+        ("arrival_rate", [1, 2, 3], "3 values for 4 RUEs"),
+        ("max_power", 0, "above 0"),
+        ("max_power", [0.1, "x"], r"\[1\] must be a power"),
+        ("interference_limit", -97, "written like '-97 dBm'"),
+        ("alpha", 1.5, "at most 1"),
+        ("horizon", 2.5, "whole number"),
+        ("num_rues", 0, "from 1 to 1,024"),
+        ("num_rues", 10**12, "from 1 to 1,024"),
+        ("num_rrhs", 257, "from 1 to 256"),
+        ("rrh_antennas", 600, "at most 1,024"),
+        ("rrh_positions", [], "at least one"),
+        ("rue_positions", [(1, 2, 3)], r"\(x, y\) pair"),
+        ("rue_positions", np.zeros((5000, 2)), "the limit is 1,024"),
+        ("random_layout", "no", "true or false"),
+        ("reward", "utilty", "Did you mean 'utility'"),
+        ("frame_pattern", "IXB", "I, P and B"),
+        ("slot_duration", 1e9, "at most 10"),
+    ],
+)
+def test_an_impossible_value_names_its_setting(name, value, message):
+    with pytest.raises(ValueError, match=message) as caught:
+        load_scenario(**{name: value})
+    assert name in str(caught.value)
+
+
+@given(
+    st.sampled_from(SETTINGS),
+    st.recursive(
+        st.none() | st.booleans() | st.integers() | st.floats() | st.text("1e-.dBmW", max_size=6),
+        lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.text(max_size=2), inner),
+        max_leaves=6,
+    ),
+)
+def test_any_value_is_refused_clearly_or_survives_json(name, value):
+    try:
+        scenario = load_scenario(**{name: value})
+    except (ValueError, OSError) as error:
+        assert name in str(error)
+    else:
+        assert load_scenario(json.loads(to_json(scenario.to_dict()))) == scenario
+
+
+@pytest.mark.parametrize(
+    ("text", "watts"),
+    [("30 dBm", 1), ("20dbm", 0.1), ("-10 dBW", 0.1), ("\u221210 dBm", 1e-4), ("250 mW", 0.25)],
+)
+def test_powers_with_units(text, watts):
+    assert Scenario(max_power=text).max_power == pytest.approx(watts)
+
+
+def test_values_for_each_node():
+    scenario = Scenario(max_power=[0.1, "30 dBm"], arrival_rate=np.arange(4))
+    assert scenario.array("max_power").tolist() == [0.1, 1.0]
+    assert scenario.array("arrival_rate").tolist() == [0, 1, 2, 3]
+    assert scenario.array("omega").tolist() == [1.0] * 4
+
+
+def test_generated_layouts_keep_to_their_areas_and_their_seed():
+    scenario = Scenario(num_rrhs=5, num_rues=40, num_mues=30, mbs_position=(10, 20))
+    mbs, rrhs, rues, mues = scenario.layout
+    assert distances(rrhs, (mbs + HOTSPOT_OFFSET)[None]).max() <= HOTSPOT_RADIUS
+    for found, (near, far) in [
+        (np.linalg.norm(rues - np.tile(rrhs, (8, 1)), axis=1), RUE_RING),
+        (np.linalg.norm(mues - mbs, axis=1), MUE_RING),
+    ]:
+        assert near <= found.min() < found.max() <= far
+    assert Scenario(layout_seed=1) == Scenario(layout_seed=1)
+    assert Scenario(layout_seed=1).rue_positions != Scenario(layout_seed=2).rue_positions
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"num_rues": 6},
+        {"num_rrhs": 3},
+        {"num_mues": 0},
+        {"layout_seed": 3},
+        {"rrh_positions": [(0, 500), (90, 500)]},
+        {"rue_positions": [(400, 0)], "num_rrhs": 1},
+    ],
+)
+def test_overriding_the_default_equals_constructing(settings):
+    assert load_scenario(**settings) == Scenario(**settings)
+
+
+def test_replace_keeps_what_was_placed_by_hand():
+    large = load_scenario("large")
+    assert large.replace() == large
+    assert large.replace(num_rrhs=3).rue_positions == large.rue_positions
+    assert large.replace(num_rues=5).rrh_positions == large.rrh_positions
+    assert large.replace(layout_seed=1).rrh_positions != large.rrh_positions
+    with pytest.raises(ValueError, match="num_rues is 3, but rue_positions has 1"):
+        large.replace(num_rues=3, rue_positions=[(0, 0)])
+
+
+def test_a_scenario_is_frozen_hashable_and_picklable():
+    scenario = load_scenario("large")
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        scenario.horizon = 5
+    with pytest.raises(ValueError, match="read-only"):
+        scenario.layout.rues[0] = 0
+    assert len({scenario, pickle.loads(pickle.dumps(scenario)), copy.deepcopy(scenario)}) == 1
+
+
+@pytest.mark.parametrize("name", NAMED)
+def test_round_trips_through_json_and_the_spec(name):
+    scenario = load_scenario(name, doppler=5, omega=2, layout_seed=7, num_mues=0)
+    assert load_scenario(json.loads(to_json(scenario.to_dict()))) == scenario
+    spec = EnvSpec.from_json(gym.make("HCRAN-v0", scenario=scenario).spec.to_json())
+    assert gym.make(spec).unwrapped.scenario == scenario
+
+
+def test_a_mapping_is_not_changed_and_a_newer_one_is_refused():
+    mapping = {"version": 1, "extends": "ideal", "horizon": 5}
+    assert load_scenario(mapping) == load_scenario("ideal", horizon=5)
+    assert len(mapping) == 3
+    with pytest.raises(ValueError, match="version 2; upgrade"):
+        load_scenario({"version": 2, "a_later_setting": 1})
+
+
+def test_an_oversized_batch_is_refused():
+    with pytest.raises(ValueError, match="limit of 8 GiB"):
+        gym.make_vec("HCRAN-v0", num_envs=10**9)
+    with pytest.raises(ValueError, match="limit of 8 GiB"):
+        gym.make_vec("HCRAN-v0", num_envs=500, num_rues=1000, mbs_antennas=1000)
