@@ -15,8 +15,8 @@ from hcran_gym.simulation import draws
 
 from ..policies.base import Policy
 from . import recorder
-from .feasibility import instability
-from .metrics import share
+from .evidence import Evidence
+from .feasibility import judge
 from .predictor import Predictor
 from .recorder import Recorder
 from .result import Evaluation
@@ -104,18 +104,19 @@ def play(
             for step, _ in enumerate(steps):
                 if progress and step % 16 == 0:
                     progress(first * scenario.horizon + record.slots * len(batch), total)
-            parts.append((*record.finish(), record.trace))
+            metrics, evidence = record.finish()
+            parts.append((metrics, evidence._asdict(), record.trace))
     if progress:
         progress(total, total)
     metrics, seen, traces = map(_join, zip(*parts, strict=True))
-    lost = share(seen["dropped"].sum(0), seen["arrivals"].sum(0))
-    slots = seen["slots"].mean()
+    evidence = Evidence(**seen)
     return Evaluation(
         scenario=scenario,
         seeds=seeds,
         warmup=warmup,
         per_episode=metrics,
-        instability=instability(seen["quarters"], seen["wander"], seen["rate"], slots, lost),
+        **judge(scenario, evidence, metrics["rrh_power"])._asdict(),
+        _evidence=evidence,
         decision_time=predictor.decision_time,
         trace=traces if trace else None,
     )

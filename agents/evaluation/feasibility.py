@@ -1,75 +1,89 @@
-"""When a policy counts as unstable: some user's backlog keeps growing, or its bits are lost."""
+"""The verdict on a run: does the policy carry its load, within its power budget?
 
+No finite run proves stability. So "feasible" and "unstable" each need evidence of their own, and
+a run that has neither is "undecided".
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-_MOST_DROPPED = 0.05
-_GROWTH_FACTOR = 1.5  # From empty, steady growth gives 7/3; a filled standing queue gives 1.
-_LEAST_SLOTS = 5.0  # slots' worth of arrivals
+from hcran_gym import Scenario
+
+from .evidence import Evidence, error
+from .stability import Queues, beyond_fronthaul
+
+VERDICTS = FEASIBLE, UNDECIDED, OVER_BUDGET, UNSTABLE = (
+    "feasible",
+    "undecided",
+    "over budget",
+    "unstable",
+)
+BUDGET_SLACK = 1.02  # A virtual queue meets the budget only in the long run.
+_BUDGET_DOUBT = 1.06  # The whole interval of a feasible run's use lies below this.
 
 
-class _Bar(NamedTuple):
-    """What growth must exceed: a share of the arrivals, and a multiple of the queue's wander."""
-
-    share: float
-    wanders: float
-
-
-_ON_AVERAGE, _IN_ONE_EPISODE = _Bar(0.005, 6.0), _Bar(0.25, 8.0)
+class Judgement(NamedTuple):
+    verdict: str
+    reason: str
+    advice: str = ""
 
 
-def summarise(course: np.ndarray) -> dict[str, np.ndarray]:
-    """Reduce (P, B, K) backlogs, the means of P successive parts of an episode.
-
-    "quarters" is (B, 4, K). "wander", (B, K), is the RMS distance from a straight line after the
-    first quarter: how far bursts and fades move a queue without its growing.
-    """
-    if len(course) < 4:
-        course = np.repeat(course[-1:], 4, axis=0)  # Too short to show growth.
-    quarters = np.array_split(course, 4)
-    late = np.concatenate(quarters[1:])
-    time = np.linspace(-1, 1, len(late))[:, None, None]
-    line = late.mean(0) + time * (time * late).sum(0) / np.square(time).sum()
-    return {
-        "quarters": np.stack([quarter.mean(0) for quarter in quarters], 1),
-        "wander": np.sqrt(np.square(late - line).mean(0)),
-    }
-
-
-def instability(
-    quarters: np.ndarray, wander: np.ndarray, rate: np.ndarray, slots: float, lost: np.ndarray
-) -> str | None:
-    """Why the queues count as unstable, or None.
-
-    Args:
-        quarters, wander: from `summarise`, for all E episodes.
-        rate: (E, K), mean arrivals a slot.
-        slots: the length of an episode.
-        lost: (K,), the share of each user's bits that was dropped.
-    """
-    mean, pooled = quarters.mean(0), np.linalg.norm(wander, axis=0) / len(wander)
-    if (growth := _growth(mean, pooled, rate.mean(0), slots, _ON_AVERAGE)).any():
-        user = int(growth.argmax())
-        return _describe(user, mean[:, user], "")
-    if (growth := _growth(quarters, wander, rate, slots, _IN_ONE_EPISODE)).any():
-        episode, user = divmod(int(growth.argmax()), growth.shape[1])
-        return _describe(user, quarters[episode, :, user], f" in episode {episode}")
-    if lost.max() > _MOST_DROPPED:
-        return f"{lost.max():.1%} of user {lost.argmax()}'s bits are dropped"
-    return None
+def judge(scenario: Scenario, seen: Evidence, power: np.ndarray) -> Judgement:
+    """`power`, (E, N), is each episode's mean over the slots that were measured."""
+    queues, longer = Queues(scenario, seen), f"--set horizon={max(4 * seen.horizon, 1000)}"
+    if reason := beyond_fronthaul(scenario):
+        return Judgement(UNSTABLE, reason, "No policy can carry that: lower the load.")
+    if reason := queues.losing():
+        return Judgement(UNSTABLE, reason, "Try a smaller V, a larger buffer or a lighter load.")
+    doubt = queues.unproven()
+    if doubt and (reason := queues.given_up()):
+        return Judgement(UNSTABLE, reason, "Check that the policy can serve every user.")
+    if doubt and (reason := queues.overloaded()):
+        advice = f"Lower the load or, if it is only slow to settle, try {longer}."
+        return Judgement(UNSTABLE, reason, advice)
+    budget = _budget(scenario, seen, power)
+    if doubt and budget.verdict != OVER_BUDGET:
+        more = " --episodes 10" * (len(power) < 8)
+        return Judgement(UNDECIDED, doubt, f"Run it again with {longer}{more}.")
+    return budget
 
 
-def _growth(
-    quarters: np.ndarray, wander: np.ndarray, rate: np.ndarray, slots: float, bar: _Bar
-) -> np.ndarray:
-    """The rise from the second quarter to the last where it counts, and 0 elsewhere."""
-    _, second, third, last = np.moveaxis(quarters, -2, 0)
-    rising = (last > third) & (third > second) & (last > _GROWTH_FACTOR * second)
-    least = np.maximum(rate * max(bar.share * slots / 2, _LEAST_SLOTS), bar.wanders * wander)
-    return np.where(rising & (last - second > least), last - second, 0.0)
+def _budget(scenario: Scenario, seen: Evidence, power: np.ndarray) -> Judgement:
+    budget = scenario.array("average_power")
+    course, use = seen.quarters(seen.power) / budget, (power / budget).mean(0)
+    # So few episodes give no useful interval, so their later quarters stand in.
+    margin = error(power / budget if len(power) > 3 else np.concatenate(course[1:]))
+    n = int((use - margin).argmax())
+    if use[n] - margin[n] > BUDGET_SLACK:
+        reason = f"RRH {n} uses {use[n]:.0%} of its average power budget"
+        return Judgement(OVER_BUDGET, reason, _settling(course[..., n], seen.horizon))
+    # A run that met less than the mean load has spent less than the policy would.
+    met = seen.mean(seen.arrivals, 0)[:, -1].mean()
+    lull = max(scenario.mean_arrivals.sum() / met - 0.03, 1) if met else 1
+    most = np.minimum((use + margin) * lull, scenario.array("max_power") / budget)
+    if use.max() > BUDGET_SLACK or most.max() > _BUDGET_DOUBT:
+        n = int(most.argmax())
+        reason = f"RRH {n} uses {use[n]:.0%} of its average power budget, and may use {most[n]:.0%}"
+        more = max(4 * len(power), 10)
+        return Judgement(UNDECIDED, reason, f"Run it again with --episodes {more}.")
+    return Judgement(FEASIBLE, "the queues are stable, and every RRH keeps its power budget")
 
 
-def _describe(user: int, quarters: np.ndarray, where: str) -> str:
-    levels = ", ".join(f"{level:.0f}" if level >= 10 else f"{level:.2g}" for level in quarters)
-    return f"user {user}'s backlog grows{where} (by quarter: {levels})"
+def _settling(use: np.ndarray, horizon: int) -> str:
+    """What to do about an RRH over its budget, from its use by quarter and episode, (4, E)."""
+    early, late = use[1].mean() - 1, max(use[3].mean() - 1, 1e-9)
+    if late > BUDGET_SLACK - 1 and early - late <= max(
+        0.02 * late, *error((use[1] - use[3])[:, None])
+    ):
+        return "Its power is not seen to fall: try a larger V, or a far longer horizon."
+    # Half a horizon took the excess from `early` to `late`, and it goes on at about that pace.
+    halves = math.log(max(late / (BUDGET_SLACK - 1), 1)) / math.log(max(early / late, 1.02))
+    return f"Its power is still falling: try {settled_after(horizon * (1 + halves))}."
+
+
+def settled_after(slots: float) -> str:
+    """The flags of a run whose warm-up is about so long."""
+    warmup = int(float(f"{slots:.1g}"))
+    return f"--set horizon={2 * warmup} --warmup {warmup}"

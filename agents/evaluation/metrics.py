@@ -52,6 +52,7 @@ def _budget_use(m: Measured) -> np.ndarray:
 
 METRICS = {
     "ee": Metric("weighted EE, eta", "", _mean("ee")),
+    "delivered_ee": Metric("delivered eta", "", _mean("delivered_ee")),
     "ee_ratio": Metric("delivered EE", "bit/Hz/J", _ratio("served", "power")),
     "backlog": Metric("backlog per user", "bit/Hz", _mean("backlog")),
     "delay": Metric("delay, Little's law", "slots", _little),

@@ -8,12 +8,11 @@ import numpy as np
 from hcran_gym import Scenario
 from hcran_gym.simulation.info import FIELDS, Results
 
-from .feasibility import summarise
+from .evidence import Collector, Evidence
 from .fifo import FifoDelay
 from .metrics import METRICS, Measured
 
 BLOCK = 128  # Slots are buffered, so that the arithmetic runs once a block.
-_PARTS = 64  # The course of an episode's backlog is kept as this many sums.
 
 
 def bytes_per_slot(scenario: Scenario) -> int:
@@ -22,7 +21,7 @@ def bytes_per_slot(scenario: Scenario) -> int:
 
 
 def bytes_per_env(scenario: Scenario) -> int:
-    return 2 * BLOCK * bytes_per_slot(scenario) + FifoDelay.bytes_per_env(scenario.num_rues)
+    return 4 * BLOCK * bytes_per_slot(scenario) + FifoDelay.bytes_per_env(scenario.num_rues)
 
 
 class Recorder:
@@ -35,8 +34,7 @@ class Recorder:
         shapes = {name: field.shape(scenario) for name, field in FIELDS.items()}
         self._buffers = {name: np.zeros((BLOCK, batch, *shape)) for name, shape in shapes.items()}
         self._sums = {name: np.zeros((batch, *shape)) for name, shape in shapes.items()}
-        self._course = np.zeros((_PARTS, batch, scenario.num_rues))
-        self._counts = np.zeros(_PARTS)
+        self._evidence = Collector(scenario.horizon)
         self._fifo = FifoDelay(batch, scenario.num_rues)
         front, traced = (batch, scenario.horizon), shapes if trace else {}
         self.trace = {name: np.full(front + shape, np.nan) for name, shape in traced.items()}
@@ -49,7 +47,7 @@ class Recorder:
         if self._buffered == BLOCK:
             self._flush()
 
-    def finish(self) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    def finish(self) -> tuple[dict[str, np.ndarray], Evidence]:
         """The metrics, and the evidence on stability. Each array starts with the batch axis."""
         self._flush()
         if self.slots <= self.warmup:
@@ -64,11 +62,7 @@ class Recorder:
         if self.wrapped_return is not None:
             metrics["unwrapped_return"] = metrics["return"]
             metrics["return"] = np.array([self.wrapped_return])
-        # Growth is judged on the whole episode: a warm-up would hide how far a queue has risen.
-        used = self._counts > 0
-        evidence = summarise(self._course[used] / self._counts[used, None, None])
-        evidence |= {"rate": mean.arrivals, "slots": np.full(len(mean.ee), self.slots)}
-        return metrics, evidence | {name: self._sums[name] for name in ("arrivals", "dropped")}
+        return metrics, self._evidence.finish()
 
     def _flush(self) -> None:
         count, self._buffered = self._buffered, 0
@@ -80,9 +74,6 @@ class Recorder:
         for name, values in block.items():
             self._sums[name] += values[counted].sum(0)
         self._fifo.add(block["arrivals"] - block["dropped"], block["served"], start, self.warmup)
-        parts = np.arange(start, self.slots) * _PARTS // self.scenario.horizon
-        parts, firsts, lengths = np.unique(parts, return_index=True, return_counts=True)
-        self._counts[parts] += lengths
-        self._course[parts] += np.add.reduceat(block["backlog"], firsts)
+        self._evidence.add(Results(**block), start)
         for name, whole in self.trace.items():
             whole[:, start : self.slots] = block[name].swapaxes(0, 1)

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from hcran_gym import Scenario
+from hcran_gym import Scenario, load_scenario
 from hcran_gym.core import checks
 
 from ..reporting.estimate import Estimate, estimate
+from .feasibility import BUDGET_SLACK, FEASIBLE, OVER_BUDGET, UNSTABLE
 from .metrics import METRICS
 
 FORMAT_VERSION = 1
-_BUDGET_TOLERANCE = 1.02  # A virtual queue meets the budget only in the long run.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -24,24 +24,33 @@ class Evaluation:
     warmup: int
     per_episode: dict[str, np.ndarray]
     """Each metric, (E,); also "user_backlog", (E, K), and "rrh_power", (E, N)."""
-    instability: str | None
-    """Why the policy counts as unstable, or None."""
+    verdict: str
+    """"feasible", "unstable", "over budget" or "undecided". Only feasible runs may be ranked."""
+    reason: str
+    advice: str
+    """What to run next; empty if the run is feasible."""
     decision_time: float
     """Seconds inside `predict` for each decision, as it was run: in batches where it can be."""
     trace: dict[str, np.ndarray] | None = None
     """If asked for: "reward" and the entries of `info`, each (E, slots, ...), warm-up included."""
+    _evidence: Any = None
 
     @property
     def unstable(self) -> bool:
-        return self.instability is not None
+        return self.verdict == UNSTABLE
+
+    @property
+    def instability(self) -> str | None:
+        """Why the policy counts as unstable, or None."""
+        return self.reason if self.unstable else None
 
     def warnings(self) -> list[str]:
         """What must be said beside this result's EE."""
-        said = [f"UNSTABLE, as {self.instability}"] if self.unstable else []
+        said = [f"{self.verdict.upper()}, as {self.reason}. {self.advice.removesuffix('.')}"]
         use = (self.per_episode["rrh_power"].mean(0) / self.scenario.array("average_power")).max()
-        if use > _BUDGET_TOLERANCE:
+        if self.unstable and use > BUDGET_SLACK:
             said.append(f"an RRH uses {use:.0%} of its average power budget")
-        return said
+        return [] if self.verdict == FEASIBLE else said
 
     def __getitem__(self, name: str) -> Estimate:
         if name not in METRICS:
@@ -60,9 +69,29 @@ class Evaluation:
             "warmup": self.warmup,
         } | self.measurements()
 
+    @classmethod
+    def _stored(cls, run: dict[str, Any], own: dict[str, Any]) -> "Evaluation":
+        """From a JSON file's shared part, and one policy's `measurements`."""
+        values = {name: np.array(each, float) for name, each in own["per_episode"].items()}
+        over = values["budget_use"].mean() > BUDGET_SLACK  # The first release kept no verdict.
+        verdict = UNSTABLE if own["unstable"] else OVER_BUDGET if over else FEASIBLE
+        return cls(
+            scenario=load_scenario(run["scenario"]),
+            seeds=range(run["seeds"][0], run["seeds"][-1] + 1),
+            warmup=run["warmup"],
+            per_episode=values,
+            verdict=own.get("verdict", verdict),
+            reason=own.get("reason", own["instability"] or ""),
+            advice=own.get("advice", ""),
+            decision_time=own["decision_time"],
+        )
+
     def measurements(self) -> dict[str, Any]:
         """The part of `to_dict` that depends on the policy."""
         return {
+            "verdict": self.verdict,
+            "reason": self.reason,
+            "advice": self.advice,
             "unstable": self.unstable,
             "instability": self.instability,
             "decision_time": self.decision_time,
@@ -72,4 +101,4 @@ class Evaluation:
 
     def __repr__(self) -> str:
         lines = [f"{name:<22} {self[name]} {m.unit}".rstrip() for name, m in METRICS.items()]
-        return "\n".join(lines + self.warnings())
+        return "\n".join(lines + (self.warnings() or [f"{self.verdict}: {self.reason}"]))

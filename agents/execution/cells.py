@@ -60,7 +60,10 @@ class Point:
 def run_cells(
     points: Sequence[Point], store: CellStore, runner: Runner, progress: Progress | None = None
 ) -> list[dict[int, Result]]:
-    """For each point, each seed's result. `progress` is told first of the cells already saved."""
+    """For each point, each seed's result, with the verdict on all its seeds together.
+
+    `progress` is told first of the cells already saved.
+    """
     results: list[dict[int, Result]] = [{} for _ in points]
     pending = []
     for index, point in enumerate(points):
@@ -91,6 +94,11 @@ def run_cells(
                     results[index][seed] = result
             done += len(seeds)
             tell(done, total)
+    for point, by_seed in zip(points, results, strict=True):
+        played = [cell for _, cell in sorted(by_seed.items()) if not isinstance(cell, Failure)]
+        judgement = jobs.pooled(point.scenario, played)._asdict() if played else {}
+        for cell in played:
+            cell.update(judgement)
     return results
 
 

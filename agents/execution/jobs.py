@@ -13,13 +13,12 @@ from hcran_gym import Scenario
 from hcran_gym.envs.single import HCRANEnv
 
 from ..evaluation.evaluate import evaluate
-from ..evaluation.feasibility import instability, summarise
+from ..evaluation.evidence import Evidence
+from ..evaluation.feasibility import UNSTABLE, Judgement, judge
 from ..evaluation.metrics import METRICS, share
 from ..evaluation.result import Evaluation
 from ..policies.registry import load_policy
 from .store import code_version
-
-_PARTS = 64  # of an episode, over which a queue's growth is judged
 
 
 @dataclass(frozen=True)
@@ -91,8 +90,12 @@ def _episode(result: Evaluation, index: int, course: int) -> dict[str, Any]:
     cell: dict[str, Any] = {name: float(result.per_episode[name][index]) for name in METRICS} | {
         "rate": float(rate.mean()),
         "slot_ee_ratio": float(share(rate.sum(1), power.sum(1)).mean()),
-        "unstable": _is_unstable(trace),
+        "rrh_power": result.per_episode["rrh_power"][index].tolist(),
+        "evidence": {
+            name: sums[index].tolist() for name, sums in result._evidence._asdict().items()
+        },
     }
+    cell["unstable"] = pooled(result.scenario, [cell]).verdict == UNSTABLE
     if course:
         trace["slot"] = np.arange(1, len(trace["ee"]) + 1)
         cell["course"] = {
@@ -102,10 +105,7 @@ def _episode(result: Evaluation, index: int, course: int) -> dict[str, Any]:
     return cell
 
 
-def _is_unstable(trace: dict[str, np.ndarray]) -> bool:
-    """The verdict of `evaluate`, which it gives only for all its episodes together."""
-    backlog, arrivals = trace["backlog"], trace["arrivals"]
-    parts = np.array_split(backlog, min(_PARTS, len(backlog)))
-    course = summarise(np.array([part.mean(0, keepdims=True) for part in parts]))
-    rate, lost = arrivals.mean(0, keepdims=True), share(trace["dropped"].sum(0), arrivals.sum(0))
-    return instability(course["quarters"], course["wander"], rate, len(backlog), lost) is not None
+def pooled(scenario: Scenario, cells: list[dict[str, Any]]) -> Judgement:
+    """The verdict that `evaluate` would give on these episodes together."""
+    seen = Evidence(*(np.array([c["evidence"][name] for c in cells]) for name in Evidence._fields))
+    return judge(scenario, seen, np.array([cell["rrh_power"] for cell in cells]))

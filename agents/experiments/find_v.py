@@ -13,6 +13,7 @@ from hcran_gym import Scenario, load_scenario
 from hcran_gym.core.checks import Number
 
 from ..evaluation.evaluate import checked_seeds, evaluate
+from ..evaluation.feasibility import FEASIBLE, UNDECIDED
 from ..evaluation.result import Evaluation
 from ..evaluation.unwrapping import resolve
 from ..policies.registry import load_policy, options_of
@@ -75,6 +76,8 @@ class DelayChoice:
         if self.carried:
             least = f"the least delay found is {run['delay']}, {at}"
             return f"No V meets {delay}. The load is carried, but {least}."
+        if run.verdict == UNDECIDED:
+            return f"No V was shown to carry the load: {at}, {run.reason}. {run.advice}"
         if _is_stable(run):
             why = f"an RRH uses {run['budget_use'].mean:.0%} of its power budget"
         else:
@@ -91,6 +94,7 @@ class DelayChoice:
             "evaluation": self.evaluation.to_dict(),
             "trials": [
                 {"V": V, "meets": meets, "delay": run["delay"]._asdict(), "unstable": run.unstable}
+                | {"verdict": run.verdict}
                 for V, run, meets in self.trials
             ],
         }
@@ -196,7 +200,7 @@ def _is_quick(run: Evaluation, target: float) -> bool:
 
 def _is_carried(run: Evaluation) -> bool:
     """At too small a V, a virtual queue can take far longer than a run to enforce the budget."""
-    return _is_stable(run) and run["budget_use"].low <= 1 + _SLACK
+    return run.verdict == FEASIBLE and _is_stable(run) and run["budget_use"].low <= 1 + _SLACK
 
 
 def _next_v(trials: list[Trial], target: float) -> float | None:

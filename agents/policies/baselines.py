@@ -34,7 +34,7 @@ def clusters(scenario: Scenario, channels: np.ndarray) -> np.ndarray:
     strength = (abs(channels) ** 2).sum(axis=-1) * (capacity > 0)
     merit = _ratio(strength, strength.max(axis=2, keepdims=True))
     order = np.argsort(-merit, axis=1, kind="stable")
-    fits = scenario.array("arrival_rate")[order].cumsum(axis=1) <= _FRONTHAUL_FILL * capacity
+    fits = scenario.mean_arrivals[order].cumsum(axis=1) <= _FRONTHAUL_FILL * capacity
     links = np.empty_like(fits)
     np.put_along_axis(links, order, fits, axis=1)
     strongest = strength.argmax(axis=2)[..., None] == np.arange(len(capacity))

@@ -2,12 +2,13 @@
 
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
@@ -70,3 +71,14 @@ def literal(text: object) -> str:
     """A user's text as a label: never read as mathematics, nor left out of a legend."""
     label = str(text).replace("$", r"\$")
     return f" {label}" if label.startswith("_") else label
+
+
+def list_left_out(axes: Axes, runs: Iterable[tuple[str, float | None, str]]) -> None:
+    """Add each (policy, V, verdict) that is not feasible to the legend."""
+    grids: dict[tuple[str, str], list[float]] = {}
+    for policy, V, verdict in (run for run in runs if run[2] != "feasible"):
+        grids.setdefault((policy, verdict), []).extend([] if V is None else [V])
+    for (policy, verdict), grid in grids.items():
+        at = " to ".join(f"{V:g}" for V in sorted({min(grid), max(grid)})) if grid else ""
+        text = f"{literal(policy)}{at and f' V={at}'}: {verdict.upper()}"
+        axes.plot([], [], "x", color="0.45", label=text)

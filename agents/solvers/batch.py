@@ -18,6 +18,8 @@ class SlotSolver:
     def __init__(self, scenario: Scenario, solver: str = "wmmse", **options: Any) -> None:
         self.solver = checks.choice("solver", solver, SOLVERS)
         self._options = Options.of(options)
+        if not isinstance(self._options.start, str):
+            raise ValueError("a policy's start is 'matched' or 'zero-forcing'; beams fit one slot")
         names = "interference_limit", "max_power", "fronthaul_capacity"
         self._limits = tuple(scenario.array(name) for name in names)
 

@@ -74,6 +74,15 @@ class SlotProblem:
             fronthaul_capacity=_each("fronthaul_capacity", fronthaul_capacity, rrhs, infinite=True),
         )
 
+    def scaled(self, name: str, beams: ArrayLike) -> np.ndarray:
+        """A user's (K, N, L) beams as solvers hold them: (K, D), over the root of peak power."""
+        given, shape = _array(name, beams, complex), self.channels.shape
+        if given.shape != shape:
+            raise ValueError(f"{name} must have the channels' shape, {shape}, not {given.shape}")
+        usable = (self.max_power > 0) & (self.fronthaul_capacity > 0)
+        peaks = np.where(usable, self.max_power, np.inf)
+        return (given / np.sqrt(peaks)[:, None]).reshape(len(given), -1)
+
 
 @dataclass(frozen=True, eq=False)
 class SlotSolution:
@@ -88,7 +97,7 @@ class SlotSolution:
     iterations: int
     """Beamformer updates, of all stages together."""
     converged: bool
-    """Whether the stage that gave the answer met its tolerance before its cap on iterations."""
+    """Whether the answer met its tolerance within the cap on iterations, and has not stalled."""
 
 
 def _array(name: str, value: Any, kind: type, infinite: bool = False) -> np.ndarray:

@@ -7,13 +7,15 @@ import numpy as np
 from hcran_gym.core import checks
 
 from .kernels.search import empty_search, search
-from .kernels.slot import LN2, Answers, Options, Slot, dimensions, empty_answers, normalise
+from .kernels.slot import LN2, Answers, Options, Slot, empty_answers, normalise, values
 from .kernels.wmmse import solve_wmmse
 from .kernels.workspace import workspace
 from .problem import SlotProblem, SlotSolution
+from .starts import STARTS, zero_forcing
 from .threads import in_chunks
 
 SOLVERS = ("wmmse", "cvxpy", "search")
+_STALLED = 0.01  # the share of the value that priced steps may still find in a converged answer
 
 
 def solve_slot(problem: SlotProblem, solver: str = "wmmse", **options: Any) -> SlotSolution:
@@ -22,7 +24,8 @@ def solve_slot(problem: SlotProblem, solver: str = "wmmse", **options: Any) -> S
     Args:
         solver: "wmmse" (Algorithm 1, compiled), "cvxpy" (the same, readable) or "search".
         **options: Algorithm 1's `tolerance` on the relative change of the objective, its
-            `max_iterations`, and the l1 `regulariser` as a share of peak power.
+            `max_iterations`, the l1 `regulariser` as a share of peak power, and its `start`:
+            "matched" (the default), "zero-forcing", or complex (K, N, L) beams in root W.
 
     The result has `beamformers`, complex (K, N, L), in root W; `rates`, (K,), in bit/Hz; `value`;
     `iterations` and `converged`. One user with free power gets log2(1 + SNR):
@@ -33,11 +36,33 @@ def solve_slot(problem: SlotProblem, solver: str = "wmmse", **options: Any) -> S
     """
     if not isinstance(problem, SlotProblem):
         raise TypeError(f"problem must be a SlotProblem, not {type(problem).__name__}")
-    answers = solve_batch(as_batch(problem), solver, Options.of(options))
+    slots, start = as_batch(problem), options.get("start", "matched")
+    if not isinstance(start, str):
+        options["start"] = problem.scaled("start", start)[None]
+    chosen = Options.of(options)
+    answers = solve_batch(slots, solver, chosen)
+    if solver != "search" and answers.converged[0]:
+        answers.converged[0] = not _has_stalled(slots, answers, chosen)
     beams = answers.beams[0].reshape(problem.channels.shape) * np.sqrt(problem.max_power)[:, None]
     rates, power = answers.rates[0] / LN2, (abs(beams) ** 2).sum(axis=(0, 2))
     value = float(problem.rate_weights @ rates - problem.power_prices @ power)
     return SlotSolution(beams, rates, value, int(answers.iterations[0]), bool(answers.converged[0]))
+
+
+def _has_stalled(slots: Slot, answers: Answers, options: Options) -> bool:
+    """At a high SNR, WMMSE's steps are so short that it meets its tolerance far from an optimum."""
+
+    def finished(beams: np.ndarray, polish: bool) -> float:
+        out = empty_answers(slots)
+        out.beams[:] = beams
+        solve_wmmse(slots, workspace(slots), options.tolerance, 0, options.regulariser, polish, out)
+        return values(slots, out)[0]
+
+    own = values(slots, answers)[0]
+    return bool(
+        finished(zero_forcing(slots), False) > own * (1 + options.tolerance)
+        or finished(answers.beams, True) > own * (1 + max(_STALLED, 10 * options.tolerance))
+    )
 
 
 def as_batch(problem: SlotProblem) -> Slot:
@@ -50,7 +75,9 @@ def solve_batch(slots: Slot, solver: str, options: Options) -> Answers:
     """Each slot's answer is the same whatever batch it comes in."""
     checks.choice("solver", solver, SOLVERS)
     answers = empty_answers(slots)
-    answers.beams[:] = matched_filter(slots)
+    answers.beams[:] = (
+        STARTS[options.start](slots) if isinstance(options.start, str) else options.start
+    )
     if solver == "cvxpy":
         from .reference import iterate
 
@@ -61,7 +88,7 @@ def solve_batch(slots: Slot, solver: str, options: Options) -> Answers:
     def run(chunk: slice) -> None:
         part, out = Slot(*(a[chunk] for a in slots)), Answers(*(a[chunk] for a in answers))
         work = workspace(part)
-        solve_wmmse(part, work, options.tolerance, iterations, options.regulariser, out)
+        solve_wmmse(part, work, options.tolerance, iterations, options.regulariser, False, out)
         if solver == "search":
             search(part, work, empty_search(part), options.tolerance, out)
 
@@ -69,12 +96,3 @@ def solve_batch(slots: Slot, solver: str, options: Options) -> Answers:
     cost = answers.beams[0].size * answers.beams.shape[2] / (512 if solver == "wmmse" else 64)
     in_chunks(run, len(answers.beams), cost)
     return answers
-
-
-def matched_filter(slots: Slot) -> np.ndarray:
-    """Algorithm 1's start: each RRH shares its peak power equally, along each user's channel."""
-    users, rrhs, antennas, _ = dimensions(slots)
-    wanted = slots.channels[:, :users] * (slots.weights > 0)[..., None]
-    links = wanted.reshape(-1, users, rrhs, antennas)
-    power = np.square(links.view(float)).sum(axis=3, keepdims=True)
-    return (links / np.sqrt(users * np.where(power > 0, power, 1.0))).reshape(wanted.shape)

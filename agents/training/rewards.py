@@ -17,7 +17,7 @@ class _Training(SB3VecEnv):
 
     def __init__(self, envs: HCRANVectorEnv) -> None:
         super().__init__(envs)
-        self._arrival_rate = self.scenario.array("arrival_rate")
+        self._load = self.scenario.mean_arrivals
         self._rate_value = self.scenario.ee_weights[0].sum()
 
     def reset(self) -> np.ndarray:
@@ -58,15 +58,18 @@ class MyopicTraining(_Training):
     """
 
     def _reward(self, rewards: np.ndarray, info: Info) -> np.ndarray:
-        scenario, value = self.scenario, info["ee"]
+        scenario = self.scenario
+        value = info["delivered_ee" if scenario.reward == "delivered" else "ee"]
+        if scenario.reward in ("utility", "delivered"):
+            value = value - scenario.drop_price * info["dropped"].mean(1)
         if scenario.reward != "ee":
-            usual = self._worth(np.minimum(self._backlog, self._arrival_rate))
+            usual = self._worth(np.minimum(self._backlog, self._load))
             drift = self._worth(info["served"]) - usual - np.vecdot(self._debt, info["power"])
             value = value + drift / scenario.V
         return value / (self._rate_value + (self._backlog + 1).sum(1) / scenario.V)
 
     def _worth(self, served: np.ndarray) -> np.ndarray:
-        return np.vecdot(served, self._backlog + self._arrival_rate - served / 2)
+        return np.vecdot(served, self._backlog + self._load - served / 2)
 
 
 class DiscountedTraining(_Training):
@@ -85,8 +88,8 @@ class DiscountedTraining(_Training):
         self._moments = np.zeros((terms, terms + 1))
 
     def _reward(self, rewards: np.ndarray, info: Info) -> np.ndarray:
-        if self.scenario.reward == "utility":
-            expected = self._backlog - info["served"] + self._arrival_rate
+        if self.scenario.reward in ("utility", "delivered"):
+            expected = self._backlog - info["served"] + self._load
             after = self._lyapunov(expected, info["virtual_queue"])
             rewards = rewards + self._lyapunov(self._backlog, self._debt) - self._gamma * after
         sinr = self._observations[:, -self.scenario.num_rues :]

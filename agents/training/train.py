@@ -158,7 +158,7 @@ class _Trainer(BaseCallback):
         result = evaluate(agent, scenario, run.config.eval_episodes, EVALUATION_SEED)
         scores = {name: result[name].mean for name in ("return", "ee", "backlog", "power")}
         point = {"steps": model.num_timesteps, "cpu_seconds": self._cpu_seconds()} | scores
-        self._curve.append(point | {"unstable": result.unstable})
+        self._curve.append(point | {"unstable": result.unstable, "verdict": result.verdict})
         self._commit()
         run.publish(model)
         for name, value in scores.items():

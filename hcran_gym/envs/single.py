@@ -25,7 +25,8 @@ class HCRANEnv(gym.Env[np.ndarray, np.ndarray]):
     Action, float32 (2 K N L,) in [-1, 1]: the real and imaginary parts of the (K, N, L)
     beamformers, over the root of each RRH's peak power (see `encode_action`). It is clipped, then
     scaled down to meet the peak power and MUE interference limits; rates are cut to meet the
-    fronthaul limit. A link counts against the fronthaul unless it is exactly zero.
+    fronthaul limit. A link counts against the fronthaul unless its share of peak power is at most
+    `link_threshold`, which is 0 by default.
 
     Observation, float32 in [-50, 50] (`decode_observation` gives it in physical units):
 
@@ -42,8 +43,11 @@ class HCRANEnv(gym.Env[np.ndarray, np.ndarray]):
     | `reward=`           | value                                                   |
     | ------------------- | ------------------------------------------------------- |
     | "utility" (default) | eta - backlog_weight (mean Q + mean H), after the slot  |
+    | "delivered"         | the same, with served bits in place of R in eta         |
     | "drift"             | eta + (sum Q (R - A) - sum H (P - P_avg)) / V           |
     | "ee"                | eta                                                     |
+
+    The first two also charge `drop_weight` for bits that a finite buffer loses.
 
     Info, after any repair:
 
@@ -52,7 +56,7 @@ class HCRANEnv(gym.Env[np.ndarray, np.ndarray]):
     | rate, served, arrivals, dropped, backlog           | (K,)  | bit/Hz                  |
     | power, virtual_queue, fronthaul_load               | (N,)  | W, W slots, bit/Hz      |
     | interference                                       | (M,)  | W                       |
-    | ee, queue_term (the reward less eta), ee_ratio     | float | ee_ratio is in bit/Hz/J |
+    | ee, delivered_ee, queue_term, ee_ratio             | float | ee_ratio is in bit/Hz/J |
     | repaired_power, repaired_interference,             | bool  |                         |
     | repaired_fronthaul                                 |       |                         |
 

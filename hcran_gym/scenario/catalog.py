@@ -10,6 +10,7 @@ from typing import Any
 
 from ..core import checks
 from ..files.text import naming
+from .layout import LARGE_POSITIONS
 from .scenario import FORMAT_VERSION, Scenario
 from .traces.base import relative_to
 
@@ -22,11 +23,8 @@ NAMED: dict[str, dict[str, Any]] = {
     "ideal": {"fronthaul_capacity": math.inf},
     # Two RRHs of capacity 6 carry 12 at most, so the default load of 4 x 4.2 cannot be stable.
     "fronthaul": {"fronthaul_capacity": 6.0, "arrival_rate": 2.5},
-    "large": {
-        "fronthaul_capacity": math.inf,
-        "rrh_positions": [(x, y) for x in (390, 450) for y in (-90, -30, 30, 90)],
-        "rue_positions": [(x, y) for x in (365, 410, 432, 475) for y in (-105, -45, 15, 75)],
-    },
+    "large": {"fronthaul_capacity": math.inf}
+    | {f"{kind}_positions": points for kind, points in LARGE_POSITIONS.items()},
 }
 
 

@@ -12,6 +12,10 @@ DEFAULT_POSITIONS: dict[str, Points] = {
     "rue": ((390, -75), (455, -30), (385, 30), (450, 80)),
     "mue": ((230, -140), (200, 40), (270, 230), (100, -60)),
 }
+LARGE_POSITIONS: dict[str, Points] = {
+    "rrh": tuple((x, y) for x in (390, 450) for y in (-90, -30, 30, 90)),
+    "rue": tuple((x, y) for x in (365, 410, 432, 475) for y in (-105, -45, 15, 75)),
+}
 HOTSPOT_OFFSET = (420.0, 0.0)  # m from the MBS to the middle of the generated RRHs
 HOTSPOT_RADIUS = 80.0  # m
 RUE_RING = (20.0, 50.0)  # m from an RRH

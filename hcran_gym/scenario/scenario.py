@@ -4,6 +4,7 @@
 
 import functools
 import math
+import warnings
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -13,14 +14,14 @@ from ..core import checks
 from ..core.checks import Number, Points
 from ..core.size_limits import MAX_ANTENNAS, MAX_COUNT
 from .fields import TRAFFIC, count, group_of_pictures, model, positions, setting, whole
-from .layout import DEFAULT_POSITIONS, Layout, distances, path_gain, place
-from .stored_models import Model, describe
+from .layout import DEFAULT_POSITIONS, LARGE_POSITIONS, Layout, distances, path_gain, place
+from .stored_models import Model, describe, measured_rates
 from .traces.base import Trace
 from .traces.channel import ChannelTrace
 from .traces.traffic import TrafficTrace
 
 FORMAT_VERSION = 1
-REWARDS = ("utility", "drift", "ee")
+REWARDS = ("utility", "drift", "ee", "delivered")
 
 Each = float | tuple[float, ...]
 
@@ -88,6 +89,9 @@ class Scenario:
     fronthaul_capacity: Each = setting(
         20.0, Number(infinite=True).each, "bit/Hz a slot (C5), or inf", "rrh"
     )
+    link_threshold: float = setting(
+        0.0, Number(0, 1), "share of peak power at or below which a link is switched off"
+    )
 
     arrival_rate: Each = setting(4.2, Number(high=1e6).each, "bit/Hz a slot: mean arrivals", "rue")
     traffic: str | Model = setting("uniform", model, ", ".join(TRAFFIC))
@@ -112,7 +116,10 @@ class Scenario:
     reward: str = setting(
         "utility", functools.partial(checks.choice, known=REWARDS), ", ".join(REWARDS)
     )
-    backlog_weight: float = setting(0.01, Number(), "price of backlog in the utility reward")
+    backlog_weight: float = setting(0.01, Number(), "price of backlog in utility and delivered")
+    drop_weight: float | None = setting(
+        None, Number(), "price of a lost bit in those rewards; unset, more than carrying it costs"
+    )
     V: float = setting(100.0, Number(1e-9, positive=True), "EE-delay trade-off of drift reward")
     horizon: int = setting(1000, whole(1), "slots in an episode")
 
@@ -143,19 +150,32 @@ class Scenario:
                 trace.check_fits(vars(self))
 
     def replace(self, /, **changes: Any) -> "Scenario":
-        """A copy with some settings changed. A new count or `layout_seed` generates positions."""
+        """A copy with some settings changed.
+
+        A new count generates positions. A new `layout_seed` generates those that were not given.
+        """
         settings = self._settings()
         if changes.get("channel_trace") is not None:  # Sizes that nobody chose give way to it.
             implied = _DEFAULT_SIZES | self._trace_sizes()
             settings |= {name: None for name, size in implied.items() if settings[name] == size}
         reseeded = changes.get("layout_seed") not in (None, self.layout_seed)
+        kept = []
         for kind in MAX_COUNT:
             size, points = f"num_{kind}s", f"{kind}_positions"
             resized = changes.get(size) not in (None, self._size(kind))
+            automatic = settings[points] == self._automatic(kind)
+            given = not automatic and settings[points] != LARGE_POSITIONS.get(kind)
             if changes.get(points) is not None:
                 del settings[size]
-            elif reseeded or resized or settings[points] == self._automatic(kind):
+            elif automatic or resized or (reseeded and not given):
                 del settings[points]
+                if given and points not in changes:
+                    lost = f"{size}={changes[size]} replaces the {points} that were given"
+                    warnings.warn(f"{lost} by generated ones", stacklevel=3)
+            elif reseeded:
+                kept.append(points)
+        if len(kept) == 2 + bool(self.num_mues):
+            warnings.warn("layout_seed has no effect: every position was given", stacklevel=3)
         changed = Scenario(**settings | changes)
         if self.traffic_trace is not None and "traffic_trace" not in changes:
             replaced = "traffic", "arrival_rate"
@@ -198,6 +218,30 @@ class Scenario:
             self.alpha * self.array("omega") / self.num_rues,
             (1 - self.alpha) * self.array("mu") / self.num_rrhs,
         )
+
+    @functools.cached_property
+    def mean_arrivals(self) -> np.ndarray:
+        """(K,), bit/Hz a slot: each user's mean load, whatever the traffic's source."""
+        rates = self.array("arrival_rate")
+        if self.traffic_trace is not None and not self.traffic_trace.problem:
+            rates = self.traffic_trace.means(vars(self))
+        elif isinstance(self.traffic, Model):
+            rates = measured_rates(self.traffic, self, rates)
+        return _frozen(rates)
+
+    @property
+    def drop_price(self) -> float:
+        """`drop_weight` or, if that is unset, what carrying a bit costs at the very most.
+
+        That is peak power for the slots that it takes at the mean load, but at least one, and
+        the wait in a full buffer.
+        """
+        buffers = self.array("buffer_size")
+        if self.drop_weight is not None or np.isinf(buffers).all():
+            return self.drop_weight or 0.0
+        load = max(float(self.mean_arrivals.mean()), 1e-9)
+        energy = self.ee_weights[1] @ self.array("max_power") / min(load, 1.0)
+        return float(energy + self.backlog_weight * buffers[np.isfinite(buffers)].max() / load)
 
     @functools.cached_property
     def layout(self) -> Layout:

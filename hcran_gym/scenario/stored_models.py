@@ -1,5 +1,6 @@
-"""A user's own model in a stored scenario: its name and digest are kept, but not its code."""
+"""What a scenario knows of a user's own model. A stored one keeps its name, but not its code."""
 
+import copy
 import hashlib
 import inspect
 import io
@@ -7,6 +8,8 @@ import pickle
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar, NoReturn
+
+import numpy as np
 
 # Stored scenarios are compared by name, so a public model keeps the one that it was released with.
 _RELEASED = {"hcran_gym.models.fading.RayleighFading": "hcran_gym.channels.RayleighFading"}
@@ -30,6 +33,20 @@ class StoredModel(Model):
             f"this scenario used your own {self.model}, which a file cannot hold. Pass an "
             "instance as channel_model= or traffic= to play it"
         )
+
+
+def measured_rates(model: Any, scenario: Any, stated: np.ndarray) -> np.ndarray:
+    """A traffic model's mean arrivals: those stated, unless 32 drawn episodes refute them."""
+    if isinstance(model, StoredModel):
+        return stated
+    slots, means = min(scenario.horizon, 4096), []
+    for rng in np.random.default_rng(2**40).spawn(32):
+        source = copy.deepcopy(model)
+        source.reset(scenario, rng)
+        blocks = [source.draw(128) for _ in range(0, slots, 128)]
+        means.append(np.concatenate(blocks)[:slots].mean(axis=0))
+    mean, error = np.mean(means, axis=0), np.std(means, axis=0) / np.sqrt(len(means))
+    return np.where(abs(mean - stated) <= 4 * error, stated, mean)
 
 
 def describe(model: Model) -> dict[str, str]:

@@ -37,6 +37,7 @@ class Results(NamedTuple):
     fronthaul_load: Annotated[np.ndarray, Field("rrh", "bit/Hz")]
     interference: Annotated[np.ndarray, Field("mue", "W")]
     ee: Annotated[np.ndarray, Field()]
+    delivered_ee: Annotated[np.ndarray, Field()]
     ee_ratio: Annotated[np.ndarray, Field(unit="bit/Hz/J")]
     queue_term: Annotated[np.ndarray, Field()]
     repaired_power: Annotated[

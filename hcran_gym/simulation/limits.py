@@ -30,13 +30,13 @@ def limit_power(c: Constants, state: State, asked: np.ndarray, b: int, out: Resu
                 imaginary = min(max(entry.imag, -1.0), 1.0)
                 state.beams[k, d] = complex(real, imaginary)
                 link += real * real + imaginary * imaginary
-            state.links[b, k, n] = link > 0
-            share += link
+            state.links[b, k, n] = link > c.link_threshold
+            share += link if link > c.link_threshold else 0.0
         repaired |= share > 1 + ROUNDING
         unit = c.max_power[n] / max(share, 1.0)
         out.power[b, n] = unit * share
-        amplitude = math.sqrt(unit)
         for k in range(users):
+            amplitude = math.sqrt(unit) * state.links[b, k, n]
             for d in span(n, antennas):
                 beam = state.beams[k, d]
                 state.beams[k, d] = complex(beam.real * amplitude, beam.imag * amplitude)

@@ -5,28 +5,34 @@ from ..scenario.scenario import REWARDS
 from .info import Results
 from .state import Constants, State
 
-_UTILITY, _DRIFT = REWARDS.index("utility"), REWARDS.index("drift")
+_DRIFT, _EE, _DELIVERED = map(REWARDS.index, ("drift", "ee", "delivered"))
 
 
 @inline
 def score(c: Constants, before: State, b: int, out: Results) -> None:
-    """eta = alpha mean(omega R) - (1 - alpha) mean(mu P), and the reward's term in the queues."""
+    """eta = alpha mean(omega R) - (1 - alpha) mean(mu P), and the reward's term in the queues.
+
+    The delivered eta counts served bits in place of R, so padding earns nothing.
+    """
     users, rrhs = before.links.shape[1:]
-    ee = drift = waiting = delivered = spent = 0.0
+    ee = padding = drift = waiting = lost = delivered = spent = 0.0
     for k in range(users):
         ee += c.rate_value[k] * out.rate[b, k]
+        padding += c.rate_value[k] * (out.rate[b, k] - out.served[b, k])
         drift += before.backlog[b, k] * (out.rate[b, k] - out.arrivals[b, k])
         waiting += out.backlog[b, k] / users
+        lost += out.dropped[b, k] / users
         delivered += out.served[b, k]
     for n in range(rrhs):
         ee -= c.power_cost[n] * out.power[b, n]
         drift -= before.virtual_queue[b, n] * (out.power[b, n] - c.average_power[n])
         waiting += out.virtual_queue[b, n] / rrhs
         spent += out.power[b, n]
-    queue_term = 0.0
-    if c.reward == _UTILITY:
-        queue_term = -c.backlog_weight * waiting
-    elif c.reward == _DRIFT:
+    queue_term = -c.backlog_weight * waiting - c.drop_price * lost
+    if c.reward == _DRIFT:
         queue_term = drift / c.V
-    out.ee[b], out.queue_term[b], out.reward[b] = ee, queue_term, ee + queue_term
+    elif c.reward == _EE:
+        queue_term = 0.0
+    out.ee[b], out.delivered_ee[b], out.queue_term[b] = ee, ee - padding, queue_term
+    out.reward[b] = (ee - padding if c.reward == _DELIVERED else ee) + queue_term
     out.ee_ratio[b] = delivered / spent if spent > 0 else 0.0

@@ -18,8 +18,10 @@ class Constants(NamedTuple):
     rate_value: np.ndarray
     power_cost: np.ndarray
     noise_power: float
+    link_threshold: float
     reward: int
     backlog_weight: float
+    drop_price: float
     V: float
 
 

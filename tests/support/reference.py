@@ -32,7 +32,8 @@ def allowed(use, limit):
 def slot(scenario, action, channels, mue_channels, noise, backlog, virtual_queue, arrivals):
     """One slot's `info`, with its reward."""
     beams = beamformers(scenario, action)
-    links = (beams != 0).any(axis=2)
+    links = (abs(beams) ** 2).sum(axis=2) > scenario.link_threshold * scenario.array("max_power")
+    beams = beams * links[..., None]
 
     peak = allowed(powers(beams), scenario.array("max_power"))
     beams = beams * np.sqrt(peak)[:, None]
@@ -50,13 +51,18 @@ def slot(scenario, action, channels, mue_channels, noise, backlog, virtual_queue
 
     alpha, omega, mu = scenario.alpha, scenario.array("omega"), scenario.array("mu")
     ee = alpha * np.mean(omega * rate) - (1 - alpha) * np.mean(mu * power)
+    delivered_ee = alpha * np.mean(omega * served) - (1 - alpha) * np.mean(mu * power)
+    waiting = scenario.backlog_weight * (next_backlog.mean() + next_virtual_queue.mean())
+    costs = waiting + scenario.drop_price * np.mean(offered - next_backlog)
     queue_term = {
-        "utility": -scenario.backlog_weight * (next_backlog.mean() + next_virtual_queue.mean()),
+        "utility": -costs,
+        "delivered": -costs,
         "drift": (backlog @ (rate - arrivals) - virtual_queue @ excess) / scenario.V,
         "ee": 0.0,
     }[scenario.reward]
     return {
-        "reward": ee + queue_term,
+        "reward": (delivered_ee if scenario.reward == "delivered" else ee) + queue_term,
+        "delivered_ee": delivered_ee,
         "rate": rate,
         "served": served,
         "arrivals": arrivals,

@@ -26,7 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="run just the Lyapunov curve and the policies named, which may be built-in ones",
     )
     parser.add_argument(
-        "--V", nargs="+", help="the points of the Lyapunov curve; default: 10 to 1000"
+        "--V",
+        nargs="+",
+        help="the points of the Lyapunov curve; default: 10 to 1000, and on as needed",
     )
     add_scenario_options(parser)
     add_episode_options(parser, episodes=8, warmup="40%% of it, at most 2000")

@@ -44,12 +44,12 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         rows = map(_row, sorted(choice.trials, key=lambda trial: trial.V))
         say(aligned(("V", "delay, slots", "eta", "power / budget", "target"), rows, left=(4,)))
-        say("\nMet means stable, within the power budget, and the whole 95% interval on target.")
+        say("\nMet means feasible, within 1% of the power budget, and the interval on target.")
         say(str(choice))
     return NOT_MET if choice.V is None else 0
 
 
 def _row(trial: "Trial") -> list[str]:
     run = trial.evaluation
-    verdict = "met" if trial.meets else "missed, unstable" if run.unstable else "missed"
+    verdict = f"{'met' if trial.meets else 'missed'}, {run.verdict}"
     return [f"{trial.V:g}", *(str(run[name]) for name in ("delay", "ee", "budget_use")), verdict]

@@ -108,13 +108,9 @@ def _report(result: "Evaluation") -> str:
         mean, _, margin = str(result[name]).partition(" ± ")
         rows.append([label, mean, margin and f"± {margin}", unit])
     rows.append(["time per decision", f"{1e6 * result.decision_time:.1f}", "", "microseconds"])
-    verdict = [f"{warning[0].upper()}{warning[1:]}." for warning in result.warnings()]
-    if not result.unstable:
-        verdict.insert(0, "The queues are stable.")
-    else:
-        verdict.append("Its EE is not comparable with a stable policy's.")
-        if "grows" in str(result.instability):
-            verdict.append("If it is only slow to settle, as at a large V, set a longer horizon.")
+    verdict = [f"Verdict: {result.verdict.upper()}, as {result.reason}."]
+    if result.advice:
+        verdict += ["Its EE is not comparable with a feasible policy's.", result.advice]
     return "\n".join(
         [aligned(("metric", "mean", "95%", "unit"), rows, left=(0, 2, 3)), "", *verdict]
     )

@@ -130,11 +130,13 @@ def _summarise(table: "pd.DataFrame") -> None:
     rows = []
     for key, group in groups:
         good = group[group["error"].isna()]
-        counts = {"unstable": good["unstable"].sum(), "failed": len(group) - len(good)}
-        note = ", ".join(f"{n} of {len(group)} {what}" for what, n in counts.items() if n)
+        failed = [f"{len(group) - len(good)} of {len(group)} failed"] * (len(good) < len(group))
+        note = ", ".join([*good["verdict"].unique(), *failed])
         rows.append([*key, *(str(estimate(good[n])) if len(good) else "" for n in _SHOWN), note])
-    say(aligned([*keys, *_SHOWN.values(), ""], rows, left=(0, len(keys) + len(_SHOWN))))
+    say(aligned([*keys, *_SHOWN.values(), "verdict"], rows, left=(0, len(keys) + len(_SHOWN))))
     say("\nMeans over seeds, with 95% intervals. Backlog is in bit/Hz a user, delay in slots.")
+    if (table["verdict"].dropna() != "feasible").any():
+        say("Rank only the feasible rows. The table's reason and advice explain the others.")
 
 
 def _text(value: Any) -> str:

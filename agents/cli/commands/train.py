@@ -72,5 +72,5 @@ def run(arguments: argparse.Namespace) -> int | None:
 def _line(point: dict[str, Any]) -> str:
     return (
         f"{point['steps']:>11,} steps  return {point['return']:9.1f}  eta {point['ee']:7.3f}  "
-        f"backlog {point['backlog']:7.1f}{'  unstable' if point['unstable'] else ''}"
+        f"backlog {point['backlog']:7.1f}  {point.get('verdict', 'unstable' * point['unstable'])}"
     )

@@ -1,35 +1,25 @@
 """Policies side by side with Algorithm 1's trade-off curve, on the same channels and arrivals."""
 
 import dataclasses
-import os
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any
 
-import numpy as np
-
-from hcran_gym import Scenario
 from hcran_gym.core import checks
 
-from ...evaluation.evaluate import checked_seeds, checked_warmup, play, warn_if_foreign
-from ...evaluation.predictor import Predictor
+from ...evaluation.evaluate import checked_seeds, checked_warmup, play
+from ...evaluation.feasibility import FEASIBLE
 from ...evaluation.result import Evaluation
-from ...evaluation.unwrapping import Setup, resolve
-from ...policies.learned.records import shipped_agents
-from ...policies.registry import BUILT_IN, load_policy
+from ...evaluation.unwrapping import resolve
+from ...policies.registry import BUILT_IN
 from ...reporting.estimate import estimate
-from .curve import ee_gap
+from .curve import Curve, best_v, ee_gap, next_v
 from .entry import REFERENCE, Entry, label
+from .field import Job, jobs_near, named_jobs, own_jobs, shipped_jobs
+from .notes import remarks
 from .result import Comparison
 
 _LONGEST_WARMUP = 2000  # At V = 1000, the standing queue on `paper` fills in about 400 slots.
-_TIGHT_FRONTHAUL = 10.0  # Between the capacities on which the shipped agents were trained.
-
-
-class _Job(NamedTuple):
-    name: str
-    V: float | None
-    policy: Any
-    setup: Setup
+_MOST_ADDED = 12  # points of the curve
 
 
 def compare(
@@ -52,7 +42,7 @@ def compare(
             included; policies given by name play on its scenario.
         episodes, seed: as in `evaluate`.
         warmup: as in `evaluate`. By default 40% of the horizon, and at most 2,000 slots.
-        V: the points of Algorithm 1's curve.
+        V: the points of Algorithm 1's curve. By default 10 to 1,000, and further as needed.
         built_in: also run the other built-in policies, and the shipped agents that fit.
         progress: called now and then with the slots done, the slots in all and the policy's name.
 
@@ -66,29 +56,51 @@ def compare(
         warmup = min(scenario.horizon * 2 // 5, _LONGEST_WARMUP)
     warmup = checked_warmup(warmup, scenario)
     # Everything is loaded first and the caller's policies run first, so that mistakes show at once.
-    own = _own_jobs(policies, setup)
-    notes: list[str] = []
+    own, notes = own_jobs(policies, setup), list[str]()
     grid = _checked_grid(BUILT_IN[REFERENCE].compared_at if V is None else V)
-    jobs = _named_jobs(REFERENCE, grid, scenario)
+    jobs = own + named_jobs(REFERENCE, grid, scenario)
     if built_in:
-        taken = {job.name for job in own}
-        for name in [name for name in BUILT_IN if name not in {REFERENCE, *taken}]:
-            jobs += _named_jobs(name, BUILT_IN[name].compared_at, scenario)
-        jobs += _shipped_jobs(scenario, taken, notes)
+        taken = {job.name for job in jobs}
+        for name in [name for name in BUILT_IN if name not in taken]:
+            jobs += named_jobs(name, BUILT_IN[name].compared_at, scenario)
+        jobs += shipped_jobs(scenario, taken, notes)
     results: list[Evaluation] = []
-    for job in own + jobs:
+    curve: Curve = {}
 
-        def tell(done: int, total: int, name: str = label(job.name, job.V)) -> None:
-            if progress is not None:
-                progress(len(results) * total + done, len(own + jobs) * total, name)
+    def run(added: Iterable[Job] = ()) -> None:
+        jobs.extend(added)
+        for job in jobs[len(results) :]:
 
-        try:
-            result = play(job.policy, job.setup, seeds, warmup, progress=tell)
-        except Exception as error:
-            error.add_note(f"while evaluating {label(job.name, job.V)!r}")
-            raise
-        results.append(_scored_alike(result))
-    return _assemble(jobs + own, results[len(own) :] + results[: len(own)], notes)
+            def tell(done: int, total: int, name: str = label(job.name, job.V)) -> None:
+                if progress is not None:
+                    progress(len(results) * total + done, len(jobs) * total, name)
+
+            try:
+                results.append(
+                    _scored_alike(play(job.policy, job.setup, seeds, warmup, False, tell))
+                )
+            except Exception as error:
+                error.add_note(f"while evaluating {label(job.name, job.V)!r}")
+                raise
+            if job.name == REFERENCE and job.V is not None:
+                curve[job.V] = results[-1]
+
+    def extend() -> None:
+        while len(curve) < len(grid) + _MOST_ADDED and (further := next_v(curve, results)):
+            run(named_jobs(REFERENCE, [further], scenario))
+
+    run()
+    if V is None:
+        extend()
+        run(jobs_near(best_v(curve) or scenario.V, jobs, scenario))
+        extend()
+    names = [*dict.fromkeys(job.name for job in jobs[len(own) :] + own)]
+    pairs = sorted(
+        zip(jobs, results, strict=True),
+        key=lambda p: (names.index(p[0].name), p[0].V or scenario.V),
+    )
+    entries = tuple(_entry(job, result, curve) for job, result in pairs)
+    return Comparison(entries, best_v(curve), (*notes, *remarks(entries, curve)))
 
 
 def _checked_grid(values: Any) -> list[float]:
@@ -99,62 +111,6 @@ def _checked_grid(values: Any) -> list[float]:
     return grid
 
 
-def _named_jobs(name: str, grid: Iterable[float | None], scenario: Scenario) -> list[_Job]:
-    return [
-        _Job(name, V, load_policy(name, scenario, **{} if V is None else {"V": V}), Setup(scenario))
-        for V in grid
-    ]
-
-
-def _own_jobs(policies: Any, setup: Setup) -> list[_Job]:
-    if isinstance(policies, Mapping):
-        pairs = [(str(name), policy) for name, policy in policies.items()]
-    else:
-        many = isinstance(policies, Iterable) and not hasattr(policies, "predict")
-        listed = policies if many and not _is_name(policies) else [policies]
-        pairs = [(os.fspath(p) if _is_name(p) else type(p).__name__, p) for p in listed]
-    jobs: list[_Job] = []
-    for index, (name, policy) in enumerate(pairs):
-        if _is_name(policy) and (name, policy) in [(REFERENCE, REFERENCE), *pairs[:index]]:
-            continue
-        if isinstance(policy, str) and name == policy and name in BUILT_IN:
-            jobs += _named_jobs(name, BUILT_IN[name].compared_at, setup.scenario)
-            continue
-        if name in BUILT_IN:
-            raise ValueError(f"{name!r} is the name of a built-in policy; give yours another")
-        taken, unique, count = {job.name for job in jobs}, name, 1
-        while unique in taken:
-            count += 1
-            unique = f"{name} ({count})"
-        if _is_name(policy):
-            jobs.append(
-                _Job(unique, None, load_policy(policy, setup.scenario), Setup(setup.scenario))
-            )
-        else:
-            Predictor(policy)  # Refuses what is no policy.
-            warn_if_foreign(policy, setup.scenario)
-            jobs.append(_Job(unique, None, policy, setup))
-    return jobs
-
-
-def _is_name(policy: Any) -> bool:
-    return isinstance(policy, str | os.PathLike)
-
-
-def _shipped_jobs(scenario: Scenario, taken: set[str], notes: list[str]) -> list[_Job]:
-    tight = scenario.array("fronthaul_capacity").min() <= _TIGHT_FRONTHAUL
-    jobs, misfits = [], []
-    for name in shipped_agents():
-        if name not in taken and name.endswith("-fronthaul") == tight:
-            try:
-                jobs += _named_jobs(name, [None], scenario)
-            except ValueError:
-                misfits.append(name)
-    if misfits:
-        notes.append(f"Skipped, as trained on a network of another shape: {', '.join(misfits)}.")
-    return jobs
-
-
 def _scored_alike(result: Evaluation) -> Evaluation:
     """Score by the scenario's reward, which a wrapper may have rescaled for this policy alone."""
     values = result.per_episode
@@ -162,33 +118,9 @@ def _scored_alike(result: Evaluation) -> Evaluation:
     return dataclasses.replace(result, per_episode=values | {"return": own})
 
 
-def _assemble(jobs: list[_Job], results: list[Evaluation], notes: list[str]) -> Comparison:
-    pairs = list(zip(jobs, results, strict=True))
-    curve = {job.V: result for job, result in pairs if job.name == REFERENCE}
-    returns = {V: point.per_episode["return"] for V, point in curve.items() if not point.unstable}
-    best = max(returns, key=lambda V: float(np.mean(returns[V])), default=None)
-    entries = []
-    for job, result in pairs:
-        gap, status = None, "reference"
-        if job.name != REFERENCE:
-            gap, status = ee_gap(result, list(curve.values()))
-        gain = None
-        if returns and not result.unstable and result is not curve[best]:
-            gain = estimate(result.per_episode["return"] - returns[best])
-        entries.append(entry := Entry(job.name, job.V, result, gap, status, gain))
-        notes += [f"{entry.name}: {warning}." for warning in result.warnings()]
-    first, grid = results[0], list(curve)
-    if best in (grid[0], grid[-1]):
-        notes.append(f"The best V, {best:g}, is at an end of the grid; a better may lie beyond.")
-    if first.scenario.reward != "utility":
-        notes.append(
-            f"Returns use the {first.scenario.reward!r} reward; only 'utility' ranks policies."
-        )
-    return Comparison(
-        scenario=first.scenario,
-        seeds=first.seeds,
-        warmup=first.warmup,
-        entries=tuple(entries),
-        best_V=best,
-        notes=tuple(notes),
-    )
+def _entry(job: Job, result: Evaluation, curve: Curve) -> Entry:
+    gap, status = (None, "reference") if job.name == REFERENCE else ee_gap(result, curve)
+    best, gain = best_v(curve), None
+    if best is not None and result.verdict == FEASIBLE and result is not curve[best]:
+        gain = estimate(result.per_episode["return"] - curve[best].per_episode["return"])
+    return Entry(job.name, job.V, result, gap, status, gain)

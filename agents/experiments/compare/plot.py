@@ -9,9 +9,10 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from ...evaluation.feasibility import FEASIBLE
 from ...reporting import style
 from ...reporting.estimate import Estimate
-from .curve import ee_at
+from .curve import ee_at, eta_of
 from .entry import REFERENCE, Entry, short
 
 _REACH = 3.0  # A backlog more than this factor beyond the curve's is drawn at the edge.
@@ -21,13 +22,15 @@ Limits = tuple[float, float]
 
 
 def draw(everyone: Sequence[Entry], path: str | os.PathLike[str]) -> None:
-    stable = [entry for entry in everyone if not entry.evaluation.unstable]
-    curve = [entry for entry in stable if entry.policy == REFERENCE]
-    others = [entry for entry in stable if entry.policy != REFERENCE]
+    ranked = [entry for entry in everyone if entry.evaluation.verdict == FEASIBLE]
+    curve = [entry for entry in ranked if entry.policy == REFERENCE]
+    others = [entry for entry in ranked if entry.policy != REFERENCE]
     with style.figure(path, size=(10, 4.8)) as figure:
         main, gaps = figure.subplots(1, 2, sharex=True)
         _frame(main, gaps, curve, others)
         _draw_curve(main, curve)
+        if eta_of(everyone[0].evaluation) != "ee":
+            main.set_ylabel(r"weighted EE $\eta$ of delivered bits")
         gaps.axhline(0, color="black")
         looks = zip(itertools.cycle(style.COLOURS[:-1]), itertools.cycle(style.MARKERS[1:]))
         for policy, group in itertools.groupby(others, lambda entry: entry.policy):
@@ -35,13 +38,10 @@ def draw(everyone: Sequence[Entry], path: str | os.PathLike[str]) -> None:
             entries = list(group)
             main.plot([], [], linestyle="none", label=style.literal(short(policy)), **look)
             for index, entry in enumerate(entries):
-                _draw_point(main, entry, entry.evaluation["ee"], look, None)
+                _draw_point(main, entry, _eta(entry), look, None)
                 if entry.ee_gap is not None:
                     _draw_point(gaps, entry, entry.ee_gap, look, "below" if index % 2 else "above")
-        for entry in everyone:
-            if entry.evaluation.unstable:
-                text = f"{style.literal(short(entry.name))}: UNSTABLE"
-                main.plot([], [], "x", color="0.45", label=text)
+        style.list_left_out(main, [(short(e.policy), e.V, e.evaluation.verdict) for e in everyone])
         figure.legend(loc="outside right upper")
         hollow = any(not line.get_clip_on() for line in (*main.lines, *gaps.lines))
         figure.supxlabel(_caption(everyone, hollow), fontsize=8.5, x=0.01, ha="left", wrap=True)
@@ -73,7 +73,11 @@ def _frame(main: Axes, gaps: Axes, curve: list[Entry], others: list[Entry]) -> N
 
 
 def _means(entries: list[Entry], name: str) -> np.ndarray:
-    return np.array([entry.evaluation[name].mean for entry in entries])
+    return np.array([(_eta(e) if name == "ee" else e.evaluation[name]).mean for e in entries])
+
+
+def _eta(entry: Entry) -> Estimate:
+    return entry.evaluation[eta_of(entry.evaluation)]
 
 
 def _padded(values: list[float]) -> Limits:
@@ -91,7 +95,7 @@ def _draw_curve(axes: Axes, curve: list[Entry]) -> None:
         axes.plot(dense, ee_at(backlogs, ees, dense), color="black", linewidth=1.2)
     for index, entry in enumerate(curve):
         place = "beside" if (len(curve) - index) % 2 else None
-        _draw_point(axes, entry, entry.evaluation["ee"], look, place)
+        _draw_point(axes, entry, _eta(entry), look, place)
 
 
 def _draw_point(
@@ -125,6 +129,6 @@ def _caption(everyone: Sequence[Entry], hollow: bool) -> str:
     episodes, slots = len(run.seeds), run.scenario.horizon - run.warmup
     seeds = f"Means and 95% intervals over {episodes} common seeds" if episodes > 1 else "One seed"
     caption = f"{seeds}; {slots:,} slots after a warm-up of {run.warmup:,}."
-    if any(entry.evaluation.unstable for entry in everyone):
-        caption += " Unstable policies have no steady backlog, and are not drawn."
+    if any(entry.evaluation.verdict != FEASIBLE for entry in everyone):
+        caption += " Only feasible policies are drawn."
     return caption + " Hollow points lie off the scale." * hollow

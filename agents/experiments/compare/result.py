@@ -1,6 +1,7 @@
 """The result of `compare`, and its files."""
 
 import os
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,28 +10,38 @@ from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.files.atomic import write_json
 
+from ...evaluation.feasibility import FEASIBLE, VERDICTS
 from ...evaluation.metrics import METRICS
 from ...reporting.provenance import versions
 from ...reporting.tables import aligned, write_csv
-from .entry import REFERENCE, Entry, short
+from .curve import ABOVE, NEAREST, eta_of
+from .entry import Entry, short
 
 FORMAT_VERSION = 1
 
-_HEADERS = ("policy", "eta", "backlog", "bit/Hz/J", "eta gap", "ret. gain", "us")
-_NO_GAP = {"backlog below range": "< range", "backlog above range": "> range"}
+_HEADERS = ("policy", "verdict", "eta", "backlog", "bit/Hz/J", "eta gap", "ret. gain", "us")
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, repr=False)
 class Comparison:
     """The result of `compare`. Print it, `save` it, or take an `Entry` by name."""
 
-    scenario: Scenario
-    seeds: range
-    warmup: int
     entries: tuple[Entry, ...]
     best_V: float | None
-    """The V at which Algorithm 1 is stable and has the highest return on these seeds."""
+    """The V at which Algorithm 1 is feasible and has the highest return on these seeds."""
     notes: tuple[str, ...]
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.entries[0].evaluation.scenario
+
+    @property
+    def seeds(self) -> range:
+        return self.entries[0].evaluation.seeds
+
+    @property
+    def warmup(self) -> int:
+        return self.entries[0].evaluation.warmup
 
     def __getitem__(self, name: str) -> Entry:
         named = {entry.name: entry for entry in self.entries}
@@ -89,38 +100,43 @@ class Comparison:
             for name, value in (paired | {name: result[name] for name in METRICS}).items():
                 row[name], row[f"{name}_margin"] = value or (None, None)
             row["gap_status"], row["decision_time"] = entry.gap_status, result.decision_time
-            rows.append(row | {"version": FORMAT_VERSION})
+            rows.append(row | {"version": FORMAT_VERSION, "verdict": result.verdict})
         return rows
 
     def __repr__(self) -> str:
-        ordered = sorted(self.entries, key=lambda entry: entry.evaluation.unstable)
-        best = "(none is stable)" if self.best_V is None else f"V={self.best_V:g}, its best V"
+        ordered = sorted(self.entries, key=lambda entry: VERDICTS.index(entry.evaluation.verdict))
+        best = "(none is feasible)" if self.best_V is None else f"V={self.best_V:g}, its best V"
         key = [
             "eta gap: eta minus that of the lyapunov curve at equal backlog; above 0 is better.",
             f"ret. gain: return minus that of lyapunov {best}.",
             "us: microseconds a decision. Intervals are 95%; differences are paired by seed.",
         ]
-        if any(entry.gap_status in _NO_GAP for entry in ordered):
-            key.insert(
-                1, "< range, > range: on some seed the backlog lies outside the curve's range."
-            )
-        return "\n".join([aligned(_HEADERS, map(_cells, ordered)), "", *key, *self.notes])
+        if any(entry.gap_status == NEAREST for entry in ordered):
+            key.append("*: a backlog that no V gives; the gap is to the curve's nearest point.")
+        if self.scenario.reward == "delivered":
+            key.append("eta counts delivered bits only, as the reward does.")
+        notes = [
+            textwrap.fill(note, 100, subsequent_indent="  ", break_on_hyphens=False)
+            for note in self.notes
+        ]
+        return "\n".join([aligned(_HEADERS, map(_cells, ordered), left=(0, 1)), "", *key, *notes])
 
 
 def _cells(entry: Entry) -> list[str]:
     result = entry.evaluation
     backlog, micros = result["backlog"], 1e6 * result.decision_time
-    queue = format(backlog, ".1f" if backlog.mean < 100 else ".0f")
-    if result.unstable:  # Its EE was bought by not delivering the bits.
-        cells = ["UNSTABLE", queue, "", "", ""]
+    queue = format(backlog, ".2f" if backlog.mean < 1 else ".1f" if backlog.mean < 100 else ".0f")
+    if result.verdict != FEASIBLE:  # Its EE may have been bought by breaking a limit.
+        cells = [result.verdict.upper(), "", queue, "", "", ""]
     else:
-        gap = "" if entry.policy == REFERENCE else _NO_GAP.get(entry.gap_status, entry.gap_status)
-        gain = entry.return_gain
+        status, gain = entry.gap_status, entry.return_gain
+        words = {"reference": "", ABOVE: "> range"}.get(status, status)
         cells = [
-            f"{result['ee']:.3f}",
+            FEASIBLE,
+            f"{result[eta_of(result)]:.3f}",
             queue,
             f"{result['ee_ratio'].mean:.1f}",
-            f"{entry.ee_gap:+.3f}" if entry.ee_gap else gap,
+            f"{'*' * (status == NEAREST)}{entry.ee_gap:+.3f}" if entry.ee_gap else words,
             format(gain, "+.1f" if abs(gain.mean) < 100 else "+.0f") if gain else "",
         ]
     time = f"{micros:.0f}" if micros >= 10 else f"{micros:.1f}"

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from . import evidence, trends
 from .runs import Curve, Study
-from .trends import BUDGET_SLACK, LEVEL_SLACK, MOST_GROWTH, SHAPE_SLACK, TAIL_V, Finding
+from .trends import BUDGET_SLACK, LEVEL_SLACK, MOST_GROWTH, ORDER_SLACK, SHAPE_SLACK, Finding
 
 
 class Claim(NamedTuple):
@@ -20,10 +20,8 @@ class Claim(NamedTuple):
 
 _STEP = "At each V, the change from the V before has the claimed sign."
 _GAP = "At each V, the difference between neighbouring lines has the claimed sign."
-_INVERSE = (
-    f"V x gap, measured from each step of V, is at most {SHAPE_SLACK:.0%} above its value on the "
-    f"step from V = {TAIL_V}. The gap is to Algorithm 1's own limit: the true optimum is not known."
-)
+_SLOWLY = f"grows more slowly than V^{ORDER_SLACK} over the last steps of V."
+_INVERSE = f"V x gap, measured from each step of V, {_SLOWLY}"
 _LINEAR = f"The slope up to each V is within {SHAPE_SLACK:.0%} of the slope one step before."
 _UNRESOLVED = "The intervals are too wide to tell at the other values of V."
 _SHORT = "These runs are too short to tell; run the full study."
@@ -64,16 +62,25 @@ def _table(study: Study) -> list[tuple[str, str, Finding, str, str]]:
         ),
         (
             "Theorem 2",
-            "The gap in weighted EE is O(1/V).",
+            "Weighted EE nears Algorithm 1's own limit as O(1/V).",
             trends.converges(loads, "ee"),
             _INVERSE,
             "",
         ),
         (
+            "Theorem 2",
+            "Weighted EE nears the optimum as O(1/V).",
+            trends.reaches(loads[-1], study.search),
+            "The optimum is no lower than the eta of the same weights with the solver search, so "
+            "the distance to that falls as 1/V.",
+            "The proof takes each slot to be solved exactly. WMMSE finds a local optimum, and no V "
+            "makes up for what it leaves.",
+        ),
+        (
             "Theorem 3",
             "The backlog is O(V).",
             trends.at_most_linear(every),
-            f"In every network, backlog / V rises by under {SHAPE_SLACK:.0%} at each step of V.",
+            f"In every network, the slope of the backlog in V {_SLOWLY}",
             "",
         ),
         (

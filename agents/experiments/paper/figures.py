@@ -113,7 +113,9 @@ def _tradeoff(curves: Sequence[Curve], figure: Figure) -> Rows:
         offset = (6, -11) if curve.V[-1] > V else (-22, -15)
         axes.annotate(f"V = {V}", at, xytext=offset, textcoords="offset points", fontsize=8)
     low, high = axes.dataLim.intervalx
-    _log_x(axes, [tick for tick in (2, 5, 10, 20, 50, 100, 200) if 0.9 * low < tick < 1.2 * high])
+    _log_x(
+        axes, [tick for tick in (2, 5, 10, 20, 50, 100, 200, 500) if 0.9 * low < tick < 1.2 * high]
+    )
     axes.set(xlabel=_AXES["backlog"], ylabel=_AXES["ee"])
     axes.margins(y=0.08)
     axes.legend(loc="lower right")

@@ -139,7 +139,7 @@ def _runs(study: Study) -> str:
             f"{curve.budget.horizon:,}",
             f"{curve.budget.warmup:,}",
         ]
-        for curve in study.curves
+        for curve in (*study.curves, study.search)
     ]
     return _table("runs", headers, rows)
 

@@ -30,7 +30,7 @@ def run_study(out: Path, quick: bool, runner: Runner, progress: Progress | None 
             [by_seed[seed] for seed in sorted(by_seed)]
             for by_seed in itertools.islice(results, len(line.V))
         ]
-        curves.append(Curve(*line, rows))
+        curves.append(Curve(line.label, line.scenario, line.V, line.budget, rows))
         shared = {"series": line.label, "quick": quick, "horizon": line.budget.horizon}
         cells += [
             (shared | {"warmup": line.budget.warmup, "V": V, "seed": seed}, result)
@@ -44,8 +44,8 @@ def run_study(out: Path, quick: bool, runner: Runner, progress: Progress | None 
             f"{len(errors)} of {len(table)} cells failed, the first with {errors.iloc[0]}. The "
             f"rest are saved in {out}, and a rerun tries only these"
         )
-    *loads, limited, unlimited, large = curves
-    return Study(loads, limited, unlimited, large, quick)
+    *loads, limited, unlimited, large, search = curves
+    return Study(loads, limited, unlimited, large, search, quick)
 
 
 def write_report(study: Study, out: Path, progress: Progress | None = None) -> list[Claim]:

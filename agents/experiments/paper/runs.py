@@ -12,7 +12,7 @@ from ...execution.jobs import Recipe
 from ...reporting.estimate import Estimate, estimate
 
 # At V = 1 the average power limit binds, which is what tests Theorem 1.
-ALL_V = (1, 10, 20, 50, 100, 200, 500, 1000)
+ALL_V = (1, 10, 20, 50, 100, 200, 500, 1000, 5000)
 ARRIVAL_RATES = (3.4, 3.8, 4.2)
 
 
@@ -29,10 +29,11 @@ class Series(NamedTuple):
     scenario: Scenario
     V: tuple[int, ...]
     budget: Budget
+    policy: str = "lyapunov"
 
     def points(self) -> list[Point]:
         seeds, horizon, warmup = self.budget
-        recipe, course = Recipe("lyapunov", "lyapunov"), min(horizon // 5, 250)
+        recipe, course = Recipe(self.policy, self.policy), min(horizon // 5, 250)
         return [
             Point(recipe, self.scenario.replace(V=V, horizon=horizon), warmup, range(seeds), course)
             for V in self.V
@@ -44,7 +45,7 @@ def plan(quick: bool) -> list[Series]:
 
     The warm-ups are set by the virtual queues at the smallest V, which are the slowest to fill.
     """
-    loads = Budget(3, 600, 300) if quick else Budget(8, 8_000, 4_000)
+    loads = Budget(3, 600, 300) if quick else Budget(8, 20_000, 6_000)
     links = Budget(3, 300, 150) if quick else Budget(8, 4_000, 1_500)
     large = Budget(2, 60, 20) if quick else Budget(4, 3_000, 2_000)
     limited = load_scenario("fronthaul")
@@ -53,9 +54,12 @@ def plan(quick: bool) -> list[Series]:
             Series(f"arrival rate {rate}", load_scenario("ideal", arrival_rate=rate), ALL_V, loads)
             for rate in ARRIVAL_RATES
         ),
-        Series("fronthaul 6", limited, ALL_V[1:], links),
-        Series("no fronthaul limit", limited.replace(fronthaul_capacity=np.inf), ALL_V[1:], links),
-        Series("8 RRHs, 16 users", load_scenario("large"), ALL_V[1:], large),
+        Series("fronthaul 6", limited, ALL_V[1:-1], links),
+        Series(
+            "no fronthaul limit", limited.replace(fronthaul_capacity=np.inf), ALL_V[1:-1], links
+        ),
+        Series("8 RRHs, 16 users", load_scenario("large"), ALL_V[1:-1], large),
+        Series("search", load_scenario("ideal"), ALL_V[-2:], loads, "search"),
     ]
 
 
@@ -91,6 +95,8 @@ class Study(NamedTuple):
     limited: Curve
     unlimited: Curve
     large: Curve
+    search: Curve
+    """The last of `loads`, with a better solver."""
     quick: bool
 
     @property

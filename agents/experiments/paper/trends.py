@@ -5,7 +5,7 @@ Runs of one size of network share their seeds, so their differences are taken se
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,8 @@ MOST_GROWTH = 0.01  # of what flows into a queue
 BUDGET_SLACK = 0.01
 LEVEL_SLACK = 0.10
 SHAPE_SLACK = 0.25
-TAIL_V = 100  # Orders of growth are about large V.
+ORDER_SLACK = 0.1  # in the exponent of V
+_SLOWING = 0.8
 
 _NAMES = {
     "backlog": "backlog",
@@ -42,12 +43,14 @@ def stable(curves: Sequence[Curve]) -> Finding:
     """Q(t) / t tends to a queue's slope, so the slope after the warm-up must be near zero."""
     evidence: list[Check] = []
     largest = []
-    for queue, inflow in (("backlog", "arrival_rate"), ("virtual_queue", "average_power")):
+    for queue in "backlog", "virtual_queue":
         found = []
         for curve in curves:
             slots, levels = _settled(curve, queue)
             centred = slots - slots.mean()
-            slopes = levels @ centred / (centred @ centred) / curve.scenario.array(inflow).mean()
+            budget = curve.scenario.array("average_power")
+            inflow = curve.scenario.mean_arrivals if queue == "backlog" else budget
+            slopes = levels @ centred / (centred @ centred) / inflow.mean()
             found += checks(curve.V, slopes, high=MOST_GROWTH)
         evidence += found
         largest.append(_percent(_highest(found).value))
@@ -80,24 +83,45 @@ def levels_off(curve: Curve) -> Finding:
 
 def converges(curves: Sequence[Curve], measure: str) -> Finding:
     """A gap c / V shrinks by c (1/V1 - 1/V2) from V1 to V2, so each step of V measures c."""
-    evidence: list[Check] = []
-    quotes = {}
-    for curve in curves:
-        V, tail = np.array(curve.V), curve.V.index(TAIL_V)
-        c = np.diff(curve.samples(measure), axis=0) / -np.diff(1 / V)[:, None]
-        growth = c[tail + 1 :] - (1 + SHAPE_SLACK) * c[tail]
-        evidence += checks(curve.V[tail + 2 :], growth, high=0)
-        quotes[growth.mean() / c[tail].mean()] = _steps(curve, c, range(tail, len(c)))
-    return Finding(evidence, f"V x gap in {_NAMES[measure]}: {quotes[max(quotes)]}")  # the worst
+    found = [_bounded(curve, measure, lambda V: -1 / V) for curve in curves]
+    worst = max(found, key=lambda finding: finding.evidence[0].value.high)
+    evidence = [check for finding in found for check in finding.evidence]
+    return Finding(evidence, f"V x gap in {_NAMES[measure]}: {worst.number}")
 
 
 def at_most_linear(curves: Sequence[Curve]) -> Finding:
-    evidence: list[Check] = []
-    for curve in curves:
-        per_v = curve.samples("backlog") / np.array(curve.V)[:, None]
-        evidence += checks(curve.V[1:], per_v[1:] - (1 + SHAPE_SLACK) * per_v[:-1], high=0)
-    ends = [f"{estimate(per_v[curve.V.index(V)])} at V = {V}" for V in (TAIL_V, curve.V[-1])]
-    return Finding(evidence, f"backlog / V: {', and '.join(ends)} ({curve.label})")
+    found = [_bounded(curve, "backlog", lambda V: V) for curve in curves]
+    evidence = [check for finding in found for check in finding.evidence]
+    return Finding(evidence, f"slope: {found[-1].number}")
+
+
+def _bounded(curve: Curve, measure: str, law: Callable[[np.ndarray], np.ndarray]) -> Finding:
+    """Whether the slope of a measure against `law(V)` stops growing, over the last steps of V.
+
+    An order of growth is about the limit. So a slope that still grows, but ever more slowly, as
+    that of -1 / (V + 500) does at V = 1,000, decides nothing.
+    """
+    V = np.array(curve.V[-4:], float)
+    samples = curve.samples(measure)[[curve.V.index(at) for at in V]]
+    slopes = np.diff(samples, axis=0) / np.diff(law(V))[:, None]
+    sizes = slopes * np.sign(slopes.mean(1, keepdims=True))
+    strides, levels = np.sqrt(V[2:] / V[:-2]), sizes.mean(1) + 1e-300
+    growth = estimate((sizes[2] - strides[1] ** ORDER_SLACK * sizes[1]) / levels[1])
+    before, last = np.diff(np.log(levels)) / np.log(strides)
+    if growth.low > 0 and last < _SLOWING * before:
+        growth = Estimate(growth.mean, 2 * growth.mean)
+    steps = zip(slopes, V, V[1:], strict=False)
+    quoted = ", ".join(f"{estimate(slope)} over V = {a:g} to {b:g}" for slope, a, b in steps)
+    return Finding([Check(V[-1], growth, high=0)], f"{quoted} ({curve.label})")
+
+
+def reaches(curve: Curve, better: Curve) -> Finding:
+    """The optimum is no lower than `better`, so the distance to that must fall as 1 / V too."""
+    gaps = better.samples("ee") - curve.samples("ee")[[curve.V.index(V) for V in better.V]]
+    allowed = (better.V[-1] / better.V[0]) ** (ORDER_SLACK - 1) * np.maximum(gaps[0], 0)
+    quoted = (f"{estimate(gap)} at V = {V}" for gap, V in zip(gaps, better.V, strict=True))
+    evidence = checks(better.V[-1:], (gaps[-1] - allowed)[None], high=0)
+    return Finding(evidence, f"eta of {better.label} minus Algorithm 1's: {', '.join(quoted)}")
 
 
 def linear(curves: Sequence[Curve]) -> Finding:
@@ -108,7 +132,7 @@ def linear(curves: Sequence[Curve]) -> Finding:
         before, after = slopes[:-1], slopes[1:]
         evidence += checks(curve.V[2:], after - (1 - SHAPE_SLACK) * before, low=0)
         evidence += checks(curve.V[2:], after - (1 + SHAPE_SLACK) * before, high=0)
-    quoted = curve.V.index(20), curve.V.index(TAIL_V), len(slopes) - 1
+    quoted = curve.V.index(20), curve.V.index(100), len(slopes) - 1
     return Finding(evidence, f"slope: {_steps(curve, slopes, quoted)}")
 
 

@@ -27,6 +27,7 @@ from .runs import Run, plan_run, train_all
 
 TABLE, ERRORS = "results.csv", "errors.log"
 MEASURES = (*METRICS, "rate", "slot_ee_ratio")
+_JUDGED = ("unstable", "verdict", "reason", "advice")
 
 
 class FailedCells(RuntimeWarning):
@@ -140,8 +141,8 @@ def tabulate(cells: list[tuple[dict[str, Any], Result]]) -> pd.DataFrame:
             rows.append(row | {"error": result.reason})
         else:  # JSON holds NaN as null, and infinity as text.
             numbers = {n: math.nan if result[n] is None else float(result[n]) for n in MEASURES}
-            rows.append(row | numbers | {"unstable": result["unstable"]})
-    table = pd.DataFrame(rows, columns=[*names, "seed", *MEASURES, "unstable", "error"])
+            rows.append(row | numbers | {name: result[name] for name in _JUDGED})
+    table = pd.DataFrame(rows, columns=[*names, "seed", *MEASURES, *_JUDGED, "error"])
     types = {"unstable": "boolean", "error": "string", "train_seed": "Int64"}
     return table.astype({name: kind for name, kind in types.items() if name in table})
 

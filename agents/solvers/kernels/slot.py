@@ -34,11 +34,12 @@ class Answers(NamedTuple):
 
 @dataclass(frozen=True)
 class Options:
-    """The options of Algorithm 1. The paper calls both the first and the last kappa."""
+    """The options of Algorithm 1. The paper calls both the tolerance and the regulariser kappa."""
 
     tolerance: float = 1e-4
     max_iterations: int = 200
     regulariser: float = 1e-4
+    start: Any = "matched"
 
     def __post_init__(self) -> None:
         fraction = checks.Number(1e-14, 1.0, positive=True)
@@ -47,6 +48,8 @@ class Options:
             max_iterations=checks.whole("max_iterations", self.max_iterations, 1, 10**7),
             regulariser=fraction("regulariser", self.regulariser),
         )
+        if isinstance(self.start, str):
+            checks.choice("start", self.start, ("matched", "zero-forcing"))
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> "Options":
@@ -108,3 +111,9 @@ def empty_answers(slots: Slot) -> Answers:
         np.zeros(batch, np.int64),
         np.zeros(batch, bool),
     )
+
+
+def values(slots: Slot, answers: Answers) -> np.ndarray:
+    """sum Y R - sum X P of each answer, (B,), in the slot's own unit."""
+    power = np.square(answers.beams.view(float)).sum(axis=1).reshape(*slots.prices.shape, -1)
+    return np.vecdot(slots.weights, answers.rates) - np.vecdot(slots.prices, power.sum(axis=2))

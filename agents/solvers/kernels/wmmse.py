@@ -30,9 +30,10 @@ def solve_wmmse(
     tolerance: float,
     max_iterations: int,
     regulariser: float,
+    polish: bool,
     out: Answers,
 ) -> None:
-    """Iterate from the beams in `out`, then finish."""
+    """Iterate from the beams in `out`, then finish. `polish` always takes priced steps."""
     p = w.point
     for b in range(len(out.beams)):
         slot = slot_of(slots, b)
@@ -48,8 +49,10 @@ def solve_wmmse(
             w.progress[1] = abs(value - before) <= tolerance * abs(before)
             if w.progress[1]:
                 break
-        if allowed_rates(slot, p, w.allowed) > 0:
+        overloads = allowed_rates(slot, p, w.allowed) > 0
+        if overloads:
             _prune(slot, p, regulariser)
+        if polish or overloads:
             refine(slot, w, tolerance, -math.inf)
         settle(slot, w)
         store(p, out, b)

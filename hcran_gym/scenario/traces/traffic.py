@@ -90,6 +90,11 @@ class TrafficTrace(Trace):
         """Each file's arrivals, (T, users), in bit/Hz, before any scaling to `mean_rate`."""
         return _in_slots(self, settings["bandwidth"], settings["slot_duration"])[0]
 
+    def means(self, settings: Settings) -> np.ndarray:
+        """Each user's mean arrivals as played, (K,)."""
+        recorded = _in_slots(self, settings["bandwidth"], settings["slot_duration"])[1]
+        return recorded * self.factors(settings)
+
     def factors(self, settings: Settings) -> np.ndarray:
         """What scales each user's arrivals to `mean_rate`, (K,)."""
         if self.mean_rate is None:

@@ -10,16 +10,24 @@ from hcran_agents import compare, evaluate, load_policy
 from hcran_agents.experiments.compare import plot as comparison_plot
 from hcran_agents.experiments.compare.curve import ee_at, ee_gap
 from hcran_agents.policies.registry import BUILT_IN
+from hcran_agents.reporting.estimate import estimate
 from hcran_gym import load_scenario
 
-SCENARIO = load_scenario("ideal", horizon=120)
+SCENARIO = load_scenario("ideal", horizon=400)
 SILENT = SimpleNamespace(predict=lambda observation: np.zeros(32))
 HOSTILE = "=1+$\\x$[/b]"
 
 
-def point(backlog, ee, unstable=False):
-    values = {"backlog": np.array(backlog, float), "ee": np.array(ee, float)}
-    return SimpleNamespace(per_episode=values, unstable=unstable)
+class Point(SimpleNamespace):
+    scenario = SCENARIO
+
+    def __getitem__(self, name):
+        return estimate(self.per_episode[name])
+
+
+def point(backlog, ee, verdict="feasible"):
+    values = {"backlog": backlog, "ee": ee, "power": np.reciprocal(backlog, dtype=float)}
+    return Point(per_episode={n: np.array(v, float) for n, v in values.items()}, verdict=verdict)
 
 
 def test_interpolation_follows_a_concave_curve_where_chords_do_not():
@@ -39,24 +47,36 @@ def test_a_beaten_point_does_not_lower_the_curve():
 
 
 def test_the_gap_is_paired_by_seed():
-    luck = np.array([0, 1, -2])
-    curve = [point([q, 2 * q, 3 * q], luck - 1 / q) for q in (5, 10, 20)]
-    gap, status = ee_gap(point([10, 20, 30], luck - 0.1 + 0.03), curve)
+    shift = np.array([0, 1, -2])
+    curve = {q: point([q, 2 * q, 3 * q], shift - 1 / q) for q in (5, 10, 20)}
+    gap, status = ee_gap(point([10, 20, 30], shift - 0.1 + 0.03), curve)
     assert (gap, status) == (pytest.approx((0.03, 0)), "ok")
+
+
+CURVE = {
+    1: point([3, 3], [-9, -9], "over budget"),
+    2: point([5, 5], [-1, -1]),
+    3: point([10, 10], [0, 0]),
+    4: point([99, 99], [1, 1], "undecided"),
+}
 
 
 @pytest.mark.parametrize(
     ("own", "status"),
     [
-        (point([4, 7], [0, 0]), "backlog below range"),
         (point([7, 11], [0, 0]), "backlog above range"),
-        (point([7, 7], [9, 9], unstable=True), "unstable"),
+        (point([7, 7], [9, 9], "unstable"), "unstable"),
+        (point([7, 7], [9, 9], "over budget"), "over budget"),
+        (point([7, 7], [9, 9], "undecided"), "undecided"),
     ],
 )
 def test_no_gap_is_made_up(own, status):
-    curve = [point([5, 5], [-1, -1]), point([10, 10], [0, 0]), point([99, 99], [1, 1], True)]
-    assert ee_gap(own, curve) == (None, status)
-    assert ee_gap(own, curve[1:])[0] is None
+    assert ee_gap(own, CURVE) == (None, status)
+    assert ee_gap(own, {V: CURVE[V] for V in (1, 3, 4)})[0] is None
+
+
+def test_less_backlog_than_the_curve_has_is_set_against_its_nearest_feasible_point():
+    assert ee_gap(point([4, 3], [-0.5, -0.5]), CURVE) == (pytest.approx((0.5, 0)), "nearest point")
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +90,7 @@ def result():
     return compare(own, SCENARIO, 3, seed=5, V=[150, 20, 100], built_in=False)
 
 
-def test_all_policies_meet_the_same_luck(result):
+def test_all_policies_meet_common_random_numbers(result):
     assert result["twin"].ee_gap == pytest.approx((0, 0), abs=1e-12)
     alone = evaluate(load_policy("rzf", SCENARIO), SCENARIO, 3, 5, warmup=result.warmup)
     assert result[HOSTILE].evaluation["ee"] == alone["ee"]
@@ -91,13 +111,13 @@ def test_the_table_never_shows_an_unstable_policy_as_efficient(result):
     assert len(rows["silent"].split()) == 4  # its name, the flag, the backlog and the time
     assert "> range" in rows["far"]
     assert HOSTILE in rows
-    assert max(map(len, lines)) <= 90
+    assert max(map(len, lines)) <= 100
 
 
 def test_the_files_hold_the_result(result, tmp_path):
     as_json, as_csv, as_png = result.save(tmp_path / "new")
     data = json.loads(as_json.read_text())
-    assert (data["version"], data["seeds"], data["warmup"]) == (1, [5, 6, 7], 48)
+    assert (data["version"], data["seeds"], data["warmup"]) == (1, [5, 6, 7], 160)
     assert load_scenario(data["scenario"]) == SCENARIO
     assert [entry["name"] for entry in data["entries"]] == list(result)
     assert data["entries"][-2]["ee_gap"] == result[HOSTILE].ee_gap._asdict()
@@ -120,7 +140,8 @@ def test_an_unstable_policy_is_marked_and_does_not_stretch_the_plot(result, tmp_
 def test_an_overloaded_network_has_no_curve(tmp_path):
     result = compare((), SCENARIO.replace(arrival_rate=30), 1, V=[10, 100], built_in=False)
     assert result.best_V is None
-    assert str(result).count("UNSTABLE, as") == 2
+    assert {entry.evaluation.verdict for entry in result.entries} == {"unstable"}
+    assert str(result).count("UNSTABLE ") == 2
     assert all(path.exists() for path in result.save(tmp_path))
 
 
@@ -176,3 +197,36 @@ def test_policies_of_one_class_get_names_of_their_own():
 def test_mistakes_are_refused_before_anything_runs(arguments, message):
     with pytest.raises(ValueError, match=message):
         compare(**arguments, progress=lambda *_: pytest.fail("it ran"))
+
+
+def test_a_policy_over_its_budget_is_not_ranked_and_nor_are_such_points_of_the_curve():
+    tight = load_scenario(average_power=0.07)
+    blind = SimpleNamespace(predict=load_policy("search", load_scenario(), V=20).predict)
+    result = compare({"blind": blind}, tight, 4, V=[20, 50, 400, 1000], built_in=False)
+    assert result["blind"].evaluation.verdict == result["blind"].gap_status == "over budget"
+    assert result["blind"].ee_gap is result["blind"].return_gain is None
+    assert result.best_V == 400
+    assert [row["verdict"] for row in result.rows()[:2]] == ["over budget"] * 2
+    assert any("up to V=50" in note and "--set horizon=" in note for note in result.notes)
+
+
+def test_a_ranking_that_rests_on_padding_says_so_and_the_delivered_reward_undoes_it():
+    def ranked(reward):
+        light = load_scenario(arrival_rate=0.5, horizon=200, reward=reward)
+        result = compare(["search", "adaptive"], light, 3, V=[100, 1000], built_in=False)
+        returns = [result[f"{name} V=100"].evaluation["return"] for name in ("search", "adaptive")]
+        return returns[0].mean > returns[1].mean, "rests on padding" in " ".join(result.notes)
+
+    assert ranked("utility") == (True, True)
+    assert ranked("delivered") == (False, False)
+
+
+@pytest.mark.parametrize("settings", [{"rrh_antennas": 4}, {"mu": 1000}, {"mu": 0.1}])
+def test_the_default_grid_grows_until_it_holds_the_best_v_and_every_backlog(settings):
+    result = compare("adaptive", load_scenario(horizon=500, **settings), 2, built_in=False)
+    grid = [entry.V for entry in result.entries if entry.policy == "lyapunov"]
+    assert grid == sorted(grid) and 10 < len(grid) <= 22
+    assert not any("end of the grid" in note for note in result.notes)
+    rivals = [e for e in result.entries if e.policy == "adaptive"]
+    assert any(1 / 2.5 < entry.V / result.best_V < 2.5 for entry in rivals)
+    assert all(e.ee_gap for e in rivals if e.evaluation.verdict == "feasible")

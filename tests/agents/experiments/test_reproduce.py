@@ -52,10 +52,10 @@ def test_the_quick_study_draws_every_figure_and_says_that_it_is_quick(tmp_path, 
     assert claims.verdict["A fronthaul limit improves weighted EE."] == PARTLY
 
 
-def curve(growth=0.0, luck=0.0, **laws):
+def curve(growth=0.0, spread=0.0, **laws):
     """Measures that follow `laws` in V, each seed with an offset that is the same at every V."""
     rng, slots = np.random.default_rng(0), np.arange(50, 1000, 100)
-    offsets = luck * rng.normal(size=6)
+    offsets = spread * rng.normal(size=6)
     cells = [
         [
             {name: law(V) * (1 + 1e-5 * rng.normal()) + offset for name, law in laws.items()}
@@ -79,13 +79,24 @@ def curve(growth=0.0, luck=0.0, **laws):
         (trends.within_budget([curve(budget_use=lambda V: 1.1 / V)]), PARTLY),
         (trends.converges([curve(ee=lambda V: 1 - 10 / V)], "ee"), HOLDS),
         (trends.converges([curve(ee=lambda V: 1 - V**-0.5)], "ee"), FAILS),
+        (trends.converges([curve(ee=lambda V: -1 / (V + 50))], "ee"), HOLDS),
+        (trends.converges([curve(ee=lambda V: -(V**-2.0))], "ee"), HOLDS),
+        (trends.converges([curve(ee=lambda V: -1 / (V + 500))], "ee"), UNRESOLVED),
+        (trends.converges([curve(ee=lambda V: -np.log(V))], "ee"), FAILS),
+        (trends.converges([curve(ee=np.log)], "ee"), FAILS),
+        (trends.converges([curve(ee=lambda V: -(V**-0.8))], "ee"), FAILS),
+        (trends.reaches(curve(ee=lambda V: -9 / V), curve(ee=lambda V: -5 / V)), HOLDS),
+        (trends.reaches(curve(ee=lambda V: -9 / V), curve(ee=lambda V: 0.02 - 9 / V)), FAILS),
+        (trends.at_most_linear([curve(backlog=lambda V: 5 + 0.02 * V**1.3)]), FAILS),
+        (trends.at_most_linear([curve(backlog=lambda V: 500 + 0.02 * V**1.2)]), FAILS),
+        (trends.at_most_linear([curve(backlog=lambda V: np.hypot(5, V / 10))]), HOLDS),
         (trends.at_most_linear([curve(backlog=lambda V: 4 + V**0.5)]), HOLDS),
         (trends.at_most_linear([curve(backlog=lambda V: V**1.5)]), FAILS),
         (trends.linear([curve(backlog=lambda V: 4 + V / 10)]), HOLDS),
         (trends.linear([curve(backlog=lambda V: V**0.5)]), FAILS),
         (trends.linear([curve(backlog=lambda V: V**2)]), FAILS),
-        # Luck a thousand times the effect is no obstacle, since it cancels seed by seed.
-        (trends.moves_with_v([curve(luck=1e3, ee=np.log)], "ee", 1), HOLDS),
+        # A spread a thousand times the effect is no obstacle, since it cancels seed by seed.
+        (trends.moves_with_v([curve(spread=1e3, ee=np.log)], "ee", 1), HOLDS),
         (trends.moves_with_v([curve(ee=np.log)], "ee", -1), FAILS),
         (trends.ordered([curve(ee=lambda V: 75), curve(ee=float)], "ee", 1), PARTLY),
         (trends.nearly_equal(curve(backlog=float), curve(backlog=lambda V: 1.1 * V)), HOLDS),

@@ -7,13 +7,14 @@ from numpy.testing import assert_allclose, assert_equal
 from support import reference
 from support.fixed import REPAIRS, SCENARIOS, UNIT_NOISE, fixed_env
 
+from hcran_agents import evaluate, load_policy
 from hcran_agents.policies.baselines import (
     MatchedFilterPolicy,
     RandomPolicy,
     ZeroForcingPolicy,
     clusters,
 )
-from hcran_gym import Scenario, decode_observation
+from hcran_gym import Scenario, decode_observation, export_episode, load_scenario
 
 POLICIES = [RandomPolicy, MatchedFilterPolicy, ZeroForcingPolicy]
 
@@ -155,3 +156,11 @@ def test_random_actions_are_uniform_and_independent():
 def test_a_negative_v_is_refused():
     with pytest.raises(ValueError, match="V must be at least 0"):
         ZeroForcingPolicy(Scenario(), V=-1)
+
+
+def test_a_trace_and_the_model_that_drew_it_get_the_same_clusters(tmp_path):
+    drawn = load_scenario("fronthaul", arrival_rate=1.0, horizon=300)
+    export_episode(tmp_path / "load.npz", drawn)
+    replayed = load_scenario("fronthaul", horizon=300, traffic_trace=tmp_path / "load.npz")
+    first, second = (evaluate(load_policy("rzf", s), s, 1)["return"] for s in (drawn, replayed))
+    assert first.mean == pytest.approx(second.mean)

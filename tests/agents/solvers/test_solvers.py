@@ -12,7 +12,8 @@ from hcran_agents.solvers.kernels.dual import QCQP, solve_dual
 from hcran_agents.solvers.kernels.slot import LN2, Options, Slot, empty_answers
 from hcran_agents.solvers.kernels.wmmse import _reweight, load
 from hcran_agents.solvers.kernels.workspace import workspace
-from hcran_agents.solvers.solve import as_batch, matched_filter, solve_batch
+from hcran_agents.solvers.solve import as_batch, solve_batch
+from hcran_agents.solvers.starts import matched_filter
 
 SOLVERS = ["wmmse", "cvxpy", "search"]
 
@@ -206,3 +207,34 @@ def test_bad_options_suggest_the_near_name():
         solve_slot(slot_problem(0), "wmse")
     with pytest.raises(ValueError, match="Did you mean 'tolerance'"):
         solve_slot(slot_problem(0), tolerence=1e-3)
+
+
+def sum_rate(seed, snr_db):
+    h = np.random.default_rng(seed).normal(size=(4, 1, 4, 2)) @ [1, 1j] / np.sqrt(2)
+    power = 10 ** (snr_db / 10)
+    beams = np.linalg.inv(h[:, 0].conj()).T
+    beams *= np.sqrt(power / 4) / np.linalg.norm(beams, axis=1, keepdims=True)
+    problem = SlotProblem(channels=h, noise=1, max_power=power, rate_weights=1, power_prices=0)
+    return problem, beams[:, None], audit(problem, beams[:, None])[0]
+
+
+@pytest.mark.parametrize("snr_db", [30, 50, 70])
+def test_wmmse_never_claims_to_have_converged_below_zero_forcing(snr_db):
+    for seed in range(10):
+        problem, beams, floor = sum_rate(seed, snr_db)
+        solution = solve_slot(problem)
+        assert solution.value >= floor * (1 - 1e-4) or not solution.converged
+        for start in "zero-forcing", beams:
+            assert solve_slot(problem, start=start).value >= floor * (1 - 1e-9)
+
+
+def test_wmmse_still_converges_at_an_ordinary_snr():
+    assert sum(solve_slot(sum_rate(seed, 10)[0]).converged for seed in range(20)) >= 18
+
+
+@pytest.mark.parametrize(
+    ("start", "message"), [("zf", "unknown start"), (np.ones((4, 4)), "channels' shape")]
+)
+def test_a_bad_start_is_refused(start, message):
+    with pytest.raises(ValueError, match=message):
+        solve_slot(sum_rate(0, 10)[0], start=start)

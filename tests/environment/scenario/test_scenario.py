@@ -11,7 +11,7 @@ from gymnasium.envs.registration import EnvSpec
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hcran_gym import Scenario, load_scenario
+from hcran_gym import Scenario, TrafficModel, load_scenario
 from hcran_gym.files.atomic import to_json
 from hcran_gym.scenario.catalog import NAMED
 from hcran_gym.scenario.layout import HOTSPOT_OFFSET, HOTSPOT_RADIUS, MUE_RING, RUE_RING, distances
@@ -176,3 +176,36 @@ def test_an_oversized_batch_is_refused():
         gym.make_vec("HCRAN-v0", num_envs=10**9)
     with pytest.raises(ValueError, match="limit of 8 GiB"):
         gym.make_vec("HCRAN-v0", num_envs=500, num_rues=1000, mbs_antennas=1000)
+
+
+class Doubled(TrafficModel):
+    def draw(self, slots):
+        return self.rng.exponential(self.rates * [1, 1, 2, 0], (slots, 4))
+
+
+@pytest.mark.parametrize(
+    ("settings", "means"),
+    [
+        ({"arrival_rate": [1, 2, 3, 4]}, [1, 2, 3, 4]),
+        ({"traffic_trace": [[0, 1, 2, 3], [2, 1, 0, 5]]}, [1, 1, 1, 4]),
+        ({"traffic_trace": [1.0, 2.0]}, [1.5] * 4),
+        ({"traffic_trace": {"arrivals": [1.0, 2.0], "mean_rate": 3}}, [3] * 4),
+        ({"traffic": Doubled()}, [4.2, 4.2, 8.4, 0]),
+    ],
+)
+def test_the_mean_arrivals_follow_the_traffics_source(settings, means):
+    assert load_scenario(**settings).mean_arrivals == pytest.approx(means, rel=0.02)
+
+
+def test_a_layout_seed_keeps_the_positions_that_were_given():
+    rrhs, rues = ((400, 0), (450, 0)), ((390, 10), (460, 10))
+    mine = load_scenario(rrh_positions=rrhs, rue_positions=rues)
+    seeded = load_scenario(mine, layout_seed=5)
+    assert (seeded.rrh_positions, seeded.rue_positions) == (rrhs, rues)
+    assert seeded.mue_positions != mine.mue_positions
+    assert seeded == load_scenario(rrh_positions=rrhs, rue_positions=rues, layout_seed=5)
+    assert load_scenario("large", layout_seed=5).rrh_positions[0] != (390, -90)
+    with pytest.warns(UserWarning, match="no effect"):
+        mine.replace(num_mues=0).replace(layout_seed=5)
+    with pytest.warns(UserWarning, match="replaces the rue_positions"):
+        mine.replace(num_rues=3)

@@ -1,0 +1,88 @@
+"""What a reader of a comparison must know, and what to run to learn the rest."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...evaluation.feasibility import BUDGET_SLACK, FEASIBLE, OVER_BUDGET, settled_after
+from ...reporting.estimate import estimate
+from .curve import ABOVE, NO_CURVE, Curve, best_v, ee_gap, feasible
+from .entry import REFERENCE, Entry
+
+
+def remarks(entries: Sequence[Entry], curve: Curve) -> Iterator[str]:
+    scenario, slow = entries[0].evaluation.scenario, _settling(curve)
+    said: dict[str, list[str]] = {}
+    for entry in entries:
+        if not (slow and entry.policy == REFERENCE and entry.evaluation.verdict == OVER_BUDGET):
+            for warning in entry.evaluation.warnings():
+                said.setdefault(warning, []).append(entry.name)
+    for warning, names in said.items():
+        yield f"{'Every policy' if len(names) == len(entries) else ', '.join(names)}: {warning}."
+    yield from slow
+    statuses, good = {entry.gap_status for entry in entries}, [*feasible(curve)]
+    longer = f"--set horizon={4 * scenario.horizon}"
+    if NO_CURVE in statuses:
+        yield f"No gaps: fewer than two points of {REFERENCE} are feasible. Follow its notes above."
+    if ABOVE in statuses:
+        how = "a larger --V" if max(curve) in good else f"{longer}, so that a larger V settles"
+        yield f"> range: more backlog than {REFERENCE} at any feasible V. For a gap, give {how}."
+    if best_v(curve) in (min(curve), max(curve)):
+        yield f"The best V, {best_v(curve):g}, is at an end of the grid; a better may lie beyond."
+    if scenario.reward not in ("utility", "delivered"):
+        yield f"Returns use the {scenario.reward!r} reward, which does not rank policies."
+    if scenario.reward == "utility" and (reversed_ := next(_reversals(entries, curve), None)):
+        yield (
+            f"The ranking rests on padding, which is rate sent from an empty queue: {reversed_} "
+            "once only delivered bits count. Rank with --set reward=delivered."
+        )
+
+
+def _settling(curve: Curve) -> list[str]:
+    """H adds to the price of power as a larger V does, so the curve shows how far it must climb."""
+    grid = sorted(curve)
+    over = [V for V in grid if curve[V].verdict == OVER_BUDGET]
+    kept = [V for V in feasible(curve) if over and over[-1] < V]
+    if not kept:
+        return []
+    path, scenario = [V for V in grid if kept[0] >= V], curve[kept[0]].scenario
+    uses = np.array([curve[V].per_episode["rrh_power"].mean(0) for V in path])
+    budget = scenario.array("average_power")
+    n = int((uses[path.index(over[-1])] / budget).argmax())
+    dense = np.geomspace(path[0], path[-1], 200)
+    excess = np.interp(np.log(dense), np.log(path), uses[:, n]) - budget[n]
+    excess[excess < (BUDGET_SLACK - 1) * budget[n]] = np.inf
+    slots = np.trapezoid(scenario.ee_weights[1][n] / excess, dense)
+    flags = settled_after(max(slots, scenario.horizon))
+    return [
+        f"{REFERENCE} is over its power budget up to V={over[-1]:g}, since its virtual queues rise "
+        f"slowly. Those points are no reference; {flags} would settle them."
+    ]
+
+
+def _reversals(entries: Sequence[Entry], curve: Curve) -> Iterator[str]:
+    """Differences that plainly change sign when padding earns nothing."""
+    ranked = [entry for entry in entries if entry.evaluation.verdict == FEASIBLE]
+    ranked.sort(key=lambda entry: entry.evaluation["return"].mean)
+    best = sorted({e.policy: e for e in ranked}.values(), key=ranked.index, reverse=True)
+    leads = {
+        (first.name, second.name): estimate(_delivered(first) - _delivered(second))
+        for first, second in itertools.combinations(best, 2)
+    }
+    for (name, other), lead in sorted(leads.items(), key=lambda item: item[1].mean):
+        if lead.mean + np.nan_to_num(lead.margin) < 0:
+            yield f"{name} leads {other} in return, but trails it"
+    for entry in ranked:
+        gap = entry.ee_gap and ee_gap(entry.evaluation, curve, "delivered_ee")[0]
+        if entry.ee_gap and gap and entry.ee_gap.high < 0 < gap.low:
+            yield f"{entry.name} lies below the curve, but above it"
+        elif entry.ee_gap and gap and gap.high < 0 < entry.ee_gap.low:
+            yield f"{entry.name} lies above the curve, but below it"
+
+
+def _delivered(entry: Entry) -> np.ndarray:
+    """Each episode's return under `reward="delivered"`."""
+    run = entry.evaluation
+    padding = run.per_episode["ee"] - run.per_episode["delivered_ee"]
+    return run.per_episode["return"] - padding * (run.scenario.horizon - run.warmup)
