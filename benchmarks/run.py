@@ -23,6 +23,7 @@ def main() -> int:
         "training": stepping.training,
         "network": scaling.network,
         "horizon": scaling.horizon,
+        "trace": scaling.trace,
         "start-up": scaling.start_up,
         "robustness": solving.robustness,
     }

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tempfile
 import tracemalloc
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -75,3 +76,19 @@ def _peak_bytes(job: Callable[[], object]) -> int:
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def trace() -> Iterator[Figure]:
+    rng = np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [f"{folder}/{rows}.csv" for rows in (20_000, 200_000)]
+        for path, rows in zip(paths, (20_000, 200_000), strict=True):
+            packets = np.c_[np.arange(rows) / 1e3, rng.integers([1, 60], [5, 1500], (rows, 2))]
+            np.savetxt(path, packets, "%.7g", ",", header="time,user,bytes")
+        jobs = [partial(load_scenario, traffic_trace=path) for path in paths]
+        short, long = side_by_side(*jobs, rounds=3)
+        small, large = map(_peak_bytes, jobs)
+    detail = f"{duration(long)} against {duration(short)}"
+    yield Figure("time to read a trace of 10 x the rows", long / short, "x", detail, at_most=12)
+    detail = f"{large / 1e6:.1f} MB against {small / 1e6:.1f} MB"
+    yield Figure("memory to read it", large / small, "x", detail, at_most=12)

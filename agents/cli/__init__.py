@@ -4,9 +4,10 @@ import argparse
 import importlib
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
-from typing import NoReturn
+from typing import Any, NoReturn
 
 COMMANDS = {
     "compare": "compare policies and agents on the same channels and arrivals",
@@ -26,6 +27,10 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message}\nSee '{self.prog} --help'.\n")
 
 
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"hcran: warning: {message}", file=sys.stderr)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(prog="hcran", description="Queue-aware beamforming in a cloud RAN.")
@@ -39,7 +44,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             module.add_arguments(command)
     arguments = parser.parse_args(words or ["--help"])
     try:
-        return module.run(arguments) or 0
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return module.run(arguments) or 0
     except KeyboardInterrupt:
         print(f"hcran: interrupted{getattr(module, 'IF_INTERRUPTED', '')}", file=sys.stderr)
         return 130

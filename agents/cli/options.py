@@ -1,9 +1,7 @@
 """The flags that several commands share."""
 
 import argparse
-import os
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -25,15 +23,14 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def scenario_from(arguments: argparse.Namespace) -> "Scenario":
+def scenario_from(arguments: argparse.Namespace, show: bool = True) -> "Scenario":
     from hcran_gym import load_scenario
+    from hcran_gym.scenario.template import traces_read
 
     scenario = load_scenario(arguments.scenario or "paper", **overrides(arguments))
-    # Axes in another order are a valid trace of another network, which only the user can notice.
-    if scenario.channel_trace is not None and "channels" in scenario.channel_trace.arrays:
-        shape = scenario.channel_trace.arrays["channels"].shape
-        sizes = "{:,} slots, {} users and {} RRHs of {} antennas".format(*shape)
-        print(f"channel_trace: {sizes}. If that is wrong, set its axes.", file=sys.stderr)
+    # Only its owner can tell a file that was read as other traffic, or as another network.
+    for line in traces_read(scenario) if show else ():
+        print(line, file=sys.stderr)
     return scenario
 
 
@@ -93,12 +90,3 @@ def describe(arguments: argparse.Namespace, seeds: range, horizon: int, warmup: 
     return (
         f"{arguments.scenario or 'paper'}{changes}: {which}, {horizon:,} slots, warm-up {warmup:,}"
     )
-
-
-def check_folder(folder: Path) -> None:
-    """Refuse a folder that cannot be written before the work is done, not after."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir():
-        raise NotADirectoryError(f"cannot write into {folder}: {nearest} is a file")
-    if not os.access(nearest, os.W_OK | os.X_OK):
-        raise PermissionError(f"cannot write into {folder}: no permission")

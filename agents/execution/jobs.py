@@ -3,6 +3,7 @@
 import os
 import random
 import tempfile
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from hcran_gym import Scenario
 from hcran_gym.envs.single import HCRANEnv
+from hcran_gym.files.guard import FolderBusy
 
 from ..evaluation.evaluate import evaluate
 from ..evaluation.evidence import Evidence
@@ -74,7 +76,12 @@ def learn(code: str, folder: Path, options: dict[str, Any]) -> None:
     _require(code)
     if not folder.parent.is_dir():
         raise OSError(f"this worker cannot see {folder.parent}; training needs a shared folder")
-    train(folder, resume=(folder / RUN).exists(), **options)
+    while True:
+        try:
+            train(folder, resume=(folder / RUN).exists(), **options)
+            return
+        except FolderBusy:  # Another sweep shares the folder, and is training this very run.
+            time.sleep(1)
 
 
 def _require(code: str) -> None:

@@ -1,7 +1,6 @@
 """Choosing V for a delay target. A larger V saves energy, so the best is the largest that fits."""
 
 import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from operator import attrgetter
@@ -11,6 +10,7 @@ import numpy as np
 
 from hcran_gym import Scenario, load_scenario
 from hcran_gym.core.checks import Number
+from hcran_gym.core.units import SLOTS, convert
 
 from ..evaluation.evaluate import checked_seeds, evaluate
 from ..evaluation.feasibility import FEASIBLE, UNDECIDED
@@ -27,7 +27,6 @@ TOLERANCE = 1.02  # The V found is within this factor of one that misses the tar
 
 _STRIDE = 10.0
 _SLACK = 0.01  # of the power budget, and of the traffic
-_SECONDS = re.compile(r"(.+?)\s*(ms|s)")
 _v = attrgetter("V")
 
 
@@ -158,10 +157,8 @@ def find_v(
 
 
 def _slots(delay: float | str, scenario: Scenario) -> float:
-    match = _SECONDS.fullmatch(delay.strip()) if isinstance(delay, str) else None
-    slots = Number(positive=True)("the delay", match[1] if match else delay)
-    if match:
-        slots *= (1e-3 if match[2] == "ms" else 1.0) / scenario.slot_duration
+    typed = convert("the delay", delay, SLOTS, slot=scenario.slot_duration)
+    slots = Number(positive=True)("the delay", typed)
     if slots > MOST_DELAY:
         raise ValueError(f"the delay must be at most {MOST_DELAY:,} slots, not {slots:,.0f}")
     return slots

@@ -11,6 +11,7 @@ import pandas as pd
 
 from hcran_gym.core import checks
 from hcran_gym.core.size_limits import MAX_TABLE_BYTES
+from hcran_gym.files.guard import check_outputs
 from hcran_gym.files.text import naming, read_text
 
 from ..evaluation.feasibility import FEASIBLE, UNSTABLE, VERDICTS
@@ -42,6 +43,7 @@ def redraw(
     x: str | None = None,
     y: str | None = None,
 ) -> None:
+    check_outputs([out], [source])
     with naming(source):
         try:
             entries, table = _read(source)

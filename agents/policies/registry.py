@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -52,7 +53,9 @@ def load_policy(name: str | os.PathLike[str], env: Any, **options: Any) -> "Poli
         return _policy_class(name)(env, **BUILT_IN[name].implied | options)
     from .learned.agent import load_agent
 
-    return load_agent(name, env)
+    agent = load_agent(name, env)
+    agent._files = files_of(name)
+    return agent
 
 
 def options_of(name: str | os.PathLike[str]) -> tuple[str, ...]:
@@ -79,3 +82,15 @@ def _passes_on(name: Any, option: str) -> bool:
 def _policy_class(name: str) -> Any:
     module, _, policy_class = BUILT_IN[name].home.rpartition(".")
     return getattr(importlib.import_module(f".{module}", __package__), policy_class)
+
+
+def files_of(policy: Any) -> list[Path]:
+    """The files that a policy's name or path stands for, which no output may replace."""
+    if not isinstance(policy, str | os.PathLike):
+        return getattr(policy, "_files", [])
+    if isinstance(policy, str) and policy in BUILT_IN:
+        return []
+    from .learned.records import RUN_FILES, locate
+
+    path = locate(policy, BUILT_IN)
+    return [path / name for name in RUN_FILES] if path.is_dir() else [path]

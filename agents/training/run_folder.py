@@ -34,7 +34,7 @@ class Run:
             raise FileExistsError(
                 f"{folder} already holds a run: continue it with --resume, or name another folder"
             )
-        if folder.exists() and (not folder.is_dir() or any(folder.glob("[!.]*"))):
+        if any(folder.glob("[!.]*")):
             raise FileExistsError(f"{folder} exists and is not an empty folder; name another")
         return run
 
@@ -57,8 +57,6 @@ class Run:
         given = load_scenario(stored["scenario"] if scenario is None else scenario)
         for name, value in json.loads(to_json(given.to_dict())).items():
             _refuse_change(folder, name, stored["scenario"].get(name, value), value)
-        for leftover in folder.glob(".*.tmp.*"):  # from a kill in the middle of a write
-            leftover.unlink()
         return cls(folder, config, given)
 
     def write_config(self) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hcran_gym.envs.vector import HCRANVectorEnv
+from hcran_gym.files.guard import check_outputs, locked
 from hcran_gym.scenario.catalog import ScenarioLike
 
 from ..evaluation.evaluate import evaluate
@@ -76,16 +77,22 @@ def train(
         "hyperparameters": hyperparameters,
     }
     asked = {name: value for name, value in asked.items() if value is not None}
-    run = (Run.reopen if resume else Run.new)(Path(out).expanduser(), scenario, asked)
+    folder, opened = Path(out).expanduser(), Run.reopen if resume else Run.new
     if tensorboard:
         with needs_rl_extra():
             importlib.import_module("tensorboard")
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # Networks this small run slower on more, and results would vary.
-    try:
-        _Trainer(run, progress, on_evaluation).learn(tensorboard)
-    finally:
-        torch.set_num_threads(threads)
+    if folder.is_file():
+        raise FileExistsError(f"{folder} exists and is not an empty folder; name another")
+    with locked(folder):
+        run, threads = opened(folder, scenario, asked), torch.get_num_threads()
+        check_outputs([folder / name for name in records.RUN_FILES], run.scenario._inputs())
+        for leftover in folder.glob(".*.tmp.*"):  # from a kill in the middle of a write
+            leftover.unlink()
+        torch.set_num_threads(1)  # Networks this small run slower on more, and results would vary.
+        try:
+            _Trainer(run, progress, on_evaluation).learn(tensorboard)
+        finally:
+            torch.set_num_threads(threads)
     return run.folder
 
 

@@ -3,7 +3,6 @@
 import difflib
 import math
 import numbers
-import re
 import reprlib
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,7 +12,6 @@ import numpy as np
 
 Points = tuple[tuple[float, float], ...]
 
-_POWER = re.compile(r"(.+?)\s*((?i:dBm|dBW)|mW|W)")
 _LARGEST = 1e30  # Past this, products of settings would overflow.
 
 
@@ -80,7 +78,9 @@ class Number:
         try:
             if isinstance(value, bool | np.bool_ | complex | np.complexfloating):
                 raise TypeError
-            number = self._from_text(value.strip()) if isinstance(value, str) else float(value)
+            number = float(
+                value.replace("\N{MINUS SIGN}", "-") if isinstance(value, str) else value
+            )
         except (TypeError, ValueError, OverflowError):
             form = "a power, such as 0.2 or '23 dBm'" if self.watts else "a number"
             raise ValueError(f"{name} must be {form}, not {reprlib.repr(value)}") from None
@@ -95,15 +95,6 @@ class Number:
         if number > self.high:
             raise ValueError(f"{name} must be at most {self.high:g}, not {value!r}")
         return number
-
-    def _from_text(self, text: str) -> float:
-        text = text.replace("\N{MINUS SIGN}", "-")
-        match = _POWER.fullmatch(text) if self.watts else None
-        if match is None:
-            return float(text)
-        number, unit = float(match[1]), match[2].lower()
-        linear = 10 ** (number / 10) if unit.startswith("db") else number
-        return linear / 1000 if unit in ("dbm", "mw") else linear
 
     def each(self, name: str, value: Any) -> float | tuple[float, ...]:
         """Check one value, or a sequence of them."""

@@ -1,10 +1,11 @@
-"""Numeric arrays in NumPy and MATLAB files. Nothing is unpickled, and sizes are checked first."""
+"""Arrays in NumPy, MATLAB and HDF5 files. Nothing is unpickled, and sizes are checked first."""
 
 import io
 import math
+import re
 import zipfile
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -13,9 +14,9 @@ import numpy as np
 
 from ..core import checks
 from ..core.size_limits import check_values
-from .mat_tags import check_tags
+from .mat_tags import check_nested, check_tags
 
-SUFFIXES = (".npz", ".npy", ".mat")
+SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5")
 EPISODE_VERSION = 1  # of the files that export_episode writes
 
 _MATLAB_NUMBERS = {"double", "single"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
@@ -29,10 +30,10 @@ class ArrayFile(ABC):
     """MATLAB drops trailing axes of length 1, and gives every array at least two axes."""
 
     def read(self, names: list[str]) -> list[np.ndarray]:
+        """A name may be a path, such as data/H, into groups, structs, and cells from 1."""
         for name in names:
-            if name not in self.names:
-                held = ", ".join(self.names[:20]) or "nothing"
-                raise ValueError(f"there is no array named {name!r}; the file holds {held}")
+            if name not in self.names and _steps(name)[0] not in self.names:
+                raise _missing(name, "the file", self.names)
         check_values(", ".join(names), sum(map(self._count, names)))
         return [self._load(name) for name in names]
 
@@ -46,7 +47,7 @@ class ArrayFile(ABC):
 
 @contextmanager
 def open_arrays(path: Path) -> Iterator[ArrayFile]:
-    """Open a .npz, .npy or .mat file, told apart by content."""
+    """Open a .npz, .npy, .mat or HDF5 file, told apart by content."""
     with ExitStack() as stack:
         stream = stack.enter_context(path.open("rb"))
         start = stream.read(128)
@@ -56,15 +57,16 @@ def open_arrays(path: Path) -> Iterator[ArrayFile]:
                 file = _NumPyFile(stack.enter_context(zipfile.ZipFile(stream)))
             elif start.startswith(np.lib.format.MAGIC_PREFIX):
                 file = _NumPyFile(path)
-            elif start[124:] in (b"\x00\x02IM", b"\x02\x00MI"):  # version 2 of the header: v7.3
+            elif start.startswith(b"\x89HDF") or start[124:] in (b"\x00\x02IM", b"\x02\x00MI"):
                 import h5py
 
-                file = _Matlab73File(stack.enter_context(h5py.File(path, "r")))
+                is_matlab = not start.startswith(b"\x89HDF")  # Version 2 of its header is v7.3.
+                file = _Hdf5File(stack.enter_context(h5py.File(path, "r")), is_matlab)
             elif start[126:] in (b"IM", b"MI"):
                 file = _MatlabFile(stream)
             else:
                 raise ValueError(
-                    "this is not a NumPy (.npz, .npy) or MATLAB (.mat) file. "
+                    "this is not a NumPy (.npz, .npy), MATLAB (.mat) or HDF5 file. "
                     "In MATLAB or Octave, save with -v7"
                 )
             if {"version", "scenario", "seed"} <= set(file.names):
@@ -80,6 +82,34 @@ def _not_numbers(name: str, kind: object) -> ValueError:
     return ValueError(f"{name} must be a plain array of numbers, not of type {kind}")
 
 
+def _steps(name: str) -> list[str]:
+    """MATLAB's own data.H{2} is data/H/2."""
+    return re.findall(r"[^/{}()]+" if "/" in name else r"[^.{}()]+", name) or [name]
+
+
+def _missing(name: str, where: str, held: list[str]) -> ValueError:
+    listed = ", ".join(held[:20]) or "nothing"
+    return ValueError(f"there is no array named {name!r}; {where} holds {listed}")
+
+
+def _walk(name: str, steps: list[str], node: Any, children: Callable[[Any], Any]) -> Any:
+    """Follow a path from its first step's `node`. `children` maps an array to None."""
+    for depth, step in enumerate([*steps[1:], None], 1):
+        inside, here = children(node), "/".join(steps[:depth])
+        if inside is None and step is None:
+            return node
+        if step is None:
+            held = ", ".join(f"{here}/{child}" for child in [*inside][:20])
+            raise ValueError(f"{name} is a struct, a cell or a group. Name one of: {held}")
+        if step not in (inside or ()):
+            raise _missing(name, here, [f"{here}/{child}" for child in inside or ()])
+        node = inside[step]
+
+
+def _numbered(items: np.ndarray) -> dict[str, Any]:
+    return {str(place): item for place, item in enumerate(items, 1)}
+
+
 class _NumPyFile(ArrayFile):
     def __init__(self, source: zipfile.ZipFile | Path) -> None:
         self._source = source
@@ -91,6 +121,8 @@ class _NumPyFile(ArrayFile):
         return source.open("rb") if isinstance(source, Path) else source.open(f"{name}.npy")
 
     def _count(self, name: str) -> int:
+        if name not in self.names:
+            raise _missing(name, "the file", self.names)
         with self._open(name) as stream:
             header = io.BytesIO(stream.read(2**14))  # A header can claim any length.
         if np.lib.format.read_magic(header) == (1, 0):
@@ -116,7 +148,10 @@ class _MatlabFile(ArrayFile):
         self.names = [name for name, _, _ in self._headers]
 
     def _count(self, name: str) -> int:
-        _, shape, kind = self._headers[self.names.index(name)]
+        index = self.names.index(_steps(name)[0])
+        _, shape, kind = self._headers[index]
+        if kind in ("struct", "cell"):  # which is loaded whole
+            return check_nested(self._stream, index)
         if kind not in _MATLAB_NUMBERS:
             raise _not_numbers(name, kind)
         return abs(math.prod(shape))
@@ -124,30 +159,55 @@ class _MatlabFile(ArrayFile):
     def _load(self, name: str) -> np.ndarray:
         from scipy.io import loadmat
 
-        check_tags(self._stream, self.names.index(name))
-        return loadmat(self._stream, variable_names=[name])[name]
+        def children(node: Any) -> dict[str, Any] | None:
+            if not isinstance(node, np.ndarray | np.void):
+                raise _not_numbers(name, "sparse")
+            if node.dtype.names and node.size == 1:
+                return {field: np.ravel(node)[0][field] for field in node.dtype.names}
+            return _numbered(node.ravel("F")) if node.dtype.kind in "OV" else None
+
+        steps = _steps(name)
+        check_tags(self._stream, self.names.index(steps[0]))
+        variable = loadmat(self._stream, variable_names=steps[:1])[steps[0]]
+        return _walk(name, steps, variable, children)
 
 
-class _Matlab73File(ArrayFile):
-    """HDF5, in which MATLAB stores axes reversed and complex numbers as (real, imag) records."""
+class _Hdf5File(ArrayFile):
+    """MATLAB stores axes reversed, complex numbers as records, and cells by reference."""
 
-    from_matlab = True
-
-    def __init__(self, file: Any) -> None:
-        self._file = file
+    def __init__(self, file: Any, from_matlab: bool) -> None:
+        self._file, self.from_matlab = file, from_matlab
         self.names = [name for name in file if not name.startswith("#")]
 
-    def _count(self, name: str) -> int:
+    def _item(self, name: str) -> Any:
         import h5py
 
-        if not isinstance(self._file.get(name, getlink=True), h5py.HardLink):
-            raise _not_numbers(name, "link")
-        item = self._file[name]
+        def opened(place: Any) -> Any:
+            parent, key = place
+            if isinstance(key, str) and not isinstance(
+                parent.get(key, getlink=True), h5py.HardLink
+            ):
+                raise _not_numbers(name, "link")
+            item = parent[key]
+            if isinstance(item, h5py.Dataset) and (item.external or item.is_virtual):
+                raise _not_numbers(name, "link")
+            return item
+
+        def children(place: Any) -> dict[str, Any] | None:
+            item = opened(place)
+            if isinstance(item, h5py.Group):
+                return {key: (item, key) for key in item}
+            if h5py.check_ref_dtype(item.dtype) is None:
+                return None
+            check_values(name, 128 * item.size)
+            return {at: (self._file, ref) for at, ref in _numbered(item[()].ravel()).items()}
+
+        steps = [name] if name in self.names else _steps(name)
+        return opened(_walk(name, steps, (self._file, steps[0]), children))
+
+    def _count(self, name: str) -> int:
+        item = self._item(name)
         kind = np.asarray(item.attrs.get("MATLAB_class", "double")).astype(str).item()
-        if not isinstance(item, h5py.Dataset):
-            raise _not_numbers(name, "struct or sparse")
-        if item.external or item.is_virtual:
-            raise _not_numbers(name, "link")
         parts = [item.dtype]
         if item.dtype.names == ("real", "imag"):
             parts = [item.dtype["real"], item.dtype["imag"]]
@@ -156,12 +216,11 @@ class _Matlab73File(ArrayFile):
         return max(math.prod(item.shape), math.prod(item.chunks or ()))
 
     def _load(self, name: str) -> np.ndarray:
-        item = self._file[name]
+        item = self._item(name)
         if item.attrs.get("MATLAB_empty"):  # Its data is then its shape.
             return np.zeros((0, 0))
-        stored = np.asarray(item[()])
-        if stored.dtype.names is None:
-            return stored.T
-        values = stored["real"].astype(np.result_type(stored.dtype["real"], np.complex64))
-        values.imag = stored["imag"]
-        return values.T
+        values = stored = np.asarray(item[()])
+        if stored.dtype.names is not None:
+            values = stored["real"].astype(np.result_type(stored.dtype["real"], np.complex64))
+            values.imag = stored["imag"]
+        return values.T if self.from_matlab else values

@@ -37,7 +37,7 @@ def read_text(path: Path, limit: int) -> str:
     """The text of a file of at most `limit` bytes, with newlines as line ends."""
     with path.open("rb") as file:
         size = os.fstat(file.fileno()).st_size
-        raw = file.read(limit + 1) if size <= limit else b""  # A pipe has no size.
+        raw = file.read((size or limit) + 1) if size <= limit else b""  # A pipe has no size.
     if max(size, len(raw)) > limit:
         raise ValueError(f"the file is larger than the limit of {limit // 2**20} MiB")
     text = _decode(raw)

@@ -4,6 +4,7 @@ import math
 import os
 import re
 import reprlib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,10 @@ def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scen
     ((6, 2, 2), 1.0)
     """
     base = _resolve(scenario, ())
-    return base.replace(**overrides) if overrides else base
+    loaded = base.replace(**overrides) if overrides else base
+    for doubt in loaded.channel_trace.doubts(vars(loaded)) if loaded.channel_trace else ():
+        warnings.warn(doubt, stacklevel=1)  # One place, so that each doubt is shown once.
+    return loaded
 
 
 def _resolve(scenario: ScenarioLike, chain: tuple[Path, ...]) -> Scenario:
@@ -72,11 +76,13 @@ def _from_file(path: Path, chain: tuple[Path, ...]) -> Scenario:
         settings[name] = relative_to(path.parent, settings[name])
     base = _take_base(settings, (*chain, path))
     try:
-        return base.replace(**settings)
+        scenario = base.replace(**settings)
     except (ValueError, OSError) as error:
         blamed = next((word for word in re.findall(r"\w+", str(error)) if word in settings), None)
         lines = key_lines(text, blamed) if blamed else []
         raise type(error)(f"line {lines[0]}: {error}" if lines else str(error)) from None
+    scenario._set("_files", (*base._files, str(path.absolute())))
+    return scenario
 
 
 def _take_base(settings: dict[str, Any], chain: tuple[Path, ...]) -> Scenario:

@@ -16,9 +16,11 @@ TRAFFIC = ("uniform", "poisson", "onoff", "video")
 Check = Callable[[str, Any], Any]
 
 
-def setting(default: Any, check: Check, about: str, per: str | None = None) -> Any:
-    """A field. `per` names the kind of node that may each have a value of their own."""
-    return field(default=default, metadata={"check": check, "about": about, "per": per})
+def setting(default: Any, check: Check, about: str, per: str | None = None, unit: str = "") -> Any:
+    """A field. `per` is the kind of node with a value each, and `unit` what text is turned into."""
+    return field(
+        default=default, metadata={"check": check, "about": about, "per": per, "unit": unit}
+    )
 
 
 def whole(low: int, high: float = math.inf) -> Check:

@@ -6,13 +6,14 @@ import functools
 import math
 import warnings
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..core import checks
 from ..core.checks import Number, Points
 from ..core.size_limits import MAX_ANTENNAS, MAX_COUNT
+from ..core.units import PER_HZ, RATE_PER_HZ, SLOTS, TIME, convert
 from .fields import TRAFFIC, count, group_of_pictures, model, positions, setting, whole
 from .layout import DEFAULT_POSITIONS, LARGE_POSITIONS, Layout, distances, path_gain, place
 from .stored_models import Model, describe, measured_rates
@@ -35,7 +36,8 @@ _DEFAULT_SIZES = {"rrh_antennas": 2, "mbs_antennas": 2} | {
 class Scenario:
     """A network, its traffic and its reward. `Scenario()` is the scenario named "paper".
 
-    Powers are in W, or text such as "23 dBm". Rates and backlogs are per Hz and per slot. A
+    Powers are in W, and rates and backlogs are per Hz and per slot. Text with a unit is converted,
+    as in "23 dBm", "10 MHz", "0.5 ms" or "2 Mbit/s". A
     setting marked per RRH, RUE or MUE takes one value for all, or a sequence. Positions that
     are left out are the default ones, unless a count or `layout_seed` asks for generated ones;
     RUEs without positions follow the RRHs. Sizes that are left out come from `channel_trace`.
@@ -58,56 +60,77 @@ class Scenario:
     layout_seed: int | None = setting(None, whole(0), "generates the positions not given")
     random_layout: bool = setting(False, checks.flag, "drop the users anew at each reset")
 
-    bandwidth: float = setting(180e3, Number(1e-3, positive=True), "Hz")
+    bandwidth: float = setting(180e3, Number(1e-3, positive=True), "Hz", unit="Hz")
     slot_duration: float = setting(
-        1e-3, Number(1e-9, 10, positive=True), "s; times Doppler, video frames and traces"
+        1e-3,
+        Number(1e-9, 10, positive=True),
+        "s; times Doppler, video frames and traces",
+        unit=TIME,
     )
-    noise_density: float = setting(-174.0, Number(-300, 100), "dBm/Hz")
-    reference_gain_db: float = setting(-30.0, Number(-200, 50), "dB: path gain at 1 m")
+    noise_density: float = setting(-174.0, Number(-300, 100), "dBm/Hz", unit="dBm/Hz")
+    reference_gain_db: float = setting(-30.0, Number(-200, 50), "dB: path gain at 1 m", unit="dB")
     path_loss_exponent: float = setting(
         4.0, Number(0, 10), "path gain falls with this power of the distance"
     )
-    shadowing_db: float = setting(0.0, Number(0, 30), "dB: log-normal spread, drawn at reset")
-    doppler: float | None = setting(None, Number(), "Hz; unset, slots fade independently")
+    shadowing_db: float = setting(
+        0.0, Number(0, 30), "dB: log-normal spread, drawn at reset", unit="dB"
+    )
+    doppler: float | None = setting(
+        None, Number(), "Hz; unset, slots fade independently", unit="Hz"
+    )
     csi_error: float = setting(0.0, Number(0, 100), "estimate's error variance / mean link gain")
-    csi_delay: int = setting(0, whole(0, 1000), "slots by which the estimate is late")
+    csi_delay: int = setting(0, whole(0, 1000), "slots by which the estimate is late", unit=SLOTS)
     channel_model: Model | None = setting(None, model, "replaces Rayleigh fading")
     channel_trace: ChannelTrace | None = setting(
         None, ChannelTrace.load, "channels to replay: a file, an array or a mapping of options"
     )
 
-    mbs_power: float = setting(20.0, Number(watts=True), "W, shared equally by the MUEs")
-    mbs_beam_period: int = setting(100, whole(1, 10**15), "slots between new MBS beams")
-    max_power: Each = setting(0.22, _POWER.each, "W: peak power (C3)", "rrh")
-    average_power: Each = setting(0.2, _POWER.each, "W: long-run power budget (C1)", "rrh")
+    mbs_power: float = setting(20.0, Number(watts=True), "W, shared equally by the MUEs", unit="W")
+    mbs_beam_period: int = setting(100, whole(1, 10**15), "slots between new MBS beams", unit=SLOTS)
+    max_power: Each = setting(0.22, _POWER.each, "W: peak power (C3)", "rrh", unit="W")
+    average_power: Each = setting(
+        0.2, _POWER.each, "W: long-run power budget (C1)", "rrh", unit="W"
+    )
     interference_limit: Each = setting(
         "-97 dBm",
         Number(low=1e-30, positive=True, infinite=True, watts=True).each,
         "W: most that the RRHs may leak to an MUE (C4), or inf",
         "mue",
+        unit="W",
     )
     fronthaul_capacity: Each = setting(
-        20.0, Number(infinite=True).each, "bit/Hz a slot (C5), or inf", "rrh"
+        20.0, Number(infinite=True).each, "bit/Hz a slot (C5), or inf", "rrh", unit=RATE_PER_HZ
     )
     link_threshold: float = setting(
         0.0, Number(0, 1), "share of peak power at or below which a link is switched off"
     )
 
-    arrival_rate: Each = setting(4.2, Number(high=1e6).each, "bit/Hz a slot: mean arrivals", "rue")
+    arrival_rate: Each = setting(
+        4.2, Number(high=1e6).each, "bit/Hz a slot: mean arrivals", "rue", unit=RATE_PER_HZ
+    )
     traffic: str | Model = setting("uniform", model, ", ".join(TRAFFIC))
     traffic_trace: TrafficTrace | None = setting(
         None, TrafficTrace.load, "arrivals to replay: a file, an array or a mapping of options"
     )
-    packet_size: float = setting(1.0, Number(1e-9, positive=True), "bit/Hz, for poisson")
-    burst_length: float = setting(10.0, Number(1, 1e9), "slots: mean on period, for onoff")
-    idle_length: float = setting(10.0, Number(1, 1e9), "slots: mean off period, for onoff")
-    frame_rate: float = setting(30.0, Number(1e-3, 1e4, positive=True), "frames/s, for video")
+    packet_size: float = setting(
+        1.0, Number(1e-9, positive=True), "bit/Hz, for poisson", unit=PER_HZ
+    )
+    burst_length: float = setting(
+        10.0, Number(1, 1e9), "slots: mean on period, for onoff", unit=SLOTS
+    )
+    idle_length: float = setting(
+        10.0, Number(1, 1e9), "slots: mean off period, for onoff", unit=SLOTS
+    )
+    frame_rate: float = setting(
+        30.0, Number(1e-3, 1e4, positive=True), "frames/s, for video", unit="Hz"
+    )
     frame_pattern: str = setting("IBBPBBPBBPBB", group_of_pictures, "group of pictures, for video")
     buffer_size: Each = setting(
         math.inf,
         Number(positive=True, infinite=True).each,
         "bit/Hz: arrivals past it are dropped",
         "rue",
+        unit=PER_HZ,
     )
 
     alpha: float = setting(0.1, Number(0, 1), "weight of rate against power in eta")
@@ -121,7 +144,11 @@ class Scenario:
         None, Number(), "price of a lost bit in those rewards; unset, more than carrying it costs"
     )
     V: float = setting(100.0, Number(1e-9, positive=True), "EE-delay trade-off of drift reward")
-    horizon: int = setting(1000, whole(1), "slots in an episode")
+    horizon: int = setting(1000, whole(1), "slots in an episode", unit=SLOTS)
+
+    # Not settings, and so not fields: what was typed with a unit, and the files that were read.
+    _typed: ClassVar[dict[str, Any]] = {}
+    _files: ClassVar[tuple[str, ...]] = ()
 
     def __new__(cls, /, **settings: Any) -> "Scenario":
         for name in settings:
@@ -129,8 +156,16 @@ class Scenario:
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
+        self._set("_typed", {})
+        for field in fields(self):  # The bandwidth and the slot come before what depends on them.
+            value, unit = getattr(self, field.name), field.metadata["unit"]
+            if unit:
+                typed, value = (
+                    value,
+                    convert(field.name, value, unit, self.bandwidth, self.slot_duration),
+                )
+                if unit in (PER_HZ, RATE_PER_HZ, SLOTS) and _has_text(typed):
+                    self._typed[field.name] = typed
             if value is not None or field.default is not None:
                 self._set(field.name, field.metadata["check"](field.name, value))
         self._fill_sizes()
@@ -145,9 +180,8 @@ class Scenario:
                     f"{field.name} has {len(value)} values for {self._size(kind)} "
                     f"{kind.upper()}s: give one value, or one for each"
                 )
-        for trace in (self.channel_trace, self.traffic_trace):
-            if trace is not None:
-                trace.check_fits(vars(self))
+        for trace in self._traces():
+            trace.check_fits(vars(self))
 
     def replace(self, /, **changes: Any) -> "Scenario":
         """A copy with some settings changed.
@@ -176,7 +210,10 @@ class Scenario:
                 kept.append(points)
         if len(kept) == 2 + bool(self.num_mues):
             warnings.warn("layout_seed has no effect: every position was given", stacklevel=3)
-        changed = Scenario(**settings | changes)
+        changed = Scenario(
+            **settings | self._typed | changes
+        )  # "2 Mbit/s" outlasts a new bandwidth.
+        changed._set("_files", self._files)
         if self.traffic_trace is not None and "traffic_trace" not in changes:
             replaced = "traffic", "arrival_rate"
             differing = [name for name in replaced if getattr(self, name) != getattr(changed, name)]
@@ -195,6 +232,14 @@ class Scenario:
             elif isinstance(value, Model):
                 data[name] = describe(value)
         return data
+
+    def _inputs(self) -> list[str]:
+        """The files that this scenario was read from, which no output may replace."""
+        paths = [trace.path for trace in self._traces() if trace.path]
+        return [*self._files, *(one for p in paths for one in ([p] if isinstance(p, str) else p))]
+
+    def _traces(self) -> list[ChannelTrace | TrafficTrace]:
+        return [trace for trace in (self.channel_trace, self.traffic_trace) if trace is not None]
 
     def array(self, name: str) -> np.ndarray:
         """A per-RRH, per-RUE or per-MUE setting as a new array with one value for each."""
@@ -300,6 +345,10 @@ class Scenario:
         return place(
             kind, self._size(kind), self.layout_seed, self.mbs_position, self.rrh_positions
         )
+
+
+def _has_text(value: Any) -> bool:
+    return any(isinstance(item, str) for item in np.ravel(np.array(value, object)))
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from .scenario import Scenario
 
 _HEADING = """\
 # A scenario for hcran-gym. Delete any setting to take it from `extends`, which names a scenario
-# or another file. Paths are relative to this file. Powers are in W, or text such as "23 dBm".
+# or another file. Paths are relative to this file. Text may have a unit: "23 dBm", "2 Mbit/s".
 """
 # Shown, commented out, for the settings that are unset.
 _SAMPLES = {
@@ -26,10 +26,19 @@ def scenario_text(scenario: Scenario, form: str) -> str:
     data = scenario.to_dict()
     for value in data.values():
         if isinstance(value, dict) and "path" in value:
-            del value["digest"]  # It would pin a file that its owner may go on editing.
+            for pin in (
+                "digest",
+                "reading",
+            ):  # They would pin a file that its owner may go on editing.
+                value.pop(pin, None)
     if form == "json":
         return to_json(data)
-    lines = [_HEADING, _line("version", data["version"], form), _line("extends", "paper", form)]
+    read = "".join(f"# {line}\n" for line in traces_read(scenario))
+    lines = [
+        _HEADING + read,
+        _line("version", data["version"], form),
+        _line("extends", "paper", form),
+    ]
     for setting in fields(Scenario):
         name, value, notes = setting.name, data[setting.name], setting.metadata
         if value is None and name not in _SAMPLES:
@@ -37,13 +46,22 @@ def scenario_text(scenario: Scenario, form: str) -> str:
         about = notes["about"]
         if notes["per"]:
             about += f"; one value, or one per {notes['per'].upper()}"
-        if isinstance(setting.default, str) and value == notes["check"](name, setting.default):
+        if isinstance(setting.default, str) and value == getattr(Scenario(), name):
             value = setting.default  # "-97 dBm" reads better than its watts.
         line = _line(name, _SAMPLES[name] if value is None else value, form)
         if is_count := name.startswith("num_"):
             about += f"; give this or {name[4:-1]}_positions"
         lines += ["", f"# {about}", f"# {line}" if value is None or is_count else line]
     return "\n".join(lines) + "\n"
+
+
+def traces_read(scenario: Scenario) -> list[str]:
+    """A few lines on what was read from each trace, so that its owner can see a misreading."""
+    lines = []
+    for trace in scenario._traces():
+        said = [trace.problem] if trace.problem else trace.summary(vars(scenario))
+        lines += [trace.label, *(f"  {line}" for line in said)]
+    return ["".join(c if c.isprintable() else " " for c in line) for line in lines]
 
 
 def _line(name: str, value: Any, form: str) -> str:

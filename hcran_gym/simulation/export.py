@@ -11,6 +11,7 @@ from ..core import checks
 from ..core.size_limits import MAX_TABLE_BYTES, check_values
 from ..files.arrays import EPISODE_VERSION
 from ..files.atomic import atomic_path, to_json
+from ..files.guard import check_outputs
 from ..scenario.catalog import ScenarioLike, load_scenario
 from ..scenario.scenario import Scenario
 from ..scenario.traces.traffic import CSV_MARK
@@ -35,6 +36,7 @@ def export_episode(
     if suffix not in _WRITERS:
         raise ValueError(f"cannot write {path}: the name must end in one of {', '.join(_WRITERS)}")
     scenario, seed = load_scenario(scenario), checks.whole("seed", seed, 0, 2**63 - 1)
+    check_outputs([path], scenario._inputs())
     slots = scenario.horizon + 1
     if suffix != ".csv":
         check_values(f"an episode of {slots:,} slots", slots * values_per_slot(scenario))

@@ -7,7 +7,6 @@ from typing import Any
 from ..options import (
     add_episode_options,
     add_scenario_options,
-    check_folder,
     describe,
     scenario_from,
 )
@@ -42,26 +41,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from hcran_gym.files.guard import check_outputs, locked
+
     from ...experiments.compare.compare import compare
+    from ...experiments.compare.result import outputs
+    from ...policies.registry import files_of
     from ..display import progress_bar, say
 
-    scenario = scenario_from(arguments)
-    check_folder(arguments.out)
+    scenario, paths = scenario_from(arguments), outputs(arguments.out)
+    agents = [path for name in arguments.policies for path in files_of(name)]
+    check_outputs(paths, [*scenario._inputs(), *agents])
     grid: Any = arguments.V and " ".join(arguments.V).replace(",", " ").split()
-    with progress_bar("loading") as bar:
-        result = compare(
-            arguments.policies,
-            scenario,
-            arguments.episodes,
-            arguments.seed,
-            warmup=arguments.warmup,
-            V=grid,
-            built_in=not arguments.only,
-            progress=bar,
-        )
-    try:
-        paths = result.save(arguments.out)
-    finally:  # A full disk must not cost the table, nor a closed pipe the files.
-        say(describe(arguments, result.seeds, scenario.horizon, result.warmup) + "\n")
-        say(str(result))
+    with locked(arguments.out):
+        with progress_bar("loading") as bar:
+            result = compare(
+                arguments.policies,
+                scenario,
+                arguments.episodes,
+                arguments.seed,
+                warmup=arguments.warmup,
+                V=grid,
+                built_in=not arguments.only,
+                progress=bar,
+            )
+        try:
+            result._write(paths)
+        finally:  # A full disk must not cost the table, nor a closed pipe the files.
+            say(describe(arguments, result.seeds, scenario.horizon, result.warmup) + "\n")
+            say(str(result))
     say(f"\nWrote {', '.join(map(str, paths))}")

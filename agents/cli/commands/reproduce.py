@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..options import add_worker_options, check_folder
+from ..options import add_worker_options
 from .sweep import IF_INTERRUPTED as IF_INTERRUPTED
 
 
@@ -21,6 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from hcran_gym.files.guard import locked
+
     from ...execution.runner import Runner
     from ...experiments.paper.figures import QUICK_MARK
     from ...experiments.paper.page import tally
@@ -30,11 +32,11 @@ def run(arguments: argparse.Namespace) -> None:
 
     default = "results/reproduce-quick" if arguments.quick else "results/reproduce"
     out = Path(arguments.out or default).expanduser()
-    check_folder(out)
-    with Runner(arguments.workers, arguments.scheduler) as runner, progress_bar("cells") as bar:
-        study = run_study(out, arguments.quick, runner, bar)
-    with progress_bar("figures") as bar:
-        claims = write_report(study, out, bar)
+    with Runner(arguments.workers, arguments.scheduler) as runner, locked(out):
+        with progress_bar("cells") as bar:
+            study = run_study(out, arguments.quick, runner, bar)
+        with progress_bar("figures") as bar:
+            claims = write_report(study, out, bar)
     rows = ((claim.source, claim.verdict, claim.claim) for claim in claims)
     say(aligned(("source", "verdict", "claim"), rows, left=(0, 1, 2)))
     say(f"\nOf {len(claims)} claims, {tally(claims)}.")

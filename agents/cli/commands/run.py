@@ -1,14 +1,12 @@
 """`hcran run`: one policy on one scenario."""
 
 import argparse
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ...policies.registry import BUILT_IN, load_policy
+from ...policies.registry import BUILT_IN, files_of, load_policy
 from ..options import (
     add_episode_options,
     add_scenario_options,
-    check_folder,
     describe,
     scenario_from,
 )
@@ -48,13 +46,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from hcran_gym.files.atomic import to_json, write_json
+    from hcran_gym.scenario.template import traces_read
 
     from ...evaluation.evaluate import evaluate
     from ...reporting.provenance import versions
     from ..display import progress_bar, say
 
-    scenario, name = scenario_from(arguments), arguments.policy
-    _check_outputs(arguments)
+    scenario, name = scenario_from(arguments, show=arguments.json == "-"), arguments.policy
+    _check_outputs(arguments, scenario._inputs())
+    for line in traces_read(scenario) if arguments.json != "-" else ():
+        say(line)
     given = {"V": arguments.V, "solver": arguments.solver}
     options = {option: value for option, value in given.items() if value is not None}
     policy = load_policy(name, scenario, **options)
@@ -86,13 +87,13 @@ def run(arguments: argparse.Namespace) -> None:
         say(f"Wrote {' and '.join(files)}")
 
 
-def _check_outputs(arguments: argparse.Namespace) -> None:
+def _check_outputs(arguments: argparse.Namespace, inputs: list[str]) -> None:
+    from hcran_gym.files.guard import check_outputs
+
     if arguments.json in BUILT_IN or str(arguments.json).endswith(".zip"):
         raise ValueError(f"name the policy before --json: hcran run {arguments.json} --json")
-    for file in {arguments.json, arguments.plot} - {None, "-"}:
-        if Path(file).is_dir():
-            raise IsADirectoryError(f"cannot write {file or '.'}: it is a folder")
-        check_folder(Path(file).parent)
+    outputs = [file for file in (arguments.json, arguments.plot) if file not in (None, "-")]
+    check_outputs(outputs, [*inputs, *files_of(arguments.policy)])
     if arguments.plot:
         from ...reporting.style import check_format
 

@@ -1,6 +1,7 @@
 """`hcran scenario`: print a scenario as a file to start from."""
 
 import argparse
+import sys
 
 from ..options import add_scenario_options, scenario_from
 
@@ -22,4 +23,6 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.name and arguments.scenario:
         raise ValueError("name the scenario once, with or without --scenario")
     arguments.scenario = arguments.name or arguments.scenario
-    print(scenario_text(scenario_from(arguments), arguments.format), end="")
+    # TOML and YAML say in their comments what was read, so a terminal need not show it twice.
+    scenario = scenario_from(arguments, show=arguments.format == "json" or not sys.stdout.isatty())
+    print(scenario_text(scenario, arguments.format), end="")

@@ -10,7 +10,6 @@ from ..options import (
     add_episode_options,
     add_scenario_options,
     add_worker_options,
-    check_folder,
     overrides,
     parse_value,
     split_assignment,
@@ -62,7 +61,6 @@ def run(arguments: argparse.Namespace) -> int:
     from ..display import progress_bar, say
 
     folder, grid = Path(arguments.out).expanduser(), _grid(arguments)
-    check_folder(folder)
     if arguments.train_seeds is not None and not arguments.train:
         raise ValueError("--train-seeds needs --train; --episodes sets the evaluation's seeds")
     training = {"steps": arguments.steps, "action": arguments.action}

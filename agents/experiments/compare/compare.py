@@ -10,7 +10,7 @@ from ...evaluation.evaluate import checked_seeds, checked_warmup, play
 from ...evaluation.feasibility import FEASIBLE
 from ...evaluation.result import Evaluation
 from ...evaluation.unwrapping import resolve
-from ...policies.registry import BUILT_IN
+from ...policies.registry import BUILT_IN, files_of
 from ...reporting.estimate import estimate
 from .curve import Curve, best_v, ee_gap, next_v
 from .entry import REFERENCE, Entry, label
@@ -100,7 +100,8 @@ def compare(
         key=lambda p: (names.index(p[0].name), p[0].V or scenario.V),
     )
     entries = tuple(_entry(job, result, curve) for job, result in pairs)
-    return Comparison(entries, best_v(curve), (*notes, *remarks(entries, curve)))
+    inputs = *scenario._inputs(), *(str(path) for job in own for path in files_of(job.policy))
+    return Comparison(entries, best_v(curve), (*notes, *remarks(entries, curve)), inputs)
 
 
 def _checked_grid(values: Any) -> list[float]:

@@ -62,7 +62,7 @@ def ee_gap(result: Evaluation, curve: Curve, eta: str = "") -> tuple[Estimate | 
         return None, NO_CURVE
     backlogs, ees = (np.stack([point[name] for point in points], 1) for name in ("backlog", eta))
     own, least = result.per_episode["backlog"], backlogs.min(1)
-    if (own > backlogs.max(1)).any() and not _has_ended(curve):
+    if (own > backlogs.max(1)).any() and not has_ended(curve):
         return None, ABOVE
     nearest = own.clip(least, backlogs.max(1))
     seeds = zip(backlogs, ees, nearest, strict=True)
@@ -79,7 +79,7 @@ def next_v(curve: Curve, results: Sequence[Evaluation]) -> float | None:
     wanted, best = {ee_gap(result, curve)[1] for result in results}, best_v(curve)
     short = len(good) < 2
     # An end is pushed only while that still changes something.
-    if grid[-1] < MOST_V and not _has_ended(curve) and (grid[-1] in good or _spends(high)):
+    if grid[-1] < MOST_V and not has_ended(curve) and (grid[-1] in good or _spends(high)):
         saves = high["power"].mean < 0.99 * curve[grid[-2]]["power"].mean
         if (short and saves) or grid[-1] == best or (ABOVE in wanted and grid[-1] in good):
             return _stepped(grid[-1], 1)
@@ -95,7 +95,7 @@ def _spends(point: Evaluation) -> bool:
     return point.verdict != FEASIBLE and not point.unstable and point["budget_use"].high > 1
 
 
-def _has_ended(curve: Curve) -> bool:
+def has_ended(curve: Curve) -> bool:
     """Under a light load the backlog has a limit in V, and eta with it."""
     top = max(curve)
     before = curve[max((V for V in curve if top / V >= 2), default=min(curve))]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...evaluation.feasibility import BUDGET_SLACK, FEASIBLE, OVER_BUDGET, settled_after
 from ...reporting.estimate import estimate
-from .curve import ABOVE, NO_CURVE, Curve, best_v, ee_gap, feasible
+from .curve import ABOVE, NO_CURVE, Curve, best_v, ee_gap, feasible, has_ended
 from .entry import REFERENCE, Entry
 
 
@@ -28,7 +28,7 @@ def remarks(entries: Sequence[Entry], curve: Curve) -> Iterator[str]:
     if ABOVE in statuses:
         how = "a larger --V" if max(curve) in good else f"{longer}, so that a larger V settles"
         yield f"> range: more backlog than {REFERENCE} at any feasible V. For a gap, give {how}."
-    if best_v(curve) in (min(curve), max(curve)):
+    if best_v(curve) in (min(curve), None if has_ended(curve) else max(curve)) and good:
         yield f"The best V, {best_v(curve):g}, is at an end of the grid; a better may lie beyond."
     if scenario.reward not in ("utility", "delivered"):
         yield f"Returns use the {scenario.reward!r} reward, which does not rank policies."

@@ -9,6 +9,7 @@ from typing import Any
 from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.files.atomic import write_json
+from hcran_gym.files.guard import PathLike, check_outputs, locked
 
 from ...evaluation.feasibility import FEASIBLE, VERDICTS
 from ...evaluation.metrics import METRICS
@@ -30,6 +31,7 @@ class Comparison:
     best_V: float | None
     """The V at which Algorithm 1 is feasible and has the highest return on these seeds."""
     notes: tuple[str, ...]
+    _inputs: tuple[PathLike, ...] = ()
 
     @property
     def scenario(self) -> Scenario:
@@ -54,7 +56,11 @@ class Comparison:
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write comparison.json, .csv and .png into `folder`, and return their paths."""
-        paths = [Path(folder, f"comparison.{suffix}") for suffix in ("json", "csv", "png")]
+        with locked(folder):
+            return self._write(outputs(folder))
+
+    def _write(self, paths: list[Path]) -> list[Path]:
+        check_outputs(paths, self._inputs)
         write_json(paths[0], self.to_dict())
         write_csv(paths[1], self.rows())
         self.plot(paths[2])
@@ -64,6 +70,7 @@ class Comparison:
         """Draw EE against backlog, in the format of the path's suffix."""
         from .plot import draw
 
+        check_outputs([path], self._inputs)
         draw(self.entries, path)
 
     def to_dict(self) -> dict[str, Any]:
@@ -120,6 +127,10 @@ class Comparison:
             for note in self.notes
         ]
         return "\n".join([aligned(_HEADERS, map(_cells, ordered), left=(0, 1)), "", *key, *notes])
+
+
+def outputs(folder: PathLike) -> list[Path]:
+    return [Path(folder, f"comparison.{suffix}") for suffix in ("json", "csv", "png")]
 
 
 def _cells(entry: Entry) -> list[str]:

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from hcran_gym.files.atomic import write_text
+from hcran_gym.files.guard import check_outputs
 from hcran_gym.scenario.catalog import ScenarioLike
 
 from ...evaluation.evaluate import checked_warmup
@@ -91,6 +92,9 @@ def sweep(
     check_size(count, len(episodes), *map(len, axes.values()))
     places = expand(scenario, axes, settings)
     warmup = min(checked_warmup(warmup, place.scenario) for place in places)
+    if out is not None:
+        inputs = [path for place in places for path in place.scenario._inputs()]
+        check_outputs([Path(out).expanduser() / name for name in (TABLE, ERRORS)], inputs)
 
     with Runner(workers, client) as runner, ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()) if out is None else out)

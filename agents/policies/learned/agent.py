@@ -40,6 +40,7 @@ class Agent(Policy):
     def __init__(self, interface: Interface, actor: Actor) -> None:
         super().__init__(interface.scenario)
         self.interface, self._actor = interface, actor
+        self._files: list[Path] = []
 
     def _decide(
         self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None

@@ -22,6 +22,7 @@ WEIGHTS = "agent.npz"
 CURVE = "curve.json"
 PLOT = "curve.png"
 TENSORBOARD = "tensorboard"
+RUN_FILES = (RUN, LAST, BEST, AGENT, WEIGHTS, CURVE, PLOT)
 
 
 def shipped_agents() -> dict[str, Path]:

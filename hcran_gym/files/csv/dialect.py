@@ -9,11 +9,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...core.size_limits import MAX_COUNT
+from ...core.units import read_unit
+from .stamps import read_stamp
 
 _SAMPLE_LINES = 500
 _TITLE_LINES = 10
 _MAX_LINE = 2**17
 _MAX_COLUMNS = 2 * MAX_COUNT["rue"]
+ALIGNED = "\t+"  # tabs that only line the columns up
 _DELIMITERS = (";", "\t", "|", ",", None)  # In order of preference; None is any white space.
 
 # What spreadsheets and programs write in place of a number. It is data, never a label.
@@ -36,6 +39,7 @@ class Dialect(NamedTuple):
     width: int
     first_line: int  # of the data
     names: list[str] | None
+    preamble: str  # the titles and comments above the data
 
 
 def find_dialect(text: str, decimal: str | None, header: bool | None) -> Dialect:
@@ -45,26 +49,32 @@ def find_dialect(text: str, decimal: str | None, header: bool | None) -> Dialect
     likely = [line for line in with_digits if re.match(r"\W*\d", line)] or with_digits
     typical = likely[len(likely) // 2 :][-50:]  # Titles are at the top.
     delimiter = max(_DELIMITERS, key=lambda option: _score(typical, option, decimal))
-    parts = (trim(split(line, delimiter)) for line in reversed(typical))
+    if delimiter == "\t" and _is_aligned([line for _, line in sample if "\t" in line.strip()]):
+        delimiter = ALIGNED
+    parts = [trim(split(line, delimiter)) for line in reversed(typical)]
     width = statistics.mode([len(cells) for cells in parts if _numbers(cells)] or [0])
     if width > _MAX_COLUMNS:
         raise ValueError(f"found {width:,} columns; a row is a slot, and a column a user")
-    rows = [(number, trim(split(line, delimiter))) for number, line in sample]
-    start = _find_start(rows, width)
+    model = next((cells for cells in parts if len(cells) == width), [])
+    rows = [(number, trim(_header_cells(line, delimiter, width))) for number, line in sample]
+    start = _find_start(rows, model)
     if rows[start:] and not _headers(rows[:start], width):
         if header is None:
             _refuse_numbered_header(rows[start:])
         start += bool(header)
     if not width or start == len(rows):
         raise ValueError("found no rows of numbers")
-    if start and width < len(rows[start - 1][1]) <= len(split(sample[start][1], delimiter)):
-        width = len(rows[start - 1][1])  # The header names columns that are empty.
+    if start and not _headers(rows[:start], width):
+        width = _named_width(
+            rows[start - 1][1], [line for _, line in sample[start:]], delimiter, model
+        )
     first = rows[start][0]
-    names = _names(text, rows[:start], first, delimiter, width)
+    above = [line for _, line in itertools.takewhile(lambda line: line[0] < first, _lines(text))]
+    names = _names(above, rows[:start], delimiter, width)
     if decimal is None and start and names is None and (delimiter, width) == (",", 2):
         _refuse_split_decimals(rows[start:])
     mark = decimal or _find_decimal(rows[start:], delimiter)
-    return Dialect(delimiter, mark, width, first, names)
+    return Dialect(delimiter, mark, width, first, names, "\n".join(above))
 
 
 def _lines(text: str) -> Iterator[Line]:
@@ -84,6 +94,8 @@ def content(text: str) -> Iterator[Line]:
 
 
 def split(line: str, delimiter: str | None) -> list[str]:
+    if delimiter == ALIGNED:
+        line, delimiter = re.sub(r"\t\s*", "\t", line.strip()), "\t"
     if '"' not in line:
         cells = line.split(delimiter)
     else:
@@ -99,7 +111,49 @@ def trim(cells: list[str]) -> list[str]:
 
 
 def _numbers(cells: list[str]) -> int:
-    return sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
+    return sum(bool(_NUMBER.fullmatch(cell)) or read_stamp(cell) is not None for cell in cells)
+
+
+def _is_aligned(lines: list[str]) -> bool:
+    """Whether runs of tabs bring equally many cells into line, and so mark no empty cells."""
+    if not any(re.search(r"\S *\t *\t\s*\S", line) for line in lines):
+        return False
+    lines = [line for line in lines if len(split(line, ALIGNED)) >= len(split(lines[-1], ALIGNED))]
+    cells = [[m.start() for m in re.finditer(r"(?:^|(?<=\t))[^\t]+", line)] for line in lines]
+    stops = [
+        {
+            tuple(len(line[:at].expandtabs(size)) for at in ats)
+            for line, ats in zip(lines, cells, strict=True)
+        }
+        for size in (4, 8)
+    ]
+    # A header may be written with other tabs than the rows, which then agree with each other.
+    gaps = {re.sub(r"[^\t]+", "x", line.strip()) for line in lines[1:]}
+    return len({*map(len, cells)}) == 1 and min(*map(len, stops), len(gaps)) <= 1
+
+
+def _header_cells(line: str, delimiter: str | None, width: int) -> list[str]:
+    """Between spaces, a name such as "time (ms)" has spaces of its own."""
+    cells = split(line, delimiter)
+    if delimiter is None and len(cells) != width and not _starts_with_number(cells):
+        for gap in r"\s{2,}|\t", r"\s+(?![(\[])":
+            if len(wider := re.split(gap, line.strip())) == width:
+                return wider
+    return cells
+
+
+def _named_width(
+    header: list[str], lines: list[str], delimiter: str | None, model: list[str]
+) -> int:
+    """The header's width, if rows differ from it only by cells that are empty or hold remarks."""
+    width, named = len(model), len(header)
+    if _numbers(header):
+        return width
+    if named > width:
+        fits = any(len(split(line, delimiter)) >= named for line in lines)
+        return named if fits or (delimiter is not None and not _numbers(model[-1:])) else width
+    remarks = not _numbers(model[named : named + 1]) or not _numbers(model[named - 1 : named])
+    return named if named > 1 and remarks and _numbers(model[:named]) else width
 
 
 def _score(lines: list[str], delimiter: str | None, decimal: str | None) -> float:
@@ -114,13 +168,28 @@ def _score(lines: list[str], delimiter: str | None, decimal: str | None) -> floa
     return 5 * numbers - len(cells)
 
 
-def _find_start(rows: list[Row], width: int) -> int:
-    """The index of the first row of data."""
+def _find_start(rows: list[Row], model: list[str]) -> int:
+    """The index of the first row of data. `model` is a typical one."""
+    width, numeric = len(model), [i for i, cell in enumerate(model) if _numbers([cell])]
+
+    def fits(cells: list[str]) -> bool:  # whatever its length
+        shared = [cells[i] for i in numeric if i < len(cells)]
+        counted = _numbers([cell for cell in shared if re.search(r"\d", cell)])
+        return 2 * counted > len(shared) and (len(cells) == width or 2 * counted >= len(numeric))
+
     # A title such as "Run 3" looks like a row with a bad cell, unless a header follows it.
-    top = itertools.takewhile(lambda row: not _starts_with_number(row[1]), rows[:_TITLE_LINES])
+    top = itertools.takewhile(
+        lambda row: not (_starts_with_number(row[1]) or (len(numeric) > 1 and fits(row[1]))),
+        rows[:_TITLE_LINES],
+    )
     headers = [i for i, row in enumerate(top) if _headers([row], width) and not _numbers(row[1])]
     places = range(headers[-1] if headers else 0, len(rows))
-    return next((i for i in places if _is_data(rows[i][1], width)), len(rows))
+    data = (
+        i
+        for i in places
+        if _is_data(rows[i][1], width) or (len(rows[i][1]) != width and fits(rows[i][1]))
+    )
+    return next(data, len(rows))
 
 
 def _starts_with_number(cells: list[str]) -> bool:
@@ -137,7 +206,7 @@ def _is_data(cells: list[str], width: int) -> bool:
     labels = [
         cell for cell in filled if not (_NUMBER.fullmatch(cell) or re.match(r"[-+.]?\d", cell))
     ]
-    return not labels or any(_NUMBER.fullmatch(cell) and re.search(r"\d", cell) for cell in filled)
+    return not labels or any(_numbers([cell]) and re.search(r"\d", cell) for cell in filled)
 
 
 def _counts(cells: list[str]) -> bool:
@@ -164,16 +233,40 @@ def _headers(rows: list[Row], width: int) -> list[list[str]]:
 
 
 def _names(
-    text: str, above: list[Row], first: int, delimiter: str | None, width: int
+    lines: list[str], above: list[Row], delimiter: str | None, width: int
 ) -> list[str] | None:
     """Column names from the header's rows or, failing that, from the last comment above."""
     if headers := _headers(above, width):
-        return [" ".join(parts).strip() for parts in zip(*headers, strict=True)]
-    before = itertools.takewhile(lambda line: line[0] < first, _lines(text))
-    comments = [line for _, line in before if _COMMENT.match(line)]
+        # Below the header, a row of units may leave cells empty.
+        rows = [cells for _, cells in above]
+        # A title that happens to be as wide stands apart from the header, or holds a number.
+        while len(headers) > 1 and not _has_units(headers[1]):
+            (line, title), (below, _) = above[rows.index(headers[0]) :][:2]
+            if below == line + 1 and not _numbers([cell.strip(",") for cell in title]):
+                break
+            del headers[0]
+        parts = [
+            cells
+            for cells in rows[rows.index(headers[0]) :]
+            if cells in headers or _has_units(cells)
+        ]
+        parts[1:] = [
+            [f"({c})" if c.strip("-") and _has_units(row) else c.strip("-") for c in row]
+            for row in parts[1:]
+        ]
+        return [" ".join(cells).strip() for cells in itertools.zip_longest(*parts, fillvalue="")][
+            :width
+        ]
+    if above and len(above[-1][1]) == width - 1 and lines[-1].count('"') == 2 * (width - 1):
+        return ["", *above[-1][1]]  # R quotes its names, and gives none to the row numbers.
+    comments = [line for line in lines if _COMMENT.match(line)]
     listing = comments[-1].replace('"', "").strip().lstrip("#%").split(":")[-1] if comments else ""
-    options = (trim(split(listing, mark)) for mark in (delimiter, ","))
+    options = (trim(_header_cells(listing, mark, width)) for mark in (delimiter, ","))
     return next((cells for cells in options if len(cells) == width), None)
+
+
+def _has_units(cells: list[str]) -> bool:
+    return all(read_unit(cell.strip("()[]")) for cell in cells if cell not in ("", "-"))
 
 
 def _refuse_split_decimals(rows: list[Row]) -> None:

@@ -8,7 +8,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...core.size_limits import MAX_COUNT
 from .dialect import GROUPED, content, find_dialect, split, trim
+from .stamps import join_dates, read_stamp
+
+_TOTALS = ("total", "totals", "sum", "grand total", "mean", "average")
 
 
 @dataclass
@@ -20,11 +24,21 @@ class Table:
     """The line of each row, if the table came from text."""
     faults: dict[int, str] = field(default_factory=dict)
     """What is wrong with each column's first cell that is not a number."""
+    stamps: dict[int, np.ndarray] = field(default_factory=dict)
+    """In s, the columns that hold nothing but times as text."""
+    labels: dict[int, tuple[list[str], np.ndarray]] = field(default_factory=dict)
+    """For each column of text with few enough kinds: the kinds, and each row's index in them."""
+    preamble: str = ""
+    skipped: int = 0
+    """Lines that are not empty and no row: titles, the header and comments."""
+
+    def name(self, column: int) -> str:
+        named = f" ({self.names[column]})" if self.names and self.names[column] else ""
+        return f"column {column + 1}{named}"
 
     def place(self, row: int, column: int) -> str:
         start = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
-        name = f" ({self.names[column]})" if self.names and self.names[column] else ""
-        return f"{start}, column {column + 1}{name}"
+        return f"{start}, {self.name(column)}"
 
     def column(self, index: int, low: float = 0.0, high: float = 1e15) -> np.ndarray:
         """One column, all of whose cells must be numbers from `low` to `high`."""
@@ -35,7 +49,11 @@ class Table:
             value = values[row]
             if math.isnan(value):
                 fault = self.faults.get(index, "NaN is not a number")
-                if len(values) > 1 and np.isnan(values).all() and "decimal" not in fault:
+                if (
+                    len(values) > 1
+                    and np.isnan(values).all()
+                    and fault.endswith(("number", "traffic"))
+                ):
                     fault += ". To leave a column out, call it 'skip' in columns"
             else:
                 fault = f"{value:g} is {'negative' if value < 0 <= low else 'too large'}"
@@ -48,23 +66,68 @@ def parse_table(text: str, decimal: str | None = None, header: bool | None = Non
 
     `decimal` and `header` are found from the text unless it leaves them in doubt.
     """
-    text = text.replace("\N{MINUS SIGN}", "-")
-    delimiter, mark, width, first, names = find_dialect(text, decimal, header)
+    text = join_dates(text.replace("\N{MINUS SIGN}", "-"))
+    delimiter, mark, width, first, names, preamble = find_dialect(text, decimal, header)
     values, lines, faults = array("d"), array("q"), dict[int, str]()
+    texts: dict[int, _Text] = {}
     for number, line in content(text):
         if number < first:
             continue
-        cells = split(line, delimiter)
-        if len(cells) != width and (len(cells) < width or any(cells[width:])):
-            found = len(trim(cells))
+        cells, short = split(line, delimiter), ""
+        if len(cells) != width:
             hint = ". For decimal commas, set decimal" if delimiter == "," and width <= 2 else ""
-            raise ValueError(f"line {number} has {found} columns, but the table has {width}{hint}")
+            short = f"line {number} has {len(trim(cells))} columns, but the table has {width}{hint}"
+            # A remark may follow a row, or be missing. A number too many may have shifted the rest.
+            edge = cells[width - 1 : width + 1] if len(cells) > width else []
+            if edge and not any(
+                math.isnan(_read_number(cell or "0", mark, False)) for cell in edge
+            ):
+                raise ValueError(short)
+            cells += [""] * (width - len(cells))
         for column, cell in enumerate(cells[:width]):
             values.append(value := _read_number(cell, mark, decimal is not None))
-            if math.isnan(value) and column not in faults:
-                faults[column] = _fault(cell, mark)
+            if math.isnan(value):
+                if column not in faults:
+                    faults[column], texts[column] = (
+                        (not cell and short) or _fault(cell, mark),
+                        _Text(),
+                    )
+                if cell.lower().rstrip(":") in _TOTALS and not any(cells[:column]):
+                    place = Table(np.empty(0), names).name(column)
+                    raise ValueError(
+                        f"line {number}, {place}: {cell!r} starts a row of totals; delete it"
+                    )
+                texts[column].add(cell)
         lines.append(number)
-    return Table(np.reshape(values, (-1, width)), names, np.asarray(lines), faults)
+    table = Table(np.reshape(values, (-1, width)), names, np.asarray(lines), faults)
+    table.preamble = preamble
+    table.skipped = sum(1 for _ in re.finditer(r"(?m)^[^\w\n]*\w", text)) - len(lines)
+    for column, found in texts.items():
+        if len(found.stamps) == len(lines):
+            table.stamps[column] = np.asarray(found.stamps)
+        elif len(found.codes) == len(lines):
+            table.labels[column] = [*found.kinds], np.asarray(found.codes)
+        elif found.stamps:  # Times, but for one.
+            row = int(np.isfinite(table.values[:, column]).argmax()) or len(found.stamps)
+            table.faults[column] = (
+                f"the time on line {lines[min(row, len(lines) - 1)]} is unlike the rest"
+            )
+    return table
+
+
+class _Text:
+    """A column's cells that are not numbers, for as long as they are all times, or few labels."""
+
+    def __init__(self) -> None:
+        self.stamps, self.codes, self.kinds = array("d"), array("h"), dict[str, int]()
+        self._seen = 0
+
+    def add(self, cell: str) -> None:
+        if len(self.stamps) == self._seen and (stamp := read_stamp(cell)) is not None:
+            self.stamps.append(stamp)
+        elif cell and len(self.kinds) <= MAX_COUNT["rue"]:
+            self.codes.append(self.kinds.setdefault(cell, len(self.kinds)))
+        self._seen += 1
 
 
 def _read_number(cell: str, mark: str, grouped: bool) -> float:
@@ -82,6 +145,8 @@ def _fault(cell: str, mark: str) -> str:
     if not cell:
         return "the cell is empty; write 0 for no traffic"
     fault = f"{reprlib.repr(cell)} is not a number"
+    if re.match(r"\d\d?([/.-])\d\d?\1\d\d", cell):
+        return f"{fault}, and its day and month could be swapped: write dates as 2025-03-04"
     if re.fullmatch(r"[-+]?\d[\d.,'\s]*", cell):
         return f"{fault} with the decimal mark {mark!r}. Set decimal, which also allows thousands"
     return fault

@@ -134,6 +134,10 @@ class Trace(ABC):
         return self
 
     @abstractmethod
+    def summary(self, settings: Settings) -> list[str]:
+        """A few lines on what was read."""
+
+    @abstractmethod
     def _read(self, given: dict[str, Any]) -> dict[str, np.ndarray]:
         """New, checked, C-contiguous arrays, from the file or else from those given."""
 

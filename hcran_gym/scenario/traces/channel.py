@@ -1,6 +1,8 @@
 """Recorded channels: the `channel_trace` setting."""
 
+import functools
 import reprlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,6 +23,8 @@ _SIZES = {
     "mbs_interference": {"slot": "slots", "user": "num_rues"},
 }
 _POWERS = ("mbs_interference", "mean_gains")
+_UNITS = ("amplitude", "power", "dB", "dB loss")
+_PLAUSIBLE_SNR = (-20, 100)  # dB; the named scenarios have 50 to 60
 _LARGEST = 1e9  # Squares of squares must fit in float32.
 _ORDER_HINT = "If the axes are in another order, or some are left out, name them with axes"
 
@@ -42,7 +46,8 @@ class ChannelTrace(Trace):
     mbs_channels: str | None = option(checks.text)
     mbs_interference: str | None = option(checks.text)
     mean_gains: str | None = option(checks.text)
-    axes: tuple[str, ...] = option(_axes, AXES)
+    axes: tuple[str, ...] | None = option(_axes)
+    unit: str | None = option(functools.partial(checks.choice, known=_UNITS))
     conjugate: bool = option(checks.flag, False)
     gain_db: float = option(checks.Number(-300, 300), 0.0)
 
@@ -63,6 +68,50 @@ class ChannelTrace(Trace):
                 f"{self.label}: an MBS without MUEs is silent, so mbs_channels would go unused. "
                 "Add mue_channels, set num_mues, or give mbs_interference instead"
             )
+
+    def summary(self, settings: Settings) -> list[str]:
+        slots, *sizes = self.arrays["channels"].shape
+        return [
+            f"{', '.join(self.arrays)}: " + "{} users and {} RRHs of {} antennas".format(*sizes),
+            f"{slots:,} slots, or {slots * settings['slot_duration']:g} s, and then it repeats",
+            f"mean SNR of a user's best link at peak power: {self._snr(settings):.1f} dB",
+        ]
+
+    def doubts(self, settings: Settings) -> Iterator[str]:
+        """What can be played, but is unlikely to be what was meant."""
+        if self.problem:
+            return
+        snr, (least, most) = self._snr(settings), _PLAUSIBLE_SNR
+        if not least < snr < most:
+            usual = "unit-variance channels lack" if snr > 0 else "was counted twice"
+            yield (
+                f"{self.label}: its mean SNR of {snr:.0f} dB is implausible. Set gain_db for a "
+                f"path loss that {usual}"
+                + ", or unit = 'power' if these are power gains"
+                * (snr < 0)
+            )
+        channels = self.arrays["channels"]
+        slots, users, rrhs, antennas = channels.shape
+        # The antennas of one RRH share their path loss.
+        gains = np.mean(abs(channels[:1000]) ** 2, axis=0).reshape(-1, antennas)
+        uneven = slots >= 50 and np.mean(gains.max(1) > 20 * gains.min(1)) > 0.5
+        odd = slots < max(users, rrhs, antennas) or rrhs > max(4 * users, 15) or uneven
+        if odd and self.axes is None:
+            yield (
+                f"{self.label}: it reads as {slots:,} slots, {users} users and {rrhs} RRHs of "
+                f"{antennas} antennas. Set axes to its order, even if that is {', '.join(AXES)}"
+            )
+
+    def _snr(self, settings: Settings) -> float:
+        """dB over thermal noise, as the mean over the users that anything reaches."""
+        best = (self._link_gains * settings["max_power"]).max(axis=1)
+        noise = settings["noise_density"] - 30 + 10 * np.log10(settings["bandwidth"])
+        return float(10 * np.log10(best[best > 0]).mean() - noise) if best.any() else -np.inf
+
+    @functools.cached_property
+    def _link_gains(self) -> np.ndarray:
+        channels = self.arrays["channels"]
+        return np.mean(abs(channels[:: max(len(channels) // 1000, 1)]) ** 2, (0, 3), dtype=float)
 
     def _read(self, given: dict[str, Any]) -> dict[str, np.ndarray]:
         from_matlab = False
@@ -107,7 +156,7 @@ class ChannelTrace(Trace):
         """A view with all of the array's axes, in the order of `AXES`."""
         if name not in _SIZES:
             return array
-        stored = [axis for axis in self.axes if axis in _SIZES[name]]
+        stored = [axis for axis in self.axes or AXES if axis in _SIZES[name]]
         if from_matlab and array.ndim < len(stored):
             array = array.reshape(array.shape + (1,) * (len(stored) - array.ndim))
         elif from_matlab and len(stored) == 1 and array.size in array.shape:
@@ -121,10 +170,31 @@ class ChannelTrace(Trace):
         order = [(stored + absent).index(axis) for axis in _SIZES[name]]
         return array.reshape(array.shape + (1,) * len(absent)).transpose(order)
 
+    def _linear(self, name: str, array: np.ndarray) -> np.ndarray:
+        """Amplitudes, or for `mean_gains` powers."""
+        if self.unit is None and name not in _POWERS:
+            sample = array.flat[:: max(array.size // 9973, 1)]
+            levels = sample[np.isfinite(sample) & (sample != 0)]
+            if levels.size and not levels.imag.any():
+                low, high = np.quantile(levels.real, [0.05, 0.95])
+                if high < -10 or (20 < low <= high < 300 and not self.gain_db):
+                    raise ValueError(
+                        f"{name} holds real values from about {low:.0f} to {high:.0f}, like levels "
+                        "in dB. Set unit to 'dB' for gains, 'dB loss' for losses, or 'amplitude'"
+                    )
+        if self.unit in (None, "amplitude"):
+            return array
+        if array.imag.any():
+            raise ValueError(f"{name} is complex, so its unit cannot be {self.unit!r}")
+        sign = -1 if self.unit == "dB loss" else 1
+        power = array.real if self.unit == "power" else 10 ** (sign * array.real.astype(float) / 10)
+        return power if name in _POWERS else np.sqrt(power)
+
     def _convert(self, name: str, array: np.ndarray) -> np.ndarray:
         is_power = name in _POWERS
         with np.errstate(over="ignore", invalid="ignore"):
-            values = np.array(array, float if is_power else np.complex64, order="C")
+            linear = array if name == "mbs_interference" else self._linear(name, array)
+            values = np.array(linear, float if is_power else np.complex64, order="C")
             if self.gain_db and name != "mbs_interference":
                 values *= 10 ** (self.gain_db / (10 if is_power else 20))
             good = abs(values) <= _LARGEST
@@ -136,7 +206,7 @@ class ChannelTrace(Trace):
             place = ", ".join(f"{axis} {i}" for axis, i in zip(axes, index, strict=False))
             raise ValueError(
                 f"{name} holds {array[index]} at {place} (counted from 0). Values must be finite "
-                f"and linear, {'from 0 ' if is_power else ''}up to {_LARGEST:g}; no path is 0"
+                f"and linear, not dB, {'from 0 ' * is_power}up to {_LARGEST:g}; no path is 0"
             )
         return np.conjugate(values, out=values) if self.conjugate else values
 

@@ -1,80 +1,110 @@
 """Recorded traffic, as a table of slots or as video frames: the `traffic_trace` setting."""
 
 import functools
+import hashlib
 import re
 from collections.abc import Container
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ...core import checks
 from ...core.size_limits import MAX_COUNT, MAX_TABLE_BYTES, check_values
+from ...core.units import RATE, RATE_PER_HZ, SIZE, SLOTS, TIME, convert, read_unit
 from ...files.arrays import EPISODE_VERSION, SUFFIXES, open_arrays
-from ...files.csv.columns import (
-    FRAMES_HINT,
-    ROLES,
-    TIME_UNITS,
-    find_roles,
-    find_time_unit,
-    user_order,
-)
+from ...files.csv.columns import NAME_THEM, ROLES, find_columns
+from ...files.csv.names import TRAFFIC_KINDS
 from ...files.csv.reader import Table, parse_table
 from ...files.text import naming, read_text
 from .base import Settings, Trace, numeric, option
+from .recording import Reading, in_slots, record, stream_count
 
 CSV_MARK = "# hcran-gym arrivals version "
-_BITS = {"bits": 1.0, "bytes": 8.0}
-_EDGE = 1e-3  # of a slot: a frame this near the next slot is there but for rounding
+_SOME_UNITS = ("bit/Hz", "bit/s/Hz", "bits", "bytes", "kbit", "kB", "MB", "kbit/s", "Mbit/s")
 
 
-def _mean_rate(name: str, value: Any) -> str | float | tuple[float, ...]:
+def _mean_rate(name: str, value: Any) -> Any:
+    """Text with a unit is kept, since its value depends on the bandwidth."""
     if isinstance(value, str) and value == "arrival_rate":
         return value
-    return checks.Number(high=1e6).each(name, value)
+    checked = checks.Number(high=1e6).each(name, convert(name, value, RATE_PER_HZ, 1e9))
+    plain = convert(name, value, RATE_PER_HZ, 1.0)
+    same = np.array_equal(checked, checks.Number().each(name, plain))
+    return checked if same else value if isinstance(value, str) else tuple(value)
 
 
-def _one_of(*known: str) -> Any:
-    return option(functools.partial(checks.choice, known=known))
+def _unit(name: str, value: Any, kinds: Container[str], known: tuple[str, ...]) -> str:
+    unit = read_unit(value) if isinstance(value, str) else None
+    return value if unit and unit.kind in kinds else checks.choice(name, value, known)
+
+
+def _roles(name: str, value: Any) -> tuple[str, ...]:
+    items = value.split(",") if isinstance(value, str) else value
+    if not isinstance(items, list | tuple):
+        raise ValueError(f"{name} must be a list of names, not {value!r}")
+    known = (*ROLES, *_SOME_UNITS)
+    return tuple(_unit(f"name in {name}:", str(i).strip(), TRAFFIC_KINDS, known) for i in items)
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrafficTrace(Trace):
-    """Holds an array for each file: "slots i", (T, users), or "frames i", (F + 1, 2).
-
-    A frame is its time in s and its bits. One more, of no bits, marks when the trace repeats.
-    """
+    """Holds an array for each file, named "slots i" or "frames i", and a `Reading` of it."""
 
     SETTING = "traffic_trace"
     ARRAYS = ("arrivals",)
 
     arrivals: str | None = option(checks.text)
-    columns: tuple[str, ...] | None = option(functools.partial(checks.choices, known=ROLES))
-    unit: str | None = _one_of("bit/Hz", *_BITS)
-    time_unit: str | None = _one_of(*TIME_UNITS)
-    mean_rate: str | float | tuple[float, ...] | None = option(_mean_rate)
-    decimal: str | None = _one_of(".", ",")
+    columns: tuple[str, ...] | None = option(_roles)
+    unit: str | None = option(functools.partial(_unit, kinds=TRAFFIC_KINDS, known=_SOME_UNITS))
+    time_unit: str | None = option(
+        functools.partial(_unit, kinds=(TIME, SLOTS), known=("s", "ms", "us", "ns", "slots"))
+    )
+    mean_rate: Any = option(_mean_rate)  # noqa: RUF009
+    decimal: str | None = option(functools.partial(checks.choice, known=".,"))
     header: bool | None = option(checks.flag)
+    reading: str | None = option(checks.text)
+    """A digest of the times, users and units that the file itself gave, which `digest` lacks."""
+
+    readings: ClassVar[tuple[Reading, ...]] = ()
 
     def check_fits(self, settings: Settings) -> None:
         if self.problem:
             return
         users = settings["num_rues"]
         with naming(self.label):
-            streams = sum(1 if _is_frames(name) else a.shape[1] for name, a in self.arrays.items())
+            streams = sum(stream_count(*part) for part in self.parts())
             if streams not in (1, users):
-                hint = f". {FRAMES_HINT}" if streams <= 3 and self.columns is None else ""
+                hint = f". {NAME_THEM}" if streams <= 3 and self.columns is None else ""
                 raise ValueError(
                     f"it has traffic for {streams} users, but num_rues is {users}. A row is a "
                     f"slot and a column a user{hint}"
                 )
             if isinstance(self.mean_rate, tuple) and len(self.mean_rate) != users:
                 raise ValueError(f"mean_rate has {len(self.mean_rate)} values for {users} RUEs")
-            seconds = sum(array[-1, 0] for name, array in self.arrays.items() if _is_frames(name))
-            check_values(f"{seconds:g} s of frames, in slots,", seconds / settings["slot_duration"])
-            if self.mean_rate is not None:
-                self.factors(settings)
+            self.means(settings)
+
+    def parts(self) -> list[tuple[np.ndarray, bool, Reading]]:
+        """Each array, whether it holds frames, and its reading, which an old pickle lacks."""
+        kind, factor = read_unit(self.unit or "") or ("", 1.0)
+        readings = self.readings or [Reading(kind, (factor,))] * len(self.arrays)
+        pairs = zip(self.arrays.items(), readings, strict=True)
+        return [(array, name.startswith("frames"), reading) for (name, array), reading in pairs]
+
+    def summary(self, settings: Settings) -> list[str]:
+        slots, means = max(map(len, self.streams(settings))), self.means(settings)
+        loads = (
+            ", ".join(f"{mean * scale:.4g}" for mean in means[:8]) + ", ..." * (len(means) > 8)
+            for scale in (1, settings["bandwidth"] / 1e3)
+        )
+        shared = len(means) > sum(stream_count(*part) for part in self.parts())
+        return [
+            *(reading.said for reading in self.readings[:4]),
+            f"{slots:,} slots, or {slots * settings['slot_duration']:g} s, and then it repeats"
+            + "; every user plays the same stream" * shared,
+            "mean load of each user: {} bit/Hz a slot, or {} kbit/s".format(*loads),
+        ]
 
     def refuse_idle(self, changed: Container[str]) -> None:
         """A sweep over a setting that the trace overrides would give one result throughout."""
@@ -100,6 +130,7 @@ class TrafficTrace(Trace):
         if self.mean_rate is None:
             return np.ones(settings["num_rues"])
         rates = settings["arrival_rate"] if self.mean_rate == "arrival_rate" else self.mean_rate
+        rates = convert("mean_rate", rates, RATE_PER_HZ, settings["bandwidth"])
         wanted = np.full(settings["num_rues"], rates, float)
         means = _in_slots(self, settings["bandwidth"], settings["slot_duration"])[1]
         silent = (means < 1e-30) & (wanted > 0)
@@ -117,10 +148,19 @@ class TrafficTrace(Trace):
             for path in self.path:
                 with naming(path):
                     parts.append(self._read_file(Path(path)))
-                check_values("the files", sum(array.size for _, array in parts))
-        return {f"{kind} {i}": array for i, (kind, array) in enumerate(parts)}
+                check_values("the files", sum(array.size for _, array, _ in parts))
+        readings, content = tuple(reading for *_, reading in parts), hashlib.sha256()
+        for kind, factors, edges, clock, users, _ in readings:
+            if edges is not None or users is not None or (kind in (SIZE, RATE) and not self.unit):
+                arrays = (None if each is None else each.tobytes() for each in (edges, users))
+                content.update(repr((kind, factors, clock, *arrays)).encode())
+        found = None if content.digest() == hashlib.sha256().digest() else content.hexdigest()
+        if self.reading not in (None, found):
+            raise ValueError("its times or units have changed since its digest was stored")
+        vars(self).update(readings=readings, reading=found)
+        return {f"{kind} {i}": array for i, (kind, array, _) in enumerate(parts)}
 
-    def _read_file(self, path: Path) -> tuple[str, np.ndarray]:
+    def _read_file(self, path: Path) -> tuple[str, np.ndarray, Reading]:
         if path.suffix.lower() in SUFFIXES:
             with open_arrays(path) as file:
                 name = self.arrivals or (file.names[0] if len(file.names) == 1 else "arrivals")
@@ -131,50 +171,8 @@ class TrafficTrace(Trace):
             checks.version("this episode", int(marked[1]), EPISODE_VERSION)
         return self._interpret(parse_table(text, self.decimal, self.header))
 
-    def _interpret(self, table: Table) -> tuple[str, np.ndarray]:
-        width = table.values.shape[1]
-        roles = self.columns
-        if roles is None:
-            roles = ("user",) * width if table.lines is None else find_roles(table, self.unit)
-        if len(roles) != width:
-            raise ValueError(f"columns names {len(roles)} columns, but there are {width}")
-        if "user" not in roles:
-            return "frames", self._frames(table, roles)
-        if set(roles) - {"user", "skip"} or self.time_unit:
-            raise ValueError(
-                f"a table of slots has no time_unit, and only 'user' and 'skip' columns. "
-                f"{FRAMES_HINT}"
-            )
-        users = [i for i, role in enumerate(roles) if role == "user"]
-        return "slots", np.column_stack(
-            [table.column(i) for i in user_order(table, users) or users]
-        )
-
-    def _frames(self, table: Table, roles: tuple[str, ...]) -> np.ndarray:
-        sizes = [i for i, role in enumerate(roles) if role in _BITS]
-        clocks = [i for i, role in enumerate(roles) if role in ("time", "gap")]
-        if len(sizes) != 1 or len(clocks) != 1 or self.unit:
-            raise ValueError(
-                "video frames need one 'bits' or 'bytes' column, one 'time' or 'gap' column, "
-                "and no unit"
-            )
-        bits = table.column(sizes[0]) * _BITS[roles[sizes[0]]]
-        if roles[clocks[0]] == "gap":
-            times = np.concatenate([[0.0], table.column(clocks[0]).cumsum()])
-        else:
-            stamps = table.column(clocks[0], -1e19, 1e19)
-            order = stamps.argsort(kind="stable")  # B frames are often listed in decoding order.
-            times, bits = stamps[order] - stamps.min(), bits[order]
-            times = np.append(times, times[-1] * len(times) / max(len(times) - 1, 1))
-        if times[-1] <= 0:
-            raise ValueError("the frames take no time")
-        typical = float(np.median(np.diff(np.unique(times))))
-        unit = self.time_unit or find_time_unit(table, clocks[0], typical)
-        return np.stack([times * TIME_UNITS[unit], np.append(bits, 0.0)], axis=1)
-
-
-def _is_frames(name: str) -> bool:
-    return name.startswith("frames")
+    def _interpret(self, table: Table) -> tuple[str, np.ndarray, Reading]:
+        return record(table, find_columns(table, self.columns, self.unit), self.time_unit)
 
 
 def _array_table(value: Any) -> Table:
@@ -191,14 +189,5 @@ def _in_slots(
     trace: TrafficTrace, bandwidth: float, slot_duration: float
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """Each file's arrivals in bit/Hz, and the mean of every column."""
-    unit = bandwidth * slot_duration  # the bits that a rate of 1 bit/s/Hz carries in a slot
-    streams = []
-    for name, array in trace.arrays.items():
-        if _is_frames(name):
-            times, bits = array[:-1].T
-            slots = (times / slot_duration + _EDGE).astype(int)
-            streams.append(np.bincount(slots, bits / unit, round(array[-1, 0] / slot_duration)))
-        else:
-            streams.append(array * (_BITS[trace.unit] / unit) if trace.unit in _BITS else array)
-    streams = [one.reshape(len(one), -1) for one in streams]
-    return streams, np.concatenate([one.mean(axis=0) for one in streams])
+    streams = [in_slots(*part, bandwidth, slot_duration) for part in trace.parts()]
+    return streams, np.concatenate([stream.mean(axis=0) for stream in streams])

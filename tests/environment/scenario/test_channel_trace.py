@@ -282,3 +282,54 @@ def test_a_stored_scenario_whose_trace_was_an_array_loads_and_asks_for_it():
 def test_bad_options(trace, message):
     with pytest.raises(ValueError, match=f"channel_trace: .*{message}"):
         load_scenario(channel_trace=trace)
+
+
+def test_gains_in_db_are_refused_until_their_unit_is_given():
+    levels = np.random.default_rng(0).uniform(-120, -100, (8, 4, 2, 2))
+    for values, unit in (levels, "dB"), (-levels, "dB loss"), (10 ** (levels / 10), "power"):
+        played = draw(8, channel_trace={"channels": values, "unit": unit}).channels
+        np.testing.assert_allclose(20 * np.log10(abs(played)), levels, rtol=1e-5)
+    for values in levels, -levels, levels + 0j:
+        with pytest.raises(ValueError, match="like levels in dB"):
+            load_scenario(channel_trace=values)
+
+
+@pytest.mark.parametrize(
+    ("shape", "scale", "doubt", "settled"),
+    [
+        ((60, 4, 2, 2), 1e5, r"SNR of 14\d dB.*gain_db", {"gain_db": -100}),
+        ((60, 4, 2, 2), 1e-5, r"SNR of -5\d dB.*gain_db", {"gain_db": 100}),
+        ((4, 2, 64, 2), 1, "64 RRHs.*axes", {"axes": "user,rrh,slot,antenna"}),
+        ((60, 4, 2, 2), [1, 10], "axes", {"axes": "slot,user,antenna,rrh"}),
+    ],
+)
+def test_an_unlikely_trace_warns_until_it_is_settled(shape, scale, doubt, settled, recwarn):
+    trace = {"channels": random_channels(*shape) * scale}
+    with pytest.warns(UserWarning, match=doubt):
+        gym.make("HCRAN-v0", channel_trace=trace)
+    gym.make("HCRAN-v0", channel_trace=trace | settled)
+    assert not recwarn.list
+
+
+def test_arrays_are_found_inside_structs_cells_and_groups(tmp_path):
+    h, cell = random_channels(8, 4, 2, 2), np.empty(2, object)
+    cell[:] = [np.zeros(1), h]
+    for packed in False, True:
+        savemat(
+            tmp_path / f"{packed}.mat",
+            {"data": {"H": h, "runs": cell, "who": "me"}},
+            do_compression=packed,
+        )
+    with h5py.File(tmp_path / "plain.h5", "w") as file:
+        file["data/H"] = h
+        file["data/runs"] = np.array([file["data/H"].ref] * 2, h5py.ref_dtype)
+        file["data/away"] = h5py.ExternalLink("other.h5", "/")
+    for name in "False.mat", "True.mat", "plain.h5":
+        for path in "data/H", "data.H", "data/runs/2", "data.runs{2}":
+            played = draw(8, channel_trace={"path": tmp_path / name, "channels": path}).channels
+            np.testing.assert_array_equal(played, h)
+        for path in None, "data/G", "data/runs/3":
+            with pytest.raises(ValueError, match=r"data/H|data/runs/1"):
+                load_scenario(channel_trace={"path": tmp_path / name, "channels": path})
+    with pytest.raises(ValueError, match="link"):
+        load_scenario(channel_trace={"path": tmp_path / "plain.h5", "channels": "data/away/H"})

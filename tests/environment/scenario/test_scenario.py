@@ -209,3 +209,46 @@ def test_a_layout_seed_keeps_the_positions_that_were_given():
         mine.replace(num_mues=0).replace(layout_seed=5)
     with pytest.warns(UserWarning, match="replaces the rue_positions"):
         mine.replace(num_rues=3)
+
+
+@pytest.mark.parametrize(
+    ("name", "typed", "value"),
+    [
+        ("bandwidth", "10 MHz", 1e7),
+        ("bandwidth", "180kHz", 180e3),
+        ("slot_duration", "0.5ms", 5e-4),
+        ("slot_duration", "125 \N{MICRO SIGN}s", 125e-6),
+        ("shadowing_db", "8 dB", 8),
+        ("noise_density", "\N{MINUS SIGN}170 dBm/Hz", -170),
+        ("arrival_rate", "1.8 Mbit/s", 10),
+        ("arrival_rate", ["90 kbps", "45 kB/s", 3, "4 bit/s/Hz"], (0.5, 2, 3, 4)),
+        ("fronthaul_capacity", "0.0036 Gbit/s", 20),
+        ("buffer_size", "450 bytes", 20),
+        ("horizon", "0.3 s", 300),
+    ],
+)
+def test_a_setting_takes_its_unit(name, typed, value):
+    assert getattr(load_scenario(**{name: typed}), name) == value
+
+
+@pytest.mark.parametrize(
+    ("name", "typed", "right"),
+    [
+        ("bandwidth", "10 Mbit/s", "a frequency"),
+        ("slot_duration", "1 kHz", "a time"),
+        ("shadowing_db", "8 dBm", "in dB"),
+        ("noise_density", "-174 dBm", "dBm/Hz"),
+        ("arrival_rate", "2 MB", "Mbit/s"),
+        ("max_power", "23 dB", "dBm"),
+        ("max_power", "1 MW", "a power"),
+    ],
+)
+def test_a_unit_of_the_wrong_kind_names_the_right_one(name, typed, right):
+    with pytest.raises(ValueError, match=f"{name} must be .*{right}"):
+        load_scenario(**{name: typed})
+
+
+def test_a_bit_rate_outlasts_a_change_of_bandwidth():
+    trace = {"arrivals": [1.0], "mean_rate": "2 Mbit/s"}
+    for load in {"arrival_rate": "2 Mbit/s"}, {"traffic_trace": trace}:
+        assert load_scenario(**load).replace(bandwidth="1 MHz").mean_arrivals.tolist() == [2] * 4

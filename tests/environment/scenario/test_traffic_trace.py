@@ -137,8 +137,9 @@ def test_a_change_that_the_trace_would_hide_is_refused():
     ("text", "options", "message"),
     [
         ("0.0\t8000\t1\n0.04\t800\t0\n", {}, "too much for bit/Hz.*name the columns"),
-        ("time,size,type\n0,80,I\n0.04,8,P\n", {}, r"column 3 \(type\).*'skip' in columns"),
-        ("a (bytes),b (bytes),c (bytes)\n1,2,5\n", {}, "set unit"),
+        ("time,size,type\n0,80,I\n0.04,8,P\n", {}, r"column 2 \(size\).*set unit"),
+        ("a,b,c\n0,80,I\n0.04,8,P\n", {}, r"column 3 \(c\).*'skip' in columns"),
+        ("a (bytes),b (bytes),c\n1,2,5\n", {}, "set unit"),
         ("0 8000 I\n40 800 B\n", STAMPED, "set time_unit"),
         ("0 8000 I\n0.04 -800 B\n", STAMPED, "line 2, column 2: -800 is negative"),
         ("0 8000 I\n", STAMPED, "take no time"),
