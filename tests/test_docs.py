@@ -77,7 +77,7 @@ def test_no_folder_holds_more_than_15_modules():
             assert len(list(package.parent.glob("*.py"))) <= 15, package.parent
 
 
-@pytest.mark.parametrize("page", ["model.md", "environment.md"])
+@pytest.mark.parametrize("page", ["model.md", "environment.md", "clients.md"])
 def test_the_code_on_a_page_runs_and_its_assertions_hold(page):
     text = (DOCS / page).read_text(encoding="utf-8")
     code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))

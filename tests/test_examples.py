@@ -4,7 +4,9 @@ from pathlib import Path
 
 import pytest
 
-EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
+# Those that need the `clients` extra are run in tests/clients.
+FOLDER = Path(__file__).parents[1] / "examples"
+EXAMPLES = sorted(path for path in FOLDER.glob("*.py") if "`clients`" not in path.read_text())
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)

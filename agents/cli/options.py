@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
     from hcran_gym.core import checks
 
     return {
-        checks.choice("setting", name, Scenario.__dataclass_fields__): parse_value(name, text)
+        checks.choice("setting", name, [f.name for f in fields(Scenario)]): parse_value(name, text)
         for name, text in map(split_assignment, arguments.set)
     }
 
@@ -67,7 +68,9 @@ def add_worker_options(parser: argparse.ArgumentParser) -> None:
         "--workers", type=int, metavar="N", help="local processes; default: one for each core"
     )
     where.add_argument(
-        "--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, as in tcp://HOST:8786"
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run on this Dask scheduler, as in tcp://127.0.0.1:8786",
     )
 
 

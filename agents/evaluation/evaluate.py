@@ -1,8 +1,8 @@
 """Running a policy for some episodes, on seeds that every policy shares."""
 
+import copy
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,8 @@ from .feasibility import judge
 from .predictor import Predictor
 from .recorder import Recorder
 from .result import Evaluation
-from .unwrapping import Setup, interface_for, own_copy, resolve
+from .unwrapping import Setup, interface_for, resolve
+from .wrapped import play_wrapped
 
 Progress = Callable[[int, int], None]
 
@@ -80,6 +81,9 @@ def play(
     progress: Progress | None = None,
 ) -> Evaluation:
     """`evaluate`, behind its checks."""
+    if isinstance(policy, Policy) and policy._behind:
+        policy = copy.copy(policy)
+        policy._behind = ""  # Here it gets what it expects.
     predictor, scenario = Predictor(policy), setup.scenario
     interface = interface_for(policy, setup) if setup.wrapped is None else None
     total = len(seeds) * scenario.horizon
@@ -92,20 +96,19 @@ def play(
     together = predictor.batched and interface is not None
     size = min(_BATCH, max(_BATCH_BYTES // env_bytes, 1)) if together else 1
     parts = []
-    with own_copy(setup.wrapped) if interface is None else nullcontext() as wrapped:
-        for first in range(0, len(seeds), size):
-            batch = seeds[first : first + size]
-            record = Recorder(scenario, len(batch), warmup, trace)
-            predictor.start(len(batch))
-            if interface is None:
-                steps = _play_wrapped(predictor, wrapped, batch[0], record)
-            else:
-                steps = _play_batch(predictor, interface, batch, record)
-            for step, _ in enumerate(steps):
-                if progress and step % 16 == 0:
-                    progress(first * scenario.horizon + record.slots * len(batch), total)
-            metrics, evidence = record.finish()
-            parts.append((metrics, evidence._asdict(), record.trace))
+    for first in range(0, len(seeds), size):
+        batch = seeds[first : first + size]
+        record = Recorder(scenario, len(batch), warmup, trace)
+        predictor.start(len(batch))
+        if interface is None:
+            steps = play_wrapped(predictor, setup.wrapped, batch[0], record)
+        else:
+            steps = _play_batch(predictor, interface, batch, record)
+        for step, _ in enumerate(steps):
+            if progress and step % 16 == 0:
+                progress(first * scenario.horizon + record.slots * len(batch), total)
+        metrics, evidence = record.finish()
+        parts.append((metrics, evidence._asdict(), record.trace))
     if progress:
         progress(total, total)
     metrics, seen, traces = map(_join, zip(*parts, strict=True))
@@ -164,34 +167,6 @@ def _play_batch(
         observations, rewards, _, _, info = envs.step(actions)
         record.add(rewards, info)
         yield None
-
-
-def _play_wrapped(predictor: Predictor, env: Any, seed: int, record: Recorder) -> Iterator[None]:
-    """Slots are measured under the wrappers, which may skip them; the return is the wrappers'."""
-    core: Any = env.unwrapped
-    step, total = core.step, 0.0
-
-    def measured(action: np.ndarray) -> Any:
-        result = step(action)
-        if record.slots < record.scenario.horizon:
-            record.add(result[1], result[4])
-        return result
-
-    shape = env.action_space.shape
-    core.step = measured
-    try:
-        observation, _ = env.reset(seed=seed)
-        while True:
-            observation, reward, terminated, truncated, _ = env.step(
-                predictor.one(observation, shape)
-            )
-            total += float(reward) if record.slots > record.warmup else 0.0
-            yield None
-            if terminated or truncated or record.slots >= record.scenario.horizon:
-                break
-    finally:
-        del core.step
-    record.wrapped_return = total
 
 
 def _join(parts: tuple[dict[str, np.ndarray], ...]) -> dict[str, np.ndarray]:

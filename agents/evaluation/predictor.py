@@ -23,7 +23,7 @@ class Predictor:
             hint = "; load_policy(name, env) makes one" if isinstance(policy, str) else ""
             hint = "; pass an instance of it" if isinstance(policy, type) else hint
             raise TypeError(f"a policy is an object with a predict method, not {policy!r}{hint}")
-        self._predict = predict
+        self.policy, self._predict = policy, predict
         # Not __module__, which functools.wraps copies onto a user's own function.
         home = getattr(predict, "__globals__", {}).get("__name__", "").partition(".")[0]
         self.batched = bool(getattr(policy, "batched", home in _BATCHING))
@@ -81,9 +81,12 @@ class Predictor:
         return action
 
     def _shaped(self, action: Any, shape: tuple[int, ...]) -> np.ndarray:
+        action = action.detach() if hasattr(action, "detach") else action
         array = np.asarray(action)
         if array.shape == (1, *shape):
             return array[0]
+        if array.shape == shape and hasattr(action, "__dlpack__"):
+            return action  # A wrapper may expect a tensor.
         if array.shape != shape:
             got = "None" if action is None else f"shape {array.shape}"
             hint = "; encode_action converts beamformers" if array.dtype.kind == "c" else ""

@@ -1,14 +1,13 @@
 """Finding out what a caller's environment is, and whether a native batch can stand in for it."""
 
-import copy
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 
 from hcran_gym import Scenario, load_scenario
+from hcran_gym.envs.base import Horizon
 from hcran_gym.interfaces.base import Interface
 from hcran_gym.interfaces.structured import StructuredInterface
 
@@ -34,24 +33,25 @@ def resolve(env: Any) -> Setup:
     """Read an environment, or a scenario in any form."""
     if isinstance(env, str | os.PathLike | Mapping | Scenario):
         return Setup(load_scenario(env))
-    scenario, layers = scenario_of(env), _layers(env)
+    scenario, layers = scenario_of(env), layers_of(env)
     *wrappers, core = layers
     for layer in wrappers:
-        if isinstance(layer, gym.wrappers.TimeLimit):
-            scenario = scenario.replace(horizon=min(scenario.horizon, layer._max_episode_steps))
+        limit = layer._max_episode_steps if isinstance(layer, gym.wrappers.TimeLimit) else None
+        if limit and not isinstance(limit, Horizon):
+            scenario = scenario.replace(horizon=min(scenario.horizon, limit))
     interface = getattr(core, "interface", None)
-    ours = isinstance(interface, Interface) and _library_name(core) and core.render_mode != "human"
-    native = ours and all(_library_name(wrapper) in _TRANSPARENT for wrapper in wrappers)
+    ours = isinstance(interface, Interface) and library_name(core) and core.render_mode != "human"
+    native = ours and all(library_name(wrapper) in _TRANSPARENT for wrapper in wrappers)
     return Setup(scenario, interface, None if native else layers[0])
 
 
-def _layers(env: Any) -> list[Any]:
+def layers_of(env: Any) -> list[Any]:
     """The wrappers from the outside in, and then the environment."""
-    if _library_name(env) == "VecMonitor":  # These three are what SB3's model.get_env() gives.
+    if library_name(env) == "VecMonitor":  # These three are what SB3's model.get_env() gives.
         env = env.venv
-    if _library_name(env) == "DummyVecEnv":
+    if library_name(env) == "DummyVecEnv":
         env = env.envs[0]
-    layers = [env.envs if _library_name(env) == "SB3VecEnv" else env]
+    layers = [env.envs if library_name(env) == "SB3VecEnv" else env]
     while isinstance(layers[-1], gym.Wrapper):
         layers.append(layers[-1].env)
     return layers
@@ -60,7 +60,9 @@ def _layers(env: Any) -> list[Any]:
 def interface_for(policy: Any, setup: Setup) -> Interface:
     """The network is the same under every interface, so a policy gets the one it was made for."""
     own, wanted = setup.interface, _declared(policy)
-    if own is not None and not isinstance(policy, Policy) and wanted in ((), _declared(own)):
+    if isinstance(policy, Policy):
+        return Interface(setup.scenario)
+    if own is not None and wanted in ((), _declared(own)):
         return own
     plain, structured = Interface(setup.scenario), StructuredInterface(setup.scenario)
     return structured if _declared(plain) != wanted == _declared(structured) else plain
@@ -72,25 +74,6 @@ def _declared(owner: Any) -> tuple[Any, ...]:
     return tuple(space.shape for space in spaces if isinstance(space, gym.Space))
 
 
-@contextmanager
-def own_copy(outer: Any) -> Iterator[gym.Env]:
-    """A copy to step, so that the caller's episode and running statistics stay as they are."""
-    if not isinstance(outer, gym.Env):
-        raise TypeError(
-            f"cannot evaluate through {type(outer).__name__}; pass a single environment, with "
-            "Gymnasium's wrappers if it needs any"
-        )
-    try:
-        duplicate = copy.deepcopy(outer)
-    except Exception:  # A wrapper holds something like an open file.
-        duplicate = outer
-    try:
-        yield duplicate
-    finally:
-        if duplicate is not outer:
-            duplicate.close()
-
-
-def _library_name(layer: Any) -> str | None:
+def library_name(layer: Any) -> str | None:
     """The name of a library's own class. A user's class of the same name may do anything."""
     return type(layer).__name__ if type(layer).__module__.startswith(_LIBRARIES) else None

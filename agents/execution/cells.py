@@ -8,14 +8,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from hcran_gym import Scenario
+from hcran_gym.core.fingerprint import fingerprint
 
 from ..evaluation.evaluate import Progress, evaluate
 from ..evaluation.recorder import bytes_per_slot
 from ..policies.registry import BUILT_IN
 from . import jobs
 from .jobs import Recipe
+from .proof import Job
 from .runner import Runner
-from .store import CellStore, code_version, describe
+from .store import CellStore, code_version
 from .worker import Failure
 
 Result = dict[str, Any] | Failure
@@ -39,14 +41,20 @@ class Point:
         return self._shared | {"seed": seed}
 
     @functools.cached_property
+    def modules(self) -> dict[str, str]:
+        """The user's modules behind the scenario's models."""
+        return fingerprint(self.scenario).modules
+
+    @functools.cached_property
     def _shared(self) -> dict[str, Any]:
         return {
             "code": code_version(),
             "policy": self.recipe.identity,
             "options": self.recipe.options,
-            "scenario": describe(self.scenario),
+            "scenario": self.scenario.to_dict(),
             "warmup": self.warmup,
             "course": self.course,
+            "modules": self.modules,
         }
 
     @property
@@ -103,9 +111,8 @@ def run_cells(
 
 
 def _job(point: Point, seeds: range) -> Callable[[], Any]:
-    return functools.partial(
-        jobs.play, code_version(), point.recipe, point.scenario, point.warmup, point.course, seeds
-    )
+    task = point.recipe, point.scenario, point.warmup, point.course, seeds
+    return Job(functools.partial(jobs.play, *task), point.recipe.modules | point.modules)
 
 
 def _batches(seeds: list[int], size: int) -> Iterator[range]:

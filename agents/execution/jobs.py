@@ -20,7 +20,6 @@ from ..evaluation.feasibility import UNSTABLE, Judgement, judge
 from ..evaluation.metrics import METRICS, share
 from ..evaluation.result import Evaluation
 from ..policies.registry import load_policy
-from .store import code_version
 
 
 @dataclass(frozen=True)
@@ -34,6 +33,8 @@ class Recipe:
     options: dict[str, Any] = field(default_factory=dict)
     files: dict[str, bytes] = field(default_factory=dict)
     """An agent's files, of which `source` names the one to load."""
+    modules: dict[str, str] = field(default_factory=dict)
+    """The user's modules that `identity` covers."""
 
     def make(self, scenario: Scenario, seed: int) -> Any:
         if self.files:
@@ -59,21 +60,19 @@ def is_policy(thing: Any) -> bool:
 
 
 def play(
-    code: str, recipe: Recipe, scenario: Scenario, warmup: int, course: int, seeds: range
+    recipe: Recipe, scenario: Scenario, warmup: int, course: int, seeds: range
 ) -> list[dict[str, Any]]:
     """The result of each seed's episode, with its queues' means over `course` equal parts."""
-    _require(code)
     policy = recipe.make(scenario, seeds[0])
     result = evaluate(policy, scenario, len(seeds), seeds[0], warmup=warmup, trace=True)
     return [_episode(result, index, course) for index in range(len(seeds))]
 
 
-def learn(code: str, folder: Path, options: dict[str, Any]) -> None:
+def learn(folder: Path, options: dict[str, Any]) -> None:
     """Train into `folder`, going on from its last checkpoint if it has one."""
     from ..policies.learned.records import RUN
     from ..training.train import train
 
-    _require(code)
     if not folder.parent.is_dir():
         raise OSError(f"this worker cannot see {folder.parent}; training needs a shared folder")
     while True:
@@ -82,11 +81,6 @@ def learn(code: str, folder: Path, options: dict[str, Any]) -> None:
             return
         except FolderBusy:  # Another sweep shares the folder, and is training this very run.
             time.sleep(1)
-
-
-def _require(code: str) -> None:
-    if code != code_version():
-        raise RuntimeError(f"the sweep runs hcran-gym {code}, but this worker {code_version()}")
 
 
 def _episode(result: Evaluation, index: int, course: int) -> dict[str, Any]:

@@ -2,18 +2,12 @@
 
 import functools
 import hashlib
-import inspect
-import io
 import json
-import re
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 import hcran_gym
-from hcran_gym import ChannelModel, Scenario, TrafficModel
 from hcran_gym.files.atomic import to_json, write_json
 
 FORMAT_VERSION = 1
@@ -63,53 +57,3 @@ def code_version() -> str:
     ]
     sources = sorted(path.read_text(encoding="utf-8") for path in files)
     return f"{version('hcran-gym')}+{digest(sources)[:8]}"
-
-
-def describe(scenario: Scenario) -> dict[str, Any]:
-    """`to_dict`, with a digest of a user's own model that also covers the helpers it calls."""
-    settings = scenario.to_dict()
-    for name in ("channel_model", "traffic"):
-        model = getattr(scenario, name)
-        if isinstance(model, ChannelModel | TrafficModel):
-            settings[name] = settings[name] | {"digest": fingerprint(model)}
-    return settings
-
-
-def fingerprint(thing: Any) -> str:
-    """A digest of a user's object: its attributes, and the code of its classes and functions."""
-    stream = io.BytesIO()
-    pickler = _Fingerprinter(stream)
-    try:
-        pickler.dump(thing)
-    except Exception as error:  # An object's own pickling may raise anything.
-        raise ValueError(f"cannot send {thing!r} to a worker process: {error}") from None
-    return digest([digest(stream.getvalue()), sorted(pickler.sources.values())])
-
-
-class _Fingerprinter(cloudpickle.Pickler):
-    """A pickle holds a script's code by value but an imported module's by name: read that too."""
-
-    def __init__(self, stream: io.BytesIO) -> None:
-        super().__init__(stream)
-        self.sources: dict[str, str] = {}
-
-    def reducer_override(self, thing: Any) -> Any:
-        reduced = super().reducer_override(thing)
-        if reduced is NotImplemented:
-            if inspect.isclass(thing) or inspect.isfunction(thing) or inspect.ismodule(thing):
-                for part in getattr(thing, "__mro__", [thing]):
-                    self._read_module(part)
-        elif inspect.ismodule(thing):
-            self._read_module(thing)
-        elif inspect.isclass(thing):  # Drop the random id that cloudpickle gives a script's class.
-            kept = (a for a in reduced[1] if not (isinstance(a, str) and _ID.fullmatch(a)))
-            return reduced[0], tuple(kept), *reduced[2:]
-        return reduced
-
-    def _read_module(self, thing: Any) -> None:
-        path = getattr(inspect.getmodule(thing), "__file__", None)
-        if path and path.endswith(".py") and path not in self.sources and Path(path).is_file():
-            self.sources[path] = digest(Path(path).read_bytes())
-
-
-_ID = re.compile("[0-9a-f]{32}")

@@ -49,12 +49,17 @@ class Worker:
 
     def call(self, pickled: bytes) -> Any:
         """Run a pickled function of no arguments. Returns its result or a `Failure`."""
-        for _ in range(ATTEMPTS):
+        for attempt in range(1, ATTEMPTS + 1):
             process = self._running()
             assert process.stdin and process.stdout
             try:
                 _send(pickled, process.stdin)
-                return pickle.load(process.stdout)
+                result = pickle.load(process.stdout)
+                if isinstance(result, Failure) and result.reason.startswith("OtherCode"):
+                    self._stop()  # It imported that code for an earlier sweep.
+                    if attempt < ATTEMPTS:
+                        continue
+                return result
             except (EOFError, OSError, pickle.UnpicklingError):
                 self._stop()
         code = process.returncode

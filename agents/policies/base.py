@@ -1,12 +1,15 @@
 """What the built-in policies share: SB3's `predict` protocol, for one observation or a batch."""
 
+import warnings
 from abc import ABC, abstractmethod
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hcran_gym import Scenario
+from hcran_gym.interfaces.base import Interface
 
 
 def scenario_of(env: Any) -> Scenario:
@@ -22,11 +25,34 @@ def scenario_of(env: Any) -> Scenario:
     return scenario
 
 
+def translator(env: Any) -> str:
+    """The name of a wrapper that changes what observations or actions mean, if there is one."""
+    while (inner := vars(env).get("env", vars(env).get("venv"))) is not None:
+        spaces = [(layer.observation_space, layer.action_space) for layer in (env, inner)]
+        observes = isinstance(env, gym.ObservationWrapper) or vars(env).get("norm_obs")
+        if observes or (spaces[0] != spaces[1] and "ClipAction" not in type(env).__name__):
+            return type(env).__name__
+        env = inner
+    return ""
+
+
 class Policy(ABC):
     """A policy for `HCRAN-v0` that needs only the scenario and the observation."""
 
+    _plays_beneath = True
+    """Whether `evaluate` hands it the environment's own observations, under any wrappers."""
+
     def __init__(self, env: Any) -> None:
         self.scenario = scenario_of(env)
+        plain = Interface(self.scenario)
+        self.observation_space, self.action_space = plain.observation_space, plain.action_space
+        self._behind = translator(env)
+
+    def __call__(
+        self, observations: ArrayLike, state: Any = None, episode_start: ArrayLike | None = None
+    ) -> tuple[np.ndarray, Any]:
+        """`predict`, in the form in which imitation learning calls an expert."""
+        return self.predict(observations, state, episode_start)
 
     def predict(
         self,
@@ -36,6 +62,13 @@ class Policy(ABC):
         deterministic: bool = True,
     ) -> tuple[np.ndarray, Any]:
         """The action for one observation, or the actions for a batch, and the policy's state."""
+        if self._behind:
+            warnings.warn(
+                f"this policy reads and writes the spaces of HCRAN-v0 itself, but its environment "
+                f"has {self._behind}. evaluate plays it beneath that; in a loop, leave that out",
+                stacklevel=2,
+            )
+            self._behind = ""
         raw = np.asarray(observation, np.float32)
         batch = raw[None] if raw.ndim == 1 else raw
         actions, state = self._decide(batch, state, episode_start)

@@ -6,6 +6,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from hcran_gym.core import checks
+
 if TYPE_CHECKING:
     from .base import Policy
 
@@ -39,7 +41,8 @@ def load_policy(name: str | os.PathLike[str], env: Any, **options: Any) -> "Poli
             of a training run, or an SB3 .zip. Loading a .zip can run code: load only your own.
             A name wins over a folder of that name, which is written as "./name".
         env: any environment, or a `Scenario`.
-        **options: arguments of the policy's class, such as `V` and `solver`.
+        **options: arguments of the policy's class, such as `V` and `solver`. A .zip that was
+            trained behind `VecNormalize` takes that object, or its file, as `vec_normalize`.
 
     >>> load_policy("search", gym.make("HCRAN-v0"), V=300).V
     300.0
@@ -48,12 +51,13 @@ def load_policy(name: str | os.PathLike[str], env: Any, **options: Any) -> "Poli
     for option in options:
         if option not in known and not _passes_on(name, option):
             takes = f"it takes {', '.join(known)}" if known else "it takes none"
-            raise ValueError(f"the policy {os.fspath(name)!r} has no option {option!r}; {takes}")
+            lacks = f"the policy {os.fspath(name)!r} has no option {option!r}; {takes}"
+            raise checks.UnknownKeyword(f"unexpected keyword argument {option!r}: {lacks}")
     if isinstance(name, str) and name in BUILT_IN:
         return _policy_class(name)(env, **BUILT_IN[name].implied | options)
     from .learned.agent import load_agent
 
-    agent = load_agent(name, env)
+    agent = load_agent(name, env, **options)
     agent._files = files_of(name)
     return agent
 
@@ -68,8 +72,7 @@ def options_of(name: str | os.PathLike[str]) -> tuple[str, ...]:
         return tuple(option for option in named if option not in BUILT_IN[name].implied)
     from .learned.records import locate
 
-    locate(name, BUILT_IN)
-    return ()
+    return () if locate(name, BUILT_IN).is_dir() else ("vec_normalize",)
 
 
 def _passes_on(name: Any, option: str) -> bool:

@@ -47,14 +47,18 @@ def new_model(config: Config, env: VecEnv) -> Model:
         # With no discount there is no bootstrapped target for a second critic to hold down.
         policy["n_critics"] = 2 if options["gamma"] else 1
     if config.algorithm == "sac":
-        options["target_entropy"] = options.pop("entropy_per_action") * actions
-        options["ent_coef"] = "auto_0.01"
+        options.setdefault("target_entropy", options.pop("entropy_per_action") * actions)
+        options.setdefault("ent_coef", "auto_0.01")
+        policy["clip_mean"] = 0.0 if options.get("use_sde") else 2.0  # agent.npz cannot clip there.
     if config.algorithm == "td3":
         spread = np.full(actions, options.pop("action_noise"))
         options["action_noise"] = NormalActionNoise(np.zeros(actions), spread)
-    return _CLASSES[config.algorithm](
-        "MlpPolicy", env, policy_kwargs=policy, seed=config.seed, device="cpu", **options
-    )
+    try:
+        return _CLASSES[config.algorithm](
+            "MlpPolicy", env, policy_kwargs=policy, seed=config.seed, device="cpu", **options
+        )
+    except (AssertionError, TypeError) as error:
+        raise ValueError(f"{config.algorithm} refuses its hyperparameters: {error}") from None
 
 
 def load_model(config: Config, env: VecEnv, path: Path) -> Model:

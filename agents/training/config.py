@@ -1,12 +1,15 @@
 """What a training run is asked to do, with the tuned defaults."""
 
+import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from hcran_gym.core import checks
 from hcran_gym.core.checks import Number
+from hcran_gym.core.fingerprint import fingerprint
 
+from ..policies.learned.extra import needs_rl_extra
 from ..policies.learned.records import ACTIONS
 
 ALGORITHMS = ("ppo", "sac", "td3")
@@ -79,6 +82,10 @@ class Config:
     eval_episodes: int
     hyperparameters: dict[str, Any]
 
+    def plain(self) -> dict[str, Any]:
+        """As JSON holds it. An object, such as a schedule, is known by its fingerprint."""
+        return _plain(vars(self))
+
     def training_seed(self, steps_done: int) -> int:
         """The first environment's seed. A resumed run goes on with new episodes."""
         return _TRAINING_SEED + self.seed * _SEEDS_PER_RUN + steps_done
@@ -98,8 +105,9 @@ def settle(
     if checks.choice("action", action, ACTIONS) == "weights":
         values |= {name: value for name, value in _FOR_WEIGHTS.items() if name in values}
     for name, value in (hyperparameters or {}).items():
-        checks.choice(f"{algorithm} hyperparameter", name, values)
-        values[name] = _hyperparameter(name, value)
+        if name not in values:
+            checks.keywords(f"{algorithm} hyperparameter", [name], [*values, *_taken_by(algorithm)])
+        values[name] = _hyperparameter(name, value) if name in _DEFAULTS[algorithm] else value
     if steps is None:
         steps = _WEIGHTS_STEPS if action == "weights" else _STEPS[algorithm]
     steps = checks.whole("steps", steps, 1, _SEEDS_PER_RUN // 2)
@@ -114,6 +122,25 @@ def settle(
         eval_episodes=checks.whole("eval_episodes", eval_episodes, 1, 10_000),
         hyperparameters=values,
     )
+
+
+def _taken_by(algorithm: str) -> list[str]:
+    """The keywords of SB3's class, but for those that `train` sets itself."""
+    with needs_rl_extra():
+        import stable_baselines3
+
+    names = inspect.signature(getattr(stable_baselines3, algorithm.upper())).parameters
+    own = ("policy", "policy_kwargs", "env", "seed", "device", "tensorboard_log")
+    return [name for name in names if name not in own and name[0] != "_"]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [*map(_plain, value)]
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    is_plain = isinstance(value, bool | int | float | str | None)
+    return value if is_plain else f"{type(value).__name__} {fingerprint(value).digest}"
 
 
 def _hyperparameter(name: str, value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from hcran_gym import Scenario, load_scenario
 from hcran_gym.files.atomic import atomic_path, to_json
 from hcran_gym.scenario.catalog import ScenarioLike
+from hcran_gym.scenario.stored_models import Model, describe, first_release_digest
 
 from ..policies.learned import records
 from ..policies.learned.agent import PLAY_SOLVER, shape_of
@@ -34,7 +35,7 @@ class Run:
             raise FileExistsError(
                 f"{folder} already holds a run: continue it with --resume, or name another folder"
             )
-        if any(folder.glob("[!.]*")):
+        if folder.is_file() or any(folder.glob("[!.]*")):
             raise FileExistsError(f"{folder} exists and is not an empty folder; name another")
         return run
 
@@ -51,12 +52,16 @@ class Run:
         tuned = (before["hyperparameters"] or {}) | dict(asked.get("hyperparameters", {}))
         merged: dict[str, Any] = before | asked | {"hyperparameters": tuned}
         config = settle(**merged)
-        for name, value in (asdict(config) | config.hyperparameters).items():
+        for name, value in (config.plain() | config.plain()["hyperparameters"]).items():
             if name not in ("steps", "hyperparameters"):
-                _refuse_change(folder, name, was.get(name, value), value)
-        given = load_scenario(stored["scenario"] if scenario is None else scenario)
-        for name, value in json.loads(to_json(given.to_dict())).items():
-            _refuse_change(folder, name, stored["scenario"].get(name, value), value)
+                _refuse_change(folder, name, was.get(name, "its default"), value)
+        trained = load_scenario(stored["scenario"])
+        given = trained if scenario is None else load_scenario(scenario)
+        then, now = (json.loads(to_json(each.to_dict())) for each in (trained, given))
+        for name, value in now.items():
+            model = getattr(given, name, None)
+            if not (isinstance(model, Model) and _is_as_first_released(then[name], model)):
+                _refuse_change(folder, name, then[name], value)
         return cls(folder, config, given)
 
     def write_config(self) -> None:
@@ -103,7 +108,7 @@ class Run:
     def _description(self) -> dict[str, Any]:
         libraries = {name: version(name) for name in ("stable-baselines3", "torch")}
         return {
-            "settings": asdict(self.config),
+            "settings": self.config.plain(),
             "seeds": {"training": self.config.training_seed(0), "evaluation": EVALUATION_SEED},
             "scenario": self.scenario.to_dict(),
             "versions": versions() | libraries,
@@ -112,6 +117,10 @@ class Run:
 
 def best_point(curve: list[Point]) -> Point:
     return max(curve, key=lambda point: point["return"])
+
+
+def _is_as_first_released(stored: Any, model: Model) -> bool:
+    return stored == describe(model) | {"digest": first_release_digest(model)}
 
 
 def _refuse_change(folder: Path, name: str, was: Any, now: Any) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.envs.vector import HCRANVectorEnv
 
@@ -33,6 +34,8 @@ def make_sb3_env(
     envs = gym.make_vec(env_id, checks.whole("n_envs", n_envs, 1), **settings)
     if not isinstance(envs, HCRANVectorEnv):
         raise ValueError(f"env_id must be HCRAN-v0 or HCRANStructured-v0, not {env_id!r}")
+    if envs.autoreset_mode.name != "NEXT_STEP":
+        raise ValueError("autoreset_mode does not apply here: SB3 always resets in the same step")
     adapter = SB3VecEnv(envs)
     if seed is not None:
         adapter.seed(checks.whole("seed", seed))
@@ -43,12 +46,17 @@ class SB3VecEnv(VecEnv):
     """Resets in the step that ends an episode, and gives each environment an info of its own."""
 
     def __init__(self, envs: HCRANVectorEnv) -> None:
-        self.envs, self.scenario = envs, envs.scenario
+        self.envs = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
         self.metadata["render_fps"] = envs.metadata["render_fps"]
 
+    @property
+    def scenario(self) -> Scenario:
+        return self.envs.scenario
+
     def reset(self) -> np.ndarray:
         options = {name: value for own in self._options for name, value in own.items()}
+        options.pop("reset_mask", None)  # SB3 resets all of them, on one clock.
         self._reset_options()
         observations, _ = self.envs.reset(seed=self._seeds, options=options)
         self._reset_seeds()
@@ -90,7 +98,8 @@ class SB3VecEnv(VecEnv):
         return self.envs.render() or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+        values = self.envs.get_attr(attr_name)
+        return [values[b] for b in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         self._refuse_subset(indices)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hcran_gym.envs.vector import HCRANVectorEnv
-from hcran_gym.files.guard import check_outputs, locked
+from hcran_gym.files.guard import LOCK, check_outputs, locked
 from hcran_gym.scenario.catalog import ScenarioLike
 
 from ..evaluation.evaluate import evaluate
@@ -18,11 +18,11 @@ from ..policies.learned.extra import needs_rl_extra
 from ..policies.learned.network import Network
 from .algorithms import load_model, new_model
 from .config import EVALUATION_SEED
+from .generators import borrowed
 from .rewards import DiscountedTraining, MyopicTraining
 from .run_folder import Point, Run
 
 with needs_rl_extra():
-    import torch
     from stable_baselines3.common.callbacks import BaseCallback
     from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
@@ -44,6 +44,7 @@ def train(
     tensorboard: bool = False,
     progress: Callable[[int, int], None] | None = None,
     on_evaluation: Callable[[Point], None] | None = None,
+    **keywords: Any,
 ) -> Path:
     """Train an agent in the folder `out`, and return that folder, which `load_policy` reads.
 
@@ -62,6 +63,7 @@ def train(
         tensorboard: write TensorBoard logs into the folder.
         progress: called often with the steps done and the steps in all.
         on_evaluation: called with each new point of the learning curve.
+        **keywords: more hyperparameters: any that SB3's class takes, such as `clip_range`.
 
     >>> folder = train("run", steps=64, eval_episodes=1, hyperparameters={"n_envs": 8})
     >>> load_policy(folder, load_scenario()).scenario.num_rues
@@ -74,25 +76,22 @@ def train(
         "seed": seed,
         "eval_every": eval_every,
         "eval_episodes": eval_episodes,
-        "hyperparameters": hyperparameters,
+        "hyperparameters": dict(hyperparameters or {}) | keywords,
     }
     asked = {name: value for name, value in asked.items() if value is not None}
     folder, opened = Path(out).expanduser(), Run.reopen if resume else Run.new
     if tensorboard:
         with needs_rl_extra():
             importlib.import_module("tensorboard")
-    if folder.is_file():
-        raise FileExistsError(f"{folder} exists and is not an empty folder; name another")
+    if not (folder / LOCK).exists():  # A mistake should not leave even a lock behind.
+        scenario = opened(folder, scenario, asked).scenario
     with locked(folder):
-        run, threads = opened(folder, scenario, asked), torch.get_num_threads()
+        run = opened(folder, scenario, asked)
         check_outputs([folder / name for name in records.RUN_FILES], run.scenario._inputs())
         for leftover in folder.glob(".*.tmp.*"):  # from a kill in the middle of a write
             leftover.unlink()
-        torch.set_num_threads(1)  # Networks this small run slower on more, and results would vary.
-        try:
-            _Trainer(run, progress, on_evaluation).learn(tensorboard)
-        finally:
-            torch.set_num_threads(threads)
+        with borrowed() as returning:
+            _Trainer(run, returning(progress), returning(on_evaluation)).learn(tensorboard)
     return run.folder
 
 

@@ -35,6 +35,15 @@ def choice(kind: str, name: Any, known: Iterable[str]) -> str:
     return name
 
 
+class UnknownKeyword(ValueError, TypeError):
+    """Both, since clients such as TorchRL catch Python's own TypeError and read its words."""
+
+
+def keywords(kind: str, given: Iterable[str], known: Iterable[str]) -> None:
+    for name in (name for name in given if name not in known):
+        raise UnknownKeyword(f"unexpected keyword argument {name!r}: {unknown(kind, name, known)}")
+
+
 def choices(name: str, value: Any, known: Iterable[str]) -> tuple[str, ...]:
     """A list of names from `known`, or the same as text with commas."""
     items = [item.strip() for item in value.split(",")] if isinstance(value, str) else value

@@ -6,7 +6,6 @@ import time
 from typing import Any
 
 import numpy as np
-from gymnasium.error import ResetNeeded
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PolyCollection
@@ -39,16 +38,17 @@ class Renderer:
 
     def draw(self, simulator: Simulator, b: int) -> np.ndarray | None:
         """A uint8 (H, W, 3) frame of environment b, or None in human mode."""
-        if not simulator.episodes:
-            raise ResetNeeded("call reset() before render()")
+        simulator.require_reset("render")
         if self._window is not None and not self._window.is_open:
             return None
         scenario = simulator.scenario
         layout = getattr(simulator.episodes[b].channel, "layout", scenario.layout)
-        if self._picture is None or not all(map(np.array_equal, layout, self._picture.layout)):
+        picture = self._picture
+        same = picture and all(map(np.array_equal, layout, picture.layout))
+        if self._picture is None or not same or self._picture.scenario is not scenario:
             self._picture = _Picture(scenario, layout)
         info = env_info(simulator.results, b)
-        frame = self._picture.frame(simulator.slot, simulator.state.links[b], info)
+        frame = self._picture.frame(simulator.state.clock[b], simulator.state.links[b], info)
         if self._window is None:
             return frame
         self._window.show(frame)
@@ -63,7 +63,7 @@ class _Picture:
     """The figure for one layout. Axes are slow to draw, so only what moves is drawn each frame."""
 
     def __init__(self, scenario: Scenario, layout: Layout) -> None:
-        self.layout = layout
+        self.scenario, self.layout = scenario, layout
         figure = Figure(_INCHES, _DPI)
         self._canvas = FigureCanvasAgg(figure)
         grid = figure.add_gridspec(

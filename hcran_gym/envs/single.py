@@ -1,19 +1,20 @@
 """The single Gymnasium environment."""
 
+import dataclasses
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.utils import seeding
 
-from ..core import checks
-from ..interfaces.base import Interface
 from ..interfaces.structured import StructuredInterface
 from ..scenario.catalog import ScenarioLike, load_scenario
 from ..simulation.info import env_info
-from ..simulation.simulator import Simulator
+from .base import Horizon, Simulated, refuse_settings
 
 
-class HCRANEnv(gym.Env[np.ndarray, np.ndarray]):
+class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
     """Queue-aware beamforming in a heterogeneous cloud RAN: `HCRAN-v0`.
 
     N remote radio heads (RRHs) with L antennas each serve K users (RUEs), beside a macro cell with
@@ -56,7 +57,7 @@ class HCRANEnv(gym.Env[np.ndarray, np.ndarray]):
     | rate, served, arrivals, dropped, backlog           | (K,)  | bit/Hz                  |
     | power, virtual_queue, fronthaul_load               | (N,)  | W, W slots, bit/Hz      |
     | interference                                       | (M,)  | W                       |
-    | ee, delivered_ee, queue_term, ee_ratio             | float | ee_ratio is in bit/Hz/J |
+    | ee, delivered_ee, queue_term, cost, ee_ratio       | float | ee_ratio is in bit/Hz/J |
     | repaired_power, repaired_interference,             | bool  |                         |
     | repaired_fronthaul                                 |       |                         |
 
@@ -78,54 +79,53 @@ class HCRANEnv(gym.Env[np.ndarray, np.ndarray]):
     """
 
     metadata: dict[str, Any] = {"render_modes": ["rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
-    interface_type: type[Interface] = Interface
+    _spec: EnvSpec | None = None
 
     def __init__(
         self, scenario: ScenarioLike = "paper", render_mode: str | None = None, **overrides: Any
     ) -> None:
-        if render_mode is not None:
-            checks.choice("render_mode", render_mode, self.metadata["render_modes"])
-        self.render_mode = render_mode
-        self.scenario = load_scenario(scenario, **overrides)
-        self._simulator = Simulator(self.scenario, 1)
-        self.interface = self.interface_type(self.scenario)
+        self._build(load_scenario(scenario, **overrides), 1, render_mode)
         self.observation_space = self.interface.observation_space
         self.action_space = self.interface.action_space
-        self._renderer: Any = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        horizon = Horizon(self.scenario.horizon)
+        if self._spec is not None and self._spec.max_episode_steps != horizon:
+            self._spec = dataclasses.replace(self._spec, max_episode_steps=horizon)
+        return self._spec
+
+    @spec.setter
+    def spec(self, value: EnvSpec | None) -> None:
+        self._spec = value
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        refuse_options(options)
+        refuse_settings(options)
         super().reset(seed=seed)
-        self._raw = self._simulator.reset([self.np_random])
-        return self._present(), {}
+        self._restart({0: self.np_random})
+        return self._present(), env_info(self._simulator.results, 0)
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         simulator = self._simulator
         actions = simulator.read_action(action, self.interface.action_space.shape)
         self._raw = simulator.step(self.interface.act(self._raw, actions))
         results = simulator.results
-        truncated = simulator.slot >= self.scenario.horizon
+        truncated = simulator.state.clock.item(0) >= simulator.scenario.horizon
         return self._present(), results.reward.item(0), False, truncated, env_info(results, 0)
 
-    def render(self) -> Any:
-        if self.render_mode is None:
-            gym.logger.warn("render() needs gym.make(..., render_mode='rgb_array' or 'human')")
-            return None
-        if self._renderer is None:
-            from .rendering import Renderer
+    def redraw(self, seed: int | None = None) -> None:
+        """Give this episode another future, as a planner's copy needs. What was seen stays."""
+        self._simulator.redraw({0: seeding.np_random(seed)[0]})
 
-            self._renderer = Renderer(self.render_mode == "human", self.metadata["render_fps"])
-        return self._renderer.draw(self._simulator, 0)
+    def render(self) -> Any:
+        return self._frame(0)
 
     def close(self) -> None:
         if self._renderer is not None:
             self._renderer.close()
             self._renderer = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_renderer": None}  # A window cannot be copied.
 
     def _present(self) -> np.ndarray:
         if self.render_mode == "human":
@@ -133,7 +133,7 @@ class HCRANEnv(gym.Env[np.ndarray, np.ndarray]):
         return self.interface.observe(self._raw)[0]
 
 
-class StructuredEnv(HCRANEnv):
+class StructuredEnv(HCRANEnv, gym.Env[np.ndarray, np.ndarray]):  # skrl reads direct bases only.
     """`HCRAN-v0` behind a regularised zero-forcing decoder: `HCRANStructured-v0`.
 
     Action, clipped to [-1, 1], with P the mean peak power times max(1, 2 N / K):
@@ -156,11 +156,3 @@ class StructuredEnv(HCRANEnv):
     """
 
     interface_type = StructuredInterface
-
-
-def refuse_options(options: dict[str, Any] | None) -> None:
-    if options:
-        raise ValueError(
-            f"reset takes no options, but was given {', '.join(map(str, options))}; "
-            "pass settings to gym.make"
-        )

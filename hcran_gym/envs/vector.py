@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
+from gymnasium.error import ResetNeeded
 from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
@@ -14,21 +14,21 @@ from ..interfaces.base import Interface
 from ..interfaces.structured import StructuredInterface
 from ..scenario.catalog import ScenarioLike, load_scenario
 from ..simulation.info import batch_info
-from ..simulation.simulator import Simulator
-from .single import HCRANEnv, refuse_options
+from .base import Horizon, Simulated, refuse_settings
+from .single import HCRANEnv
+
+Seeds = int | Sequence[int | None] | None
+
+_MODES = {name: mode for mode in AutoresetMode for name in (mode.name, mode.value)}
 
 
-class HCRANVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
-    """`num_envs` copies of `HCRANEnv`, equal step for step to separate ones with the same seeds.
-
-    They all share one clock: they are truncated together, and the next step resets them.
-    """
+class HCRANVectorEnv(Simulated, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
+    """`num_envs` copies of `HCRANEnv`, equal step for step to Gymnasium's `SyncVectorEnv`."""
 
     metadata: dict[str, Any] = HCRANEnv.metadata | {
         "render_modes": ["rgb_array"],
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
-    interface_type: type[Interface] = Interface
 
     def __init__(
         self,
@@ -36,20 +36,20 @@ class HCRANVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         scenario: ScenarioLike = "paper",
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         **overrides: Any,
     ) -> None:
-        if render_mode is not None:
-            checks.choice("render_mode", render_mode, self.metadata["render_modes"])
-        self.render_mode = render_mode
-        self.scenario = load_scenario(scenario, **overrides)
-        if max_episode_steps not in (None, -1):  # As TimeLimit does, it can only cut short.
+        mode = getattr(autoreset_mode, "name", autoreset_mode)
+        self.autoreset_mode = _MODES[checks.choice("autoreset_mode", mode, _MODES)]
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        loaded = load_scenario(scenario, **overrides)
+        if max_episode_steps not in (None, -1) and not isinstance(max_episode_steps, Horizon):
             limit = checks.whole("max_episode_steps", max_episode_steps, 1)
-            self.scenario = self.scenario.replace(horizon=min(limit, self.scenario.horizon))
-        self._simulator = Simulator(self.scenario, num_envs)
+            loaded = loaded.replace(horizon=min(limit, loaded.horizon))  # as TimeLimit does
+        self._build(loaded, num_envs, render_mode)
         self.num_envs = self._simulator.num_envs
-        self.use_interface(self.interface_type(self.scenario))
-        self._generators: list[np.random.Generator] = []
-        self._renderer: Any = None
+        self.use_interface(self.interface)
+        self._seeded: dict[int, tuple[np.random.Generator, int]] = {}
 
     def use_interface(self, interface: Interface) -> None:
         self.interface = interface
@@ -58,51 +58,99 @@ class HCRANVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         self.observation_space = batch_space(interface.observation_space, self.num_envs)
         self.action_space = batch_space(interface.action_space, self.num_envs)
 
+    @property  # type: ignore[misc]
+    def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
+        return tuple(self._generator(b)[0] for b in range(self.num_envs))
+
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        return tuple(self._generator(b)[1] for b in range(self.num_envs))
+
     def reset(
-        self,
-        *,
-        seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
+        self, *, seed: Seeds = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Environment i is seeded with `seed + i`, or with `seed[i]`."""
-        refuse_options(options)
-        self._generators = [
-            self._generators[i] if own is None and self._generators else seeding.np_random(own)[0]
-            for i, own in enumerate(self._seeds(seed))
-        ]
-        self._raw = self._simulator.reset(self._generators)
-        return self.interface.observe(self._raw), {}
+        """Environment i is seeded with `seed + i` or `seed[i]`. `reset_mask` picks some."""
+        refuse_settings(options)
+        chosen = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        if chosen.shape != (self.num_envs,) or chosen.dtype != bool or not chosen.any():
+            raise ValueError(f"reset_mask must hold {self.num_envs} flags, of which one is true")
+        if not chosen.all():
+            self._simulator.require_reset("a masked reset")
+        self._begin(chosen, self._seeds(seed))
+        return self.interface.observe(self._raw), self._info(chosen)
 
     def step(
         self, actions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        simulator, num_envs = self._simulator, self.num_envs
-        actions = simulator.read_action(actions, (num_envs, *self.interface.action_space.shape))
-        terminated = np.zeros(num_envs, bool)
-        if simulator.slot >= self.scenario.horizon:
-            return self.reset()[0], np.zeros(num_envs), terminated, terminated.copy(), {}
-        self._raw = simulator.step(self.interface.act(self._raw, actions))
-        info, rewards = batch_info(simulator.results), simulator.results.reward.copy()
-        masks = np.ones((len(info), num_envs), bool)
-        info |= {f"_{name}": mask for name, mask in zip(info, masks, strict=True)}
-        truncated = np.full(num_envs, simulator.slot >= self.scenario.horizon)
-        return self.interface.observe(self._raw), rewards, terminated, truncated, info
+        simulator, mode = self._simulator, self.autoreset_mode
+        actions = simulator.read_action(
+            actions, (self.num_envs, *self.interface.action_space.shape)
+        )
+        ended = np.greater_equal(simulator.state.clock, simulator.scenario.horizon)
+        resetting = ended.any()
+        if resetting and mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(f"environment {ended.argmax()} was truncated; reset it first")
+        if not (resetting and ended.all()):
+            simulator.state.resting[:] = ended
+            self._raw = simulator.step(self.interface.act(self._raw, actions))
+        if resetting:
+            self._begin(ended)
+            simulator = self._simulator
+        truncated = simulator.state.clock >= simulator.scenario.horizon
+        rewards, info = simulator.results.reward.copy(), self._info(np.ones_like(ended))
+        observations = self.interface.observe(self._raw)
+        if mode is AutoresetMode.SAME_STEP and truncated.any():
+            last = np.full(self.num_envs, None, object)
+            for b in np.flatnonzero(truncated):
+                last[b] = observations[b]
+            final = {"final_obs": last, "final_info": self._info(truncated)}
+            self._begin(truncated)
+            masks = {f"_{name}": truncated.copy() for name in final}
+            info = self._info(np.ones_like(ended)) | final | masks
+            observations = self.interface.observe(self._raw)
+        return observations, rewards, np.zeros_like(ended), truncated, info
+
+    def redraw(self, seed: Seeds = None) -> None:
+        """Give each episode another future, as a planner's copy needs. What was seen stays."""
+        seeds = enumerate(self._seeds(seed))
+        self._simulator.redraw({b: seeding.np_random(own)[0] for b, own in seeds})
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """What each environment has under this name."""
+        value = getattr(
+            self, f"single_{name}" if name.endswith("_space") and "single" not in name else name
+        )
+        return value if name.startswith("np_random") else (value,) * self.num_envs
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute of the batch, to one value or to a list of equal ones."""
+        if isinstance(values, list | tuple) and any(value != values[0] for value in values):
+            raise ValueError("the environments are one batch, and can only be changed together")
+        setattr(self, name, values[0] if isinstance(values, list | tuple) else values)
 
     def render(self) -> Any:
-        if self.render_mode is None:
-            gym.logger.warn("render() needs gym.make_vec(..., render_mode='rgb_array')")
-            return None
-        if self._renderer is None:
-            from .rendering import Renderer
+        frames = tuple(map(self._frame, range(self.num_envs if self.render_mode else 1)))
+        return frames if self.render_mode else None
 
-            self._renderer = Renderer(False, self.metadata["render_fps"])
-        draw = self._renderer.draw
-        return tuple(draw(self._simulator, i) for i in range(self.num_envs))
+    def _begin(self, chosen: np.ndarray, seeds: Sequence[int | None] = ()) -> None:
+        indices = np.flatnonzero(chosen).tolist()
+        self._seeded |= {
+            b: seeding.np_random(seeds[b]) for b in indices if seeds and seeds[b] is not None
+        }
+        self._restart({b: self._generator(b)[0] for b in indices})
 
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_renderer": None}
+    def _generator(self, b: int) -> tuple[np.random.Generator, int]:
+        return self._seeded.get(b) or self._seeded.setdefault(b, seeding.np_random())
 
-    def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
+    def _info(self, present: np.ndarray) -> dict[str, Any]:
+        info = batch_info(self._simulator.results)
+        for values in info.values() if not present.all() else ():
+            values[~present] = 0
+        return info | dict(
+            zip([f"_{name}" for name in info], np.tile(present, (len(info), 1)), strict=True)
+        )
+
+    def _seeds(self, seed: Seeds) -> Sequence[int | None]:
         if seed is None:
             return [None] * self.num_envs
         if not isinstance(seed, Sequence | np.ndarray):
@@ -113,7 +161,7 @@ class HCRANVectorEnv(VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         return [own if own is None else checks.whole("seed", own) for own in seed]
 
 
-class StructuredVectorEnv(HCRANVectorEnv):
+class StructuredVectorEnv(HCRANVectorEnv, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
     """`num_envs` copies of `StructuredEnv`."""
 
     interface_type = StructuredInterface

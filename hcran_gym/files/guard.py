@@ -1,8 +1,9 @@
 """Refusing, before any work starts, an output that would cost its owner a file."""
 
 import os
+import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
@@ -60,7 +61,6 @@ def locked(folder: PathLike) -> Iterator[None]:
         try:
             yield
         finally:
-            with suppress(OSError):  # filelock notices a lock file that went while it waited.
-                path.unlink()
-                if is_new:
-                    path.parent.rmdir()  # This fails unless nothing was written.
+            # Otherwise the file stays, so that everyone locks the same one.
+            if is_new and [*path.parent.iterdir()] == [path]:
+                shutil.rmtree(folder, ignore_errors=True)

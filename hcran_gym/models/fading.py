@@ -26,12 +26,22 @@ class MbsBeams:
         period = scenario.mbs_beam_period
         first = -self._slot % period
         fresh = complex_normal(self._rng, (len(range(first, slots, period)), *self._held.shape))
+        self._before, self._fresh, self._start = self._held.copy(), fresh, self._slot + first
         received = np.empty(mbs_channels.shape[:2])
         _mbs_interference(
             mbs_channels, self._held, fresh, first, period, scenario.mbs_power, received
         )
         self._slot += slots
         return received
+
+    def rewind(self, slots: int) -> None:
+        self._slot -= slots
+        drawn = len(range(self._start, self._slot, self._scenario.mbs_beam_period))
+        self._held = self._before.copy()
+        if drawn:  # An idle slot turns that draw into beams again.
+            idle = np.zeros((1, 0, self._held.shape[1]), np.complex64)
+            fresh, power = self._fresh[drawn - 1 :], self._scenario.mbs_power
+            _mbs_interference(idle, self._held, fresh, 0, 1, power, np.empty((1, 0)))
 
 
 class RayleighFading(ChannelModel):
@@ -70,7 +80,9 @@ class RayleighFading(ChannelModel):
         users, rrhs, antennas = self.scenario.beam_shape
         parts = self.rng.standard_normal((slots, len(self._amplitude)), np.float32)
         if self.scenario.doppler is not None:
+            before = self._last.copy()
             _correlate(parts, self._last, self._correlation)
+            self._course = np.concatenate([before[None], parts], dtype=np.float32)
         parts *= self._amplitude
         fading, split = parts.view(np.complex64), self.gains.size * antennas
         from_rrhs = fading[:, :split].reshape(slots, -1, rrhs, antennas)
@@ -78,6 +90,11 @@ class RayleighFading(ChannelModel):
         return Channels(
             from_rrhs[:, :users], from_rrhs[:, users:], self._beams.interference(from_mbs)
         )
+
+    def rewind(self, slots: int) -> None:
+        self._beams.rewind(slots)
+        if self.scenario.doppler is not None:
+            self._last = self._course[-1 - slots].astype(float)
 
 
 class Estimator:
@@ -93,10 +110,18 @@ class Estimator:
         if self._pending is None:  # Nothing is older than the first slot.
             self._pending = truth[:1].repeat(self._delay, axis=0)
         history = np.concatenate([self._pending, truth])
-        late, self._pending = history[: len(truth)], history[len(truth) :].copy()
+        late, self._pending = history[: len(truth)], history[len(truth) :]
+        if self._delay:
+            late, self._history = late.copy(), history
+        else:
+            self._pending = self._pending.copy()  # so that it does not keep the rest alive
         if self._spread.any():
             late += self._spread * complex_normal(self._rng, truth.shape)
         return late
+
+    def rewind(self, slots: int) -> None:
+        if self._delay:
+            self._pending = self._history[-slots - self._delay : -slots]
 
 
 @kernel

@@ -55,6 +55,14 @@ class ChannelReplay(ChannelModel):
         }
         return Channels(**no_macro_cell | parts)
 
+    def rewind(self, slots: int) -> None:
+        self._slot -= slots
+        if "mbs_channels" in self._trace.arrays:
+            self._beams.rewind(slots)
+            self._beams._rng = np.random.default_rng(self.rng.integers(2**63))
+        if self._fading is not None:
+            self._fading.rewind(slots)
+
 
 class TrafficReplay(TrafficModel):
     """Plays a traffic trace. The columns of one table stay in step with each other."""
@@ -76,3 +84,6 @@ class TrafficReplay(TrafficModel):
         places = zip(self._streams, self._starts.tolist(), strict=True)
         self._starts += slots
         return np.hstack([_rows(stream, at, slots) for stream, at in places]) * self._factors
+
+    def rewind(self, slots: int) -> None:
+        self._starts -= slots

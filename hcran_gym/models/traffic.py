@@ -36,8 +36,12 @@ class OnOffTraffic(TrafficModel):
     def draw(self, slots: int) -> np.ndarray:
         coins = self.rng.random((slots, len(self.rates)))
         on = np.empty(coins.shape, bool)
+        self._course = self._on.copy(), on
         _switch(coins, self._on, 1 / self.scenario.burst_length, 1 / self.scenario.idle_length, on)
         return on * (self.rates / self._duty)
+
+    def rewind(self, slots: int) -> None:
+        self._on = np.vstack(self._course)[-1 - slots]
 
 
 @kernel
@@ -71,6 +75,9 @@ class VideoTraffic(TrafficModel):
             sizes = self._sizes[frames % len(self._sizes)] * noise
             arrivals[:, k] = np.bincount(np.arange(slots).repeat(np.diff(due)), sizes, slots)
         return arrivals * self.rates
+
+    def rewind(self, slots: int) -> None:
+        self._slot -= slots
 
 
 BUILT_IN: dict[str, type[TrafficModel]] = {

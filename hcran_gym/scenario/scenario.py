@@ -151,8 +151,7 @@ class Scenario:
     _files: ClassVar[tuple[str, ...]] = ()
 
     def __new__(cls, /, **settings: Any) -> "Scenario":
-        for name in settings:
-            checks.choice("setting", name, cls.__dataclass_fields__)
+        checks.keywords("setting", settings, [field.name for field in fields(cls)])
         return super().__new__(cls)
 
     def __post_init__(self) -> None:

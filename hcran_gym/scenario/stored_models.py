@@ -11,6 +11,8 @@ from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
+from ..core.fingerprint import fingerprint
+
 # Stored scenarios are compared by name, so a public model keeps the one that it was released with.
 _RELEASED = {"hcran_gym.models.fading.RayleighFading": "hcran_gym.channels.RayleighFading"}
 
@@ -19,6 +21,9 @@ class Model:
     """A channel or traffic model, as far as a scenario knows it."""
 
     _SETTING: ClassVar[str]
+
+    def rewind(self, slots: int) -> None:
+        """Take back the last `slots` slots of the last draw. A model with memory needs this."""
 
 
 @dataclass(frozen=True)
@@ -50,21 +55,26 @@ def measured_rates(model: Any, scenario: Any, stated: np.ndarray) -> np.ndarray:
 
 
 def describe(model: Model) -> dict[str, str]:
-    """The model's class, and a digest of its source code and attributes."""
+    """The model's class, and a digest of its code and attributes."""
     if isinstance(model, StoredModel):
         return {"model": model.model, "digest": model.digest}
+    name = f"{type(model).__module__}.{type(model).__qualname__}"
+    return {"model": _RELEASED.get(name, name), "digest": fingerprint(model).digest}
+
+
+def first_release_digest(model: Model) -> str:
+    """What runs of the first release hold, in 64 digits. It saw no code typed in a notebook."""
     kind, content = type(model), hashlib.sha256()
     for base in kind.__mro__:
         with suppress(OSError, TypeError):  # A class typed at a prompt has no source.
             if base.__module__.split(".")[0] not in ("hcran_gym", "abc"):
                 content.update(inspect.getsource(base).encode())
     for name, value in sorted(vars(model).items()):
-        content.update(name.encode() + _fingerprint(value))
-    name = f"{kind.__module__}.{kind.__qualname__}"
-    return {"model": _RELEASED.get(name, name), "digest": content.hexdigest()}
+        content.update(name.encode() + _pickled(value))
+    return content.hexdigest()
 
 
-def _fingerprint(value: Any) -> bytes:
+def _pickled(value: Any) -> bytes:
     pickler = pickle.Pickler(buffer := io.BytesIO(), protocol=4)
     pickler.fast = True  # Without a memo, equal values give equal bytes.
     try:

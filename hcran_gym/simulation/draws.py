@@ -34,7 +34,8 @@ def block_length(scenario: Scenario) -> int:
 
 def bytes_per_env(scenario: Scenario) -> int:
     """About the memory that each environment of a batch needs."""
-    slots = block_length(scenario) * (1 + _is_estimated(scenario)) + scenario.csi_delay + 8
+    kept = (scenario.doppler is not None) + bool(scenario.csi_delay)  # so as to rewind
+    slots = block_length(scenario) * (1 + _is_estimated(scenario) + kept) + scenario.csi_delay + 8
     from_mbs = (3 * scenario.num_rues + scenario.num_mues) * scenario.mbs_antennas
     return 8 * (slots * (_links(scenario) + 2 * scenario.num_rues) + from_mbs) + 8192
 
@@ -57,26 +58,42 @@ class Episode:
 
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
         # A stream for each part, so that changing one leaves the others' draws as they were.
-        seeds = rng.integers(2**63, size=3).tolist()
+        self._streams = streams = _streams(rng)
         self.channel = _channel_model(scenario)
-        self.channel.reset(scenario, _stream(seeds[0]))
+        self.channel.reset(scenario, streams[0])
         if not hasattr(self.channel, "gains"):
             name = type(self.channel).__name__
             raise ValueError(f"{name}.reset must call super().reset(scenario, rng)")
         self.traffic = _traffic_model(scenario)
-        self.traffic.reset(scenario, _stream(seeds[1]))
+        self.traffic.reset(scenario, streams[1])
         self._estimator = None
         if _is_estimated(scenario):
-            self._estimator = Estimator(scenario, self.channel.gains, _stream(seeds[2]))
+            self._estimator = Estimator(scenario, self.channel.gains, streams[2])
 
     def fill(self, block: Block) -> None:
         """Draw the next slots into `block`."""
+        self._fill_channels(block)
+        _store(self.traffic, "arrivals", self.traffic.draw(len(block.arrivals)), block.arrivals)
+
+    def redraw(self, block: Block, t: int, rng: np.random.Generator) -> None:
+        """Replace the arrivals from slot `t` of the block on, and the channels after it."""
+        for stream, fresh in zip(self._streams, _streams(rng), strict=True):
+            stream.bit_generator.state = fresh.bit_generator.state
+        arrivals, rest = block.arrivals[t:], Block(*(array[t + 1 :] for array in block))
+        self.traffic.rewind(len(arrivals))
+        _store(self.traffic, "arrivals", self.traffic.draw(len(arrivals)), arrivals)
+        self.channel.rewind(len(rest.arrivals))
+        if len(rest.arrivals):
+            if self._estimator is not None:
+                self._estimator.rewind(len(rest.arrivals))
+            self._fill_channels(rest)
+
+    def _fill_channels(self, block: Block) -> None:
         slots, users = block.arrivals.shape
         targets = block.channels[:, :users], block.channels[:, users:], block.mbs_interference
         names = "channels", "mue_channels", "mbs_interference"
         for name, drawn, target in zip(names, self.channel.draw(slots), targets, strict=True):
             _store(self.channel, name, drawn, target)
-        _store(self.traffic, "arrivals", self.traffic.draw(slots), block.arrivals)
         if self._estimator is not None:
             block.estimates[:] = self._estimator.estimate(block.channels)
 
@@ -109,8 +126,9 @@ def _store(model: object, name: str, drawn: np.ndarray, target: np.ndarray) -> N
     target[...] = drawn
 
 
-def _stream(seed: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64(seed))  # NumPy's fastest generator
+def _streams(rng: np.random.Generator) -> list[np.random.Generator]:
+    seeds = rng.integers(2**63, size=3).tolist()
+    return [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]  # NumPy's fastest
 
 
 def _is_estimated(scenario: Scenario) -> bool:

@@ -40,6 +40,7 @@ class Results(NamedTuple):
     delivered_ee: Annotated[np.ndarray, Field()]
     ee_ratio: Annotated[np.ndarray, Field(unit="bit/Hz/J")]
     queue_term: Annotated[np.ndarray, Field()]
+    cost: Annotated[np.ndarray, Field()]
     repaired_power: Annotated[
         np.ndarray, Field(flag="peak power repaired", gauge=("power", "max_power"))
     ]

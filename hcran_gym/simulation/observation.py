@@ -118,13 +118,13 @@ def encode(
     unit: Scales,
     channels: np.ndarray,
     mbs_interference: np.ndarray,
-    t: int,
+    clock: np.ndarray,
     backlog: np.ndarray,
     virtual_queue: np.ndarray,
     factors: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Write slot `t` of the channels, the noise and the queues into `out`.
+    """Write the current slot of the channels, the noise and the queues into `out`.
 
     `channels` holds real and imaginary parts, (B, T, 2 (K + M) D). `factors` is scratch with an
     entry for each link, so that the roots have a loop of their own, which runs as SIMD.
@@ -132,6 +132,7 @@ def encode(
     users, rrhs = backlog.shape[1], virtual_queue.shape[1]
     root_gain = math.sqrt(unit.gain)
     for b in range(len(out)):
+        t = clock[b] % channels.shape[1]
         parts = channels[b, t]
         for link in range(len(factors)):
             squared = 0.0

@@ -28,7 +28,8 @@ def score(c: Constants, before: State, b: int, out: Results) -> None:
         drift -= before.virtual_queue[b, n] * (out.power[b, n] - c.average_power[n])
         waiting += out.virtual_queue[b, n] / rrhs
         spent += out.power[b, n]
-    queue_term = -c.backlog_weight * waiting - c.drop_price * lost
+    out.cost[b] = c.backlog_weight * waiting + c.drop_price * lost
+    queue_term = -out.cost[b]
     if c.reward == _DRIFT:
         queue_term = drift / c.V
     elif c.reward == _EE:

@@ -1,7 +1,7 @@
-"""A batch of networks that move in step. The single environment is a batch of one."""
+"""A batch of networks. The single environment is a batch of one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ NAN_ACTION = "the action holds NaN; the environment is as it was"
 
 
 class Simulator:
-    """Owns the queues and the clock, and feeds the physics its draws a block at a time."""
+    """Owns the queues and the clocks, and feeds the physics its draws a block at a time."""
 
     def __init__(self, scenario: Scenario, num_envs: int) -> None:
         most = MAX_BATCH_BYTES // bytes_per_env(scenario)
@@ -33,8 +33,8 @@ class Simulator:
         self.state = empty_state(scenario, self.num_envs)
         self.results = empty_results(scenario, self.num_envs)
         """Those of the last slot. Each step writes over them."""
-        self.episodes: list[Episode] = []
-        self.slot = 0
+        self.episodes: dict[int, Episode] = {}
+        """Those that can be played, by environment."""
         self._constants, self._scales = constants(scenario), observation.scales(scenario)
         self._block = empty_blocks(scenario, self.num_envs)
         self._length = self._block.arrivals.shape[1]
@@ -42,38 +42,48 @@ class Simulator:
         self._factors = np.empty(math.prod(self._block.channels.shape[2:4]))
         self._observation_shape = self.num_envs, observation.observation_size(scenario)
 
-    def reset(self, generators: Sequence[np.random.Generator]) -> np.ndarray:
-        """Start an episode in each environment, with empty queues, and return the observations."""
-        episodes = [Episode(self.scenario, rng) for rng in generators]  # A user's model may fail.
-        self.slot = 0
-        for array in self.state + self.results:
-            array.fill(0)
+    def reset(self, generators: Mapping[int, np.random.Generator]) -> np.ndarray:
+        """Start an episode in each environment named, and return all the observations."""
+        episodes = {b: Episode(self.scenario, rng) for b, rng in generators.items()}  # It may fail.
+        chosen = [*episodes]
+        for array in self.state[:-1] + self.results:
+            array[chosen] = 0
         self._refill(episodes)
         return self._observe()
 
     def step(self, actions: np.ndarray) -> np.ndarray:
         """Play one slot with actions from `read_action`, and return the observations."""
-        block = self._block
-        if not step(
+        block, state = self._block, self.state
+        channels = block.channels.reshape(self._flat_shape)
+        spent = step(
             self._constants,
-            self.state,
+            state,
             actions,
-            block.channels.reshape(self._flat_shape),
+            channels,
             block.mbs_interference,
             block.arrivals,
-            self.slot % self._length,
             self.results,
-        ):
+        )
+        if spent < 0:
             raise ValueError(NAN_ACTION)
-        self.slot += 1
-        if self.slot % self._length == 0:
-            self._refill(self.episodes)
+        if spent:
+            due = np.flatnonzero((state.clock % self._length == 0) & ~state.resting)
+            self._refill({b: self.episodes[b] for b in due.tolist()})
         return self._observe()
+
+    def redraw(self, generators: Mapping[int, np.random.Generator]) -> None:
+        """Draw anew whatever these environments have not yet shown."""
+        self.require_reset("redraw")
+        for b, rng in generators.items():
+            self.episodes[b].redraw(self._block.of(b), self.state.clock.item(b) % self._length, rng)
+
+    def require_reset(self, call: str) -> None:
+        if len(self.episodes) < self.num_envs:
+            raise ResetNeeded(f"call reset() before {call}()")
 
     def read_action(self, action: Any, shape: tuple[int, ...]) -> np.ndarray:
         """Check that a step may be taken with `action`, and return it as float32, (B, -1)."""
-        if not self.episodes:
-            raise ResetNeeded("call reset() before step()")
+        self.require_reset("step")
         try:
             array = np.asarray(action)
         except ValueError:
@@ -87,11 +97,11 @@ class Simulator:
             array = np.clip(array, -1.0, 1.0).astype(np.float32, order="C")
         return array.reshape(self.num_envs, -1)
 
-    def _refill(self, episodes: list[Episode]) -> None:
-        self.episodes = []  # If a user's model fails, no half-drawn block can be played.
-        for index, episode in enumerate(episodes):
-            episode.fill(self._block.of(index))
-        self.episodes = episodes
+    def _refill(self, episodes: dict[int, Episode]) -> None:
+        for b, episode in episodes.items():
+            self.episodes.pop(b, None)  # If a user's model fails, no half-drawn block is played.
+            episode.fill(self._block.of(b))
+            self.episodes[b] = episode
 
     def _observe(self) -> np.ndarray:
         out = np.empty(self._observation_shape, np.float32)
@@ -99,7 +109,7 @@ class Simulator:
             self._scales,
             self._block.estimates.reshape(self.num_envs, self._length, -1).view(np.float32),
             self._block.mbs_interference,
-            self.slot % self._length,
+            self.state.clock,
             self.state.backlog,
             self.state.virtual_queue,
             self._factors,

@@ -26,10 +26,14 @@ class Constants(NamedTuple):
 
 
 class State(NamedTuple):
+    """Of a batch. All zeros is the start of an episode."""
+
+    clock: np.ndarray  # (B,): the slots played
+    resting: np.ndarray  # (B,): which environments sit this step out
     backlog: np.ndarray  # Q, (B, K)
     virtual_queue: np.ndarray  # H, (B, N)
     links: np.ndarray  # (B, K, N): which links the last action used
-    beams: np.ndarray  # (K, D) scratch
+    beams: np.ndarray  # (K, D) scratch, which must come last
 
 
 def constants(scenario: Scenario) -> Constants:
@@ -44,6 +48,8 @@ def constants(scenario: Scenario) -> Constants:
 def empty_state(scenario: Scenario, batch: int) -> State:
     users, rrhs, antennas = scenario.beam_shape
     return State(
+        np.zeros(batch, np.int64),
+        np.zeros(batch, bool),
         np.zeros((batch, users)),
         np.zeros((batch, rrhs)),
         np.zeros((batch, users, rrhs), bool),

@@ -21,21 +21,24 @@ def step(
     channels: np.ndarray,
     mbs_interference: np.ndarray,
     arrivals: np.ndarray,
-    t: int,
     out: Results,
-) -> bool:
-    """Play slot `t` of the block. Return False, with nothing changed, if an action holds NaN.
+) -> int:
+    """Play a slot, and return how many environments have used up their block of draws.
 
+    Return -1, with nothing changed, if an action holds NaN.
     `actions` is (B, 2 K N L), `channels` (B, T, K + M, D), and the other two (B, T, K).
     """
     invalid = False
     for b in range(len(actions)):
         for i in range(actions.shape[1]):
-            invalid |= math.isnan(actions[b, i])
+            invalid |= math.isnan(actions[b, i]) & ~state.resting[b]
     if invalid:
-        return False
-    asked = actions.view(np.complex64)
+        return -1
+    asked, length, spent = actions.view(np.complex64), arrivals.shape[1], 0
     for b in range(len(actions)):
+        if state.resting[b]:
+            continue
+        t = state.clock[b] % length
         h = channels[b, t]
         limit_power(c, state, asked, b, out)
         backoff = limit_interference(c, state, h, b, out)
@@ -52,4 +55,6 @@ def step(
         move_queues(c, state, b, out)
         score(c, state, b, out)
         keep_queues(state, b, out)
-    return True
+        state.clock[b] += 1
+        spent += t + 1 == length
+    return spent

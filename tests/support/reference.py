@@ -75,6 +75,7 @@ def slot(scenario, action, channels, mue_channels, noise, backlog, virtual_queue
         "ee": ee,
         "ee_ratio": served.sum() / power.sum() if power.any() else 0.0,
         "queue_term": queue_term,
+        "cost": costs,
         "repaired_power": bool((peak < 0.9999).any()),
         "repaired_interference": bool((leak < 0.9999).any()),
         "repaired_fronthaul": bool((fronthaul < 0.9999).any()),

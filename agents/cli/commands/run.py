@@ -26,6 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--V", type=float, help="EE-delay trade-off; default: the scenario's V")
     parser.add_argument("--solver", help="cvxpy, wmmse or search")
+    parser.add_argument(
+        "--vec-normalize", metavar="FILE", help="the statistics that an SB3 .zip was trained behind"
+    )
     add_scenario_options(parser)
     add_episode_options(parser, episodes=10, warmup="0")
     parser.add_argument(
@@ -56,7 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
     _check_outputs(arguments, scenario._inputs())
     for line in traces_read(scenario) if arguments.json != "-" else ():
         say(line)
-    given = {"V": arguments.V, "solver": arguments.solver}
+    given = {"V": arguments.V, "solver": arguments.solver, "vec_normalize": arguments.vec_normalize}
     options = {option: value for option, value in given.items() if value is not None}
     policy = load_policy(name, scenario, **options)
     options |= {option: getattr(policy, option) for option in given if hasattr(policy, option)}
@@ -93,7 +96,7 @@ def _check_outputs(arguments: argparse.Namespace, inputs: list[str]) -> None:
     if arguments.json in BUILT_IN or str(arguments.json).endswith(".zip"):
         raise ValueError(f"name the policy before --json: hcran run {arguments.json} --json")
     outputs = [file for file in (arguments.json, arguments.plot) if file not in (None, "-")]
-    check_outputs(outputs, [*inputs, *files_of(arguments.policy)])
+    check_outputs(outputs, [*inputs, *files_of(arguments.policy), arguments.vec_normalize or "."])
     if arguments.plot:
         from ...reporting.style import check_format
 

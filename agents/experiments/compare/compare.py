@@ -9,7 +9,8 @@ from hcran_gym.core import checks
 from ...evaluation.evaluate import checked_seeds, checked_warmup, play
 from ...evaluation.feasibility import FEASIBLE
 from ...evaluation.result import Evaluation
-from ...evaluation.unwrapping import resolve
+from ...evaluation.unwrapping import layers_of, resolve
+from ...evaluation.wrapped import may_limit
 from ...policies.registry import BUILT_IN, files_of
 from ...reporting.estimate import estimate
 from .curve import Curve, best_v, ee_gap, next_v
@@ -57,6 +58,10 @@ def compare(
     warmup = checked_warmup(warmup, scenario)
     # Everything is loaded first and the caller's policies run first, so that mistakes show at once.
     own, notes = own_jobs(policies, setup), list[str]()
+    if setup.wrapped is not None and any(map(may_limit, layers_of(setup.wrapped)[:-1])):
+        notes.append(
+            "Only the objects that you passed played under your wrappers and their limits."
+        )
     grid = _checked_grid(BUILT_IN[REFERENCE].compared_at if V is None else V)
     jobs = own + named_jobs(REFERENCE, grid, scenario)
     if built_in:

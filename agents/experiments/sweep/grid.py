@@ -8,14 +8,16 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 
 from hcran_gym import Scenario, load_scenario
 from hcran_gym.core import checks
+from hcran_gym.core.fingerprint import fingerprint
 from hcran_gym.scenario.catalog import ScenarioLike
 
 from ...execution.jobs import Recipe, is_policy
-from ...execution.store import describe, digest, fingerprint
+from ...execution.store import digest
 from ...policies.base import Policy
 from ...policies.learned.records import AGENT, WEIGHTS, locate
 from ...policies.registry import BUILT_IN, options_of
@@ -90,7 +92,7 @@ def expand(
                 columns[name] = _label(value if _is_plain(value) else given, place)
             columns.setdefault("V", point.V)
             # A value given twice would count its seeds twice, and narrow the intervals.
-            key = digest([columns.get("scenario"), describe(point)])
+            key = digest([columns.get("scenario"), point.to_dict()])
             settings.setdefault(key, GridPoint(columns, point))
     return list(settings.values())
 
@@ -127,7 +129,12 @@ def recipe_for(policy: Any) -> Recipe:
             "function that makes a policy from an environment"
         )
     if is_policy(policy) or callable(policy):
-        return Recipe(fingerprint(policy), policy)
+        try:
+            cloudpickle.dumps(policy)
+        except Exception as error:  # An object's own pickling may raise anything.
+            raise ValueError(f"cannot send {policy!r} to a worker process: {error}") from None
+        identity, modules = fingerprint(policy)
+        return Recipe(identity, policy, modules=modules)
     if not isinstance(policy, str | os.PathLike):
         raise ValueError(f"expected a policy's name, path or class, not {policy!r}")
     options_of(policy)  # Refuses an unknown name.

@@ -1,6 +1,5 @@
 """The training runs of a sweep: one for each algorithm, point of the grid and training seed."""
 
-import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,11 +7,13 @@ from typing import Any, NamedTuple
 
 from hcran_gym import Scenario
 from hcran_gym.core import checks
+from hcran_gym.core.fingerprint import fingerprint
 
 from ...execution import jobs
 from ...execution.cells import Progress
+from ...execution.proof import Job
 from ...execution.runner import Runner
-from ...execution.store import CellStore, code_version, describe, digest
+from ...execution.store import CellStore, code_version, digest
 from ...execution.worker import Failure
 from ...policies.learned.records import AGENT, WEIGHTS
 from ...training.config import settle
@@ -32,8 +33,13 @@ def plan_run(
     """The folder is named by the settings, so changed settings never resume an old run."""
     for name in options:
         checks.choice("training option", name, OPTIONS)
-    settled = dataclasses.asdict(settle(algorithm, seed=seed, **options))
-    settings = {"code": code_version(), "training": settled, "scenario": describe(scenario)}
+    settled = settle(algorithm, seed=seed, **options).plain()
+    settings: dict[str, Any] = {
+        "code": code_version(),
+        "training": settled,
+        "scenario": scenario.to_dict(),
+    }
+    settings["modules"] = fingerprint([scenario, options]).modules
     folder = parent.absolute() / f"{algorithm}-seed{seed}-{digest(settings)[:12]}"
     given = {"algorithm": algorithm, "seed": seed, "scenario": scenario}
     return Run(folder, settings, given | dict(options))
@@ -47,7 +53,10 @@ def train_all(
     pending = [run for run in distinct if not _is_finished(run, store)]
     for run in pending:
         run.folder.parent.mkdir(exist_ok=True)
-    work = [functools.partial(jobs.learn, code_version(), r.folder, r.options) for r in pending]
+    work = [
+        Job(functools.partial(jobs.learn, run.folder, run.options), run.settings["modules"])
+        for run in pending
+    ]
     failures, done = {}, len(runs) - len(pending)
     progress(done, len(runs))
     for number, outcome in runner.run(work):

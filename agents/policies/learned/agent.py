@@ -1,7 +1,6 @@
 """Trained agents as policies for `HCRAN-v0`. Only an SB3 .zip needs torch."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +13,10 @@ from hcran_gym.interfaces.base import Interface
 from hcran_gym.interfaces.structured import StructuredInterface
 from hcran_gym.simulation.observation import observation_size
 
-from ..base import Policy, scenario_of
-from .extra import needs_rl_extra
+from ..base import Policy, scenario_of, translator
 from .network import Network
 from .records import ACTIONS, AGENT, WEIGHTS, locate, read_record
-
-Actor = Callable[[np.ndarray, Any, Any], tuple[np.ndarray, Any]]
+from .sb3_zip import Actor, read_zip
 
 PLAY_SOLVER = "search"  # of the weights action, which trains on the cheaper "wmmse"
 _SHAPE = {
@@ -60,13 +57,18 @@ class Agent(Policy):
         )
 
 
-def load_agent(name_or_path: str | os.PathLike[str], env: Any) -> Agent:
+def load_agent(name_or_path: str | os.PathLike[str], env: Any, vec_normalize: Any = None) -> Agent:
     """A shipped agent, a run's best checkpoint or an SB3 .zip, on the scenario of `env`.
 
     A .zip is unpickled, which can run code. The other two are plain arrays and JSON.
     """
     scenario, name, path = scenario_of(env), os.fspath(name_or_path), locate(name_or_path)
-    agent = _from_folder(name, path, scenario) if path.is_dir() else _from_zip(path, scenario)
+    agent = (
+        _from_folder(name, path, scenario)
+        if path.is_dir()
+        else _from_zip(path, scenario, vec_normalize)
+    )
+    agent._behind = translator(env) if agent._plays_beneath else ""
     given = getattr(getattr(env, "unwrapped", env), "interface", None)
     size = (observation_size(scenario),)
     if isinstance(given, StructuredInterface) and given.observation_space.shape == size:
@@ -74,6 +76,8 @@ def load_agent(name_or_path: str | os.PathLike[str], env: Any) -> Agent:
             "in this scenario an agent cannot tell observations of HCRANStructured-v0 from those "
             "of HCRAN-v0; load it for gym.make('HCRAN-v0'), which is the same network"
         )
+    if isinstance(given, StructuredInterface) and isinstance(agent.interface, StructuredInterface):
+        agent.observation_space, agent.action_space = given.observation_space, given.action_space
     return agent
 
 
@@ -114,24 +118,14 @@ def _from_folder(name: str, folder: Path, scenario: Scenario) -> Agent:
     return from_network(interface, network)
 
 
-def _from_zip(path: Path, scenario: Scenario) -> Agent:
-    with needs_rl_extra():
-        from stable_baselines3.common.save_util import load_from_zip_file
-
-    try:
-        data: Any
-        data, parameters, _ = load_from_zip_file(path, device="cpu")
-        spaces = data["observation_space"], data["action_space"]
-        # Only the policy is built, so the algorithm that trained it does not matter.
-        options = data["policy_kwargs"] | ({"use_sde": True} if data.get("use_sde") else {})
-        policy = data["policy_class"](*spaces, lambda _: 0.0, **options)
-        policy.load_state_dict(parameters["policy"])
-    except Exception as error:  # Unpickling can raise anything.
-        raise ValueError(f"cannot read {path} as a saved SB3 model: {error}") from None
+def _from_zip(path: Path, scenario: Scenario, vec_normalize: Any) -> Agent:
+    actor, spaces = read_zip(path, vec_normalize)
     for action in ACTIONS:
         interface = make_interface(action, scenario, PLAY_SOLVER, scenario.V)
         if spaces == (interface.observation_space, interface.action_space):
-            return Agent(interface, lambda *given: policy.predict(*given, deterministic=True))
+            agent = Agent(interface, actor)
+            agent._plays_beneath = False  # It may have been trained behind those very wrappers.
+            return agent
     raise ValueError(
         f"{path} was trained for another shape, or behind wrappers: its observation {spaces[0]} "
         f"and action {spaces[1]} fit neither HCRAN-v0 nor HCRANStructured-v0 with "

@@ -53,8 +53,7 @@ class Options:
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> "Options":
-        for name in given:
-            checks.choice("solver setting", name, cls.__dataclass_fields__)
+        checks.keywords("solver setting", given, cls.__dataclass_fields__)
         return cls(**given)
 
 

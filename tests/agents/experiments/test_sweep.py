@@ -12,6 +12,7 @@ from hcran_agents import evaluate, load_policy, sweep
 from hcran_agents.cli import main
 from hcran_agents.execution import jobs
 from hcran_agents.execution.cells import Point
+from hcran_agents.execution.proof import Job
 from hcran_agents.execution.store import CellStore, digest
 from hcran_agents.experiments.sweep.grid import expand, read_policies, recipe_for
 from hcran_agents.experiments.sweep.sweep import FailedCells
@@ -130,8 +131,10 @@ def test_editing_the_module_of_a_users_policy_changes_its_key(tmp_path, monkeypa
 
 
 def test_a_worker_with_other_code_refuses_the_job():
+    job = Job(print, {})
+    job._code = "0.0.1"
     with pytest.raises(RuntimeError, match=r"the sweep runs hcran-gym 0\.0\.1, but this worker"):
-        jobs.play("0.0.1", recipe_for("mf"), Scenario(), 0, 0, range(1))
+        job()
 
 
 def test_a_cell_of_a_newer_format_is_refused(tmp_path):
@@ -171,7 +174,7 @@ def test_overload_is_flagged_for_each_seed():
     scenario = load_scenario("ideal", horizon=400)
     for rate, unstable in ((2, False), (30, True)):
         loaded = scenario.replace(arrival_rate=rate)
-        cells = jobs.play(jobs.code_version(), recipe_for("rzf"), loaded, 0, 0, range(2))
+        cells = jobs.play(recipe_for("rzf"), loaded, 0, 0, range(2))
         assert [cell["unstable"] for cell in cells] == [unstable] * 2
 
 

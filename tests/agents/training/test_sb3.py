@@ -9,6 +9,7 @@ from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecNormalize
 
 from hcran_agents import load_policy, make_sb3_env
+from hcran_gym import load_scenario
 
 IDS = ["HCRAN-v0", "HCRANStructured-v0"]
 
@@ -88,3 +89,28 @@ def test_sb3s_evaluation_runs_a_shipped_agent_without_a_warning():
         warnings.simplefilter("error")
         mean, _ = evaluate_policy(load_policy("ppo", env), env, 4)
     assert -0.4 < mean / 200 < -0.2
+
+
+def test_a_curriculum_takes_effect_whole_at_the_next_episode():
+    env = make_sb3_env("HCRAN-v0", 2, seed=0, horizon=2, arrival_rate=5)
+    env.reset()
+    env.set_attr("scenario", load_scenario(horizon=3, arrival_rate=0))
+    steps = [env.step(np.zeros((2, 32))) for _ in range(5)]
+    assert [done[0] for _, _, done, _ in steps] == [False, True, False, False, True]
+    assert [infos[0]["arrivals"].any() for *_, infos in steps] == [True] * 2 + [False] * 3
+    assert env.get_attr("action_space") == [env.action_space] * 2
+
+
+def test_a_model_trained_behind_vec_normalize_uses_its_statistics_or_warns(tmp_path, recwarn):
+    env = VecNormalize(make_sb3_env("HCRAN-v0", 2))
+    model = PPO("MlpPolicy", env, n_steps=32, seed=0).learn(64)
+    model.save(tmp_path / "model.zip"), env.save(tmp_path / "statistics.pkl")
+    with pytest.warns(UserWarning, match="VecNormalize"):
+        load_policy(tmp_path / "model.zip", load_scenario())
+    recwarn.clear()
+    seen = env.get_original_obs()
+    for given in env, tmp_path / "statistics.pkl":
+        policy = load_policy(tmp_path / "model.zip", load_scenario(), vec_normalize=given)
+        expected = model.predict(env.normalize_obs(seen), deterministic=True)[0]
+        np.testing.assert_array_equal(policy.predict(seen)[0], expected)
+    assert not recwarn.list

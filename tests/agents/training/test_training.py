@@ -1,12 +1,15 @@
 import copy
 import json
+import random
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from stable_baselines3 import PPO, SAC, TD3
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -140,7 +143,7 @@ def test_a_killed_command_resumes_from_its_checkpoint(tmp_path, capsys):
     assert curve_steps(out) == list(range(0, goal + 1, 64))
     assert "kept:" in capsys.readouterr().out
     names = "agent.json agent.npz best.zip curve.json curve.png last.zip run.json tensorboard"
-    assert sorted(path.name for path in out.iterdir()) == names.split()
+    assert sorted(path.name for path in out.glob("[!.]*")) == names.split()
     assert {"torch", "stable-baselines3", "numpy"} < read(out, "run.json")["versions"].keys()
     logs = EventAccumulator(str(out / "tensorboard")).Reload()
     assert logs.Scalars("eval/return")[-1].step == goal
@@ -193,12 +196,45 @@ def test_files_lost_to_a_kill_just_after_the_checkpoint_are_made_again(
 )
 def test_a_bad_command_says_why_and_changes_nothing(finished, monkeypatch, capsys, words, message):
     monkeypatch.chdir(finished.parent)
-    before = {path: path.stat().st_mtime_ns for path in finished.parent.rglob("*")}
+    before = {path: path.stat().st_mtime_ns for path in finished.parent.rglob("[!.]*")}
     assert main(["train", "--out", finished.name, *words.split()]) == 1
     assert message in capsys.readouterr().err
-    assert {path: path.stat().st_mtime_ns for path in finished.parent.rglob("*")} == before
+    assert {path: path.stat().st_mtime_ns for path in finished.parent.rglob("[!.]*")} == before
 
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     return tiny(tmp_path_factory.mktemp("runs") / "run", steps=32)
+
+
+def draws():
+    return random.random(), np.random.random(), torch.rand(1).item()
+
+
+def test_the_callers_generators_go_on_as_if_nothing_had_been_trained(tmp_path):
+    random.seed(1), np.random.seed(1), torch.manual_seed(1)
+    expected, seen = [draws() for _ in range(9)], []
+    random.seed(1), np.random.seed(1), torch.manual_seed(1)
+    tiny(tmp_path, on_evaluation=lambda point: seen.append(draws()))
+    load_policy(tmp_path / "best.zip", load_scenario())
+    assert [*seen, draws()] == expected[: len(seen) + 1]
+
+
+def test_equal_seeds_give_equal_weights_in_threads(tmp_path):
+    with ThreadPoolExecutor(2) as pool:
+        folders = list(pool.map(tiny, [tmp_path / "a", tmp_path / "b"]))
+    first, second = (
+        PPO.load(folder / "last.zip").policy.parameters_to_vector() for folder in folders
+    )
+    np.testing.assert_array_equal(first, second)
+
+
+def test_any_keyword_of_the_algorithm_is_passed_on(tmp_path):
+    ppo = PPO.load(
+        tiny(tmp_path / "ppo", clip_range=lambda left: 0.125, target_kl=0.5) / "last.zip"
+    )
+    assert (ppo.clip_range(1), ppo.target_kl) == (0.125, 0.5)
+    assert TD3.load(tiny(tmp_path / "td3", "td3", tau=0.25) / "last.zip").tau == 0.25
+    train(tmp_path / "ppo", resume=True)
+    with pytest.raises(TypeError, match="unexpected keyword argument 'tau'"):
+        tiny(tmp_path / "other", tau=0.25)

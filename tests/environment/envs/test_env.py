@@ -77,7 +77,11 @@ def test_a_bad_action_is_refused_and_changes_nothing(name, spoil, message):
 @pytest.mark.parametrize(
     ("arguments", "error", "message"),
     [
-        ({"options": {"horizon": 5}}, ValueError, "horizon; pass settings to gym.make"),
+        (
+            {"options": {"horizon": 5}},
+            ValueError,
+            "cannot change horizon; pass settings to gym.make",
+        ),
         ({"seed": -1}, gym.error.Error, "Seed"),
     ],
 )

@@ -61,7 +61,9 @@ def test_entry_points_are_strings_and_the_horizon_is_the_only_limit(name):
 @pytest.mark.parametrize("name", IDS)
 def test_a_step_returns_python_scalars_and_finite_values_of_fixed_types(name):
     env = gym.make(name, horizon=3)
-    assert env.reset(seed=0, options={})[1] == {}
+    info = env.reset(seed=0, options={"a client's own": 1})[1]
+    assert info.keys() == env.step(env.action_space.sample())[4].keys()
+    assert not any(np.any(value) for value in info.values())
     actions = random_actions(env, 3)
     actions[1] = 0 if name == "HCRAN-v0" else -1  # No power: the ratio EE must not be NaN.
     kinds = []

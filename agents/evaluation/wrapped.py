@@ -1,0 +1,115 @@
+"""Playing one episode through a caller's wrappers."""
+
+import copy
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+from unittest import mock
+
+import gymnasium as gym
+
+from hcran_gym.interfaces.base import Interface
+
+from .predictor import Predictor
+from .recorder import Recorder
+from .unwrapping import layers_of, library_name
+
+# The library wrappers that do more to an action than write it in another form.
+_ACTING = {"TransformAction", "StickyAction"}
+
+
+def play_wrapped(predictor: Predictor, outer: Any, seed: int, record: Recorder) -> Iterator[None]:
+    """Slots are measured under the wrappers, which may skip them; the return is the wrappers'."""
+    with _frozen_copy(outer) as env, ExitStack() as patches:
+        core: Any = env.unwrapped
+        step, total = core.step, 0.0
+
+        def measured(action: Any) -> Any:
+            result = step(action)
+            if record.slots < record.scenario.horizon:
+                record.add(result[1], result[4])
+            return result
+
+        patches.enter_context(mock.patch.object(core, "step", measured))
+        idle = None
+        if getattr(predictor.policy, "_plays_beneath", False):
+            door, idle = (
+                _door(predictor.policy, layers_of(env)),
+                copy.deepcopy(env.action_space).sample(),
+            )
+            enter, shape = door.step, core.action_space.shape
+
+            def own(_: Any) -> Any:
+                return enter(predictor.one(core.interface.observe(core._raw)[0].copy(), shape))
+
+            patches.enter_context(mock.patch.object(door, "step", own))
+        observation, _ = env.reset(seed=seed)
+        while True:
+            action = predictor.one(observation, env.action_space.shape) if idle is None else idle
+            observation, reward, terminated, truncated, _ = env.step(action)
+            total += float(reward) if record.slots > record.warmup else 0.0
+            yield None
+            if terminated or truncated or record.slots >= record.scenario.horizon:
+                break
+    record.wrapped_return = total
+
+
+def _door(policy: Any, layers: list[Any]) -> Any:
+    """The outermost layer that takes the environment's own action, so that every limit applies."""
+    *wrappers, door = layers
+    own = type(door.interface)
+    if own is not Interface and own is not type(getattr(policy, "interface", None)):
+        raise ValueError("this policy puts out beamformers; wrap HCRAN-v0 to evaluate it")
+    while wrappers and not _recodes(wrappers[-1]):
+        door = wrappers.pop()
+    for wrapper in wrappers:
+        if may_limit(wrapper):
+            raise ValueError(
+                f"a built-in policy cannot play under {type(wrapper).__name__}: it takes actions "
+                "in another form than HCRAN-v0, and may limit them. Put each limit beneath "
+                "whatever changes the action space"
+            )
+    return door
+
+
+def _recodes(wrapper: Any) -> bool:
+    changed = wrapper.action_space != wrapper.env.action_space
+    return _converts_arrays(wrapper) or (changed and library_name(wrapper) != "ClipAction")
+
+
+def may_limit(wrapper: Any) -> bool:
+    if name := library_name(wrapper):
+        return name in _ACTING
+    passive = (gym.Wrapper, gym.ObservationWrapper, gym.RewardWrapper)
+    return type(wrapper).step not in [kind.step for kind in passive]
+
+
+def _converts_arrays(wrapper: Any) -> bool:
+    return hasattr(wrapper, "_target_xp")
+
+
+@contextmanager
+def _frozen_copy(outer: Any) -> Iterator[gym.Env]:
+    """A copy whose running statistics stand still, so that an episode depends on its seed alone."""
+    if not isinstance(outer, gym.Env):
+        raise TypeError(
+            f"cannot evaluate through {type(outer).__name__}; pass a single environment, with "
+            "Gymnasium's wrappers if it needs any"
+        )
+    with ExitStack() as undo:
+        try:
+            memo: dict[int, Any] = {}
+            for layer in filter(_converts_arrays, reversed(layers_of(outer))):
+                twin = memo[id(layer)] = object.__new__(
+                    type(layer)
+                )  # Its own copy loses its spaces.
+                vars(twin).update(vars(layer), env=copy.deepcopy(layer.env, memo))
+            outer = copy.deepcopy(outer, memo)
+            undo.callback(outer.close)
+        except Exception:  # A wrapper holds something like an open file, so it is played itself.
+            pass
+        for layer in layers_of(outer):
+            if getattr(layer, "update_running_mean", False):
+                layer.update_running_mean = False
+                undo.callback(setattr, layer, "update_running_mean", True)
+        yield outer
