@@ -6,7 +6,7 @@ from hcran_agents import SlotProblem
 
 
 def hard_problem(seed: int) -> SlotProblem:
-    """Gains over 120 dB, zero weights, prices and channels, twins, and crowded antennas."""
+    """Gains over 120 dB, zero weights, prices and channels, twins, masks and cluster limits."""
     rng = np.random.default_rng(seed)
     users, rrhs, antennas, mues = rng.integers([1, 1, 1, 0], [7, 4, 4, 4])
     shape = users + mues, rrhs, antennas
@@ -35,6 +35,8 @@ def hard_problem(seed: int) -> SlotProblem:
         fronthaul_capacity=sometimes(sometimes(rng.uniform(0.1, 30, rrhs), 0, 0.1), np.inf, 0.6),
         rate_weights=weights,
         power_prices=sometimes(10 ** rng.uniform(-2, 4, rrhs), 0, 0.5),
+        links=sometimes(np.ones((users, rrhs)), 0, 0.4),
+        max_cluster_size=[None, None, 1, 2][rng.integers(4)],
     )
 
 
@@ -49,6 +51,8 @@ def audit(problem: SlotProblem, beams: np.ndarray) -> tuple[float, float]:
         links.sum(axis=0) / problem.max_power,
         leaks / problem.interference_limit,
         rates @ (links > 0) / np.maximum(problem.fronthaul_capacity, 1e-300),
+        (links > 0).sum(axis=1) / (problem.max_cluster_size or np.inf),
+        np.where(links[~problem.links] > 0, np.inf, 0),
     ]
     value = problem.rate_weights @ rates - problem.power_prices @ links.sum(axis=0)
     return float(value), float(np.concatenate(uses).max())

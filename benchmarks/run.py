@@ -20,6 +20,9 @@ def main() -> int:
         "vector": stepping.vector,
         "cvxpy": solving.against_cvxpy,
         "search": solving.search_and_threads,
+        "release": solving.against_the_release,
+        "adaptive": scaling.adaptive,
+        "first": scaling.first_compare,
         "training": stepping.training,
         "network": scaling.network,
         "horizon": scaling.horizon,
@@ -38,7 +41,7 @@ def main() -> int:
     missed = False
     for name in chosen:
         for figure in parts[name]():
-            value = f"{figure.value:,.0f}" if figure.value >= 100 else f"{figure.value:.3g}"
+            value = f"{figure.value:,.0f}" if figure.value >= 200 else f"{figure.value:.4g}"
             target = figure.target + (": MISSED" if figure.missed else "")
             measured = f"{value} {figure.unit}".strip()
             print(f"| {figure.what} | {measured} | {target} | {figure.detail} |", flush=True)

@@ -1,5 +1,6 @@
 """How time and memory grow with the network and the horizon, and the cost of starting."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -7,12 +8,14 @@ import tracemalloc
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 from solving import Slots
 from timing import Figure, duration, side_by_side
 
-from hcran_agents import LyapunovPolicy, evaluate
+from hcran_agents import LyapunovPolicy, evaluate, load_policy
 from hcran_gym import load_scenario
 
 NETWORKS = {
@@ -42,6 +45,49 @@ def network() -> Iterator[Figure]:
             )
             what = f"`wmmse` time on {name} / on 2 x 4, fronthaul {capacity:g}"
             yield Figure(what, wmmse / batch / smallest, "x", detail)
+
+
+def adaptive() -> Iterator[Figure]:
+    largest = load_scenario(**NETWORKS["32 x 64"][1], fronthaul_capacity=np.inf)
+    jobs = [
+        partial(evaluate, load_policy(n, largest), largest, 1) for n in ("adaptive", "lyapunov")
+    ]
+    Slots(1, after=1).job("search")()  # Compiles.
+    ours, theirs = side_by_side(*jobs, rounds=1, warm=False)
+    what, detail = "1,000 slots of 32 x 64", f"{duration(ours)} against {duration(theirs)}"
+    yield Figure(f"`adaptive` time / `lyapunov`'s, {what}", ours / theirs, "x", detail, at_most=1)
+    peaks = []
+    for rrhs in 16, 32:
+        envs = gym.make_vec(
+            "HCRAN-v0", 1, num_rrhs=rrhs, num_rues=2 * rrhs, fronthaul_capacity=np.inf
+        )
+        envs.reset(seed=0)
+        seen = envs.step(0 * envs.action_space.sample())[0]
+        with ThreadPoolExecutor(1) as pool:
+            job = partial(load_policy("adaptive", envs).predict, seen)
+            peaks.append(pool.submit(_peak_bytes, job).result())
+    detail = f"{peaks[1] / 1e6:.2g} MB against {peaks[0] / 1e6:.2g} MB; the channels grow 4 times"
+    yield Figure("its memory at 32 x 64 / at 16 x 32", peaks[1] / peaks[0], "x", detail, at_most=4)
+
+
+def first_compare() -> Iterator[Figure]:
+    """Needs HCRAN_RELEASE: the `hcran` command of an installed first release."""
+    if not (release := os.environ.get("HCRAN_RELEASE")):
+        return
+
+    def run(*command: str) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            free = {name: value for name, value in os.environ.items() if "THREADS" not in name}
+            env = free | {"NUMBA_CACHE_DIR": folder}
+            subprocess.run(command, cwd=folder, env=env, check=True, capture_output=True)
+
+    commands = Path(sys.executable).with_name("hcran"), release
+    jobs = (partial(run, str(command), "compare") for command in commands)
+    ours, theirs = side_by_side(*jobs, rounds=1, warm=False)
+    detail = f"{duration(ours)} against {duration(theirs)}"
+    yield Figure(
+        "the first `hcran compare` / the release's", ours / theirs, "x", detail, at_most=0.6
+    )
 
 
 def horizon() -> Iterator[Figure]:

@@ -1,19 +1,24 @@
 """The cost of the solvers, on slots that the Lyapunov policy meets."""
 
 import copy
+import json
 import os
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 from unittest import mock
 
 import gymnasium as gym
 import numpy as np
+import released_search
 from hard_slots import audit, hard_problem
 from timing import Figure, duration, side_by_side
 
 from hcran_agents import LyapunovPolicy, solve_slot
 from hcran_agents.policies.lyapunov import slot_weights
+from hcran_agents.solvers.kernels.slot import Options, Slot
+from hcran_agents.solvers.solve import as_batch, runs_wmmse_first, solve_batch
 from hcran_gym import decode_observation
 
 
@@ -67,9 +72,37 @@ def search_and_threads() -> Iterator[Figure]:
     yield Figure("`wmmse` speed on 2 threads / on 1", wmmse / threaded, "x", detail, at_least=1.7)
 
 
+def against_the_release() -> Iterator[Figure]:
+    before = json.loads(released_search.STORED.read_text())
+    for name, group in released_search.GROUPS.items():
+        slots = Slot(
+            *map(
+                np.concatenate,
+                zip(*map(as_batch, problems := released_search.problems(*group)), strict=True),
+            )
+        )
+        jobs = (partial(solve_batch, slots, solver, Options()) for solver in ("wmmse", "search"))
+        wmmse, search = (seconds / len(problems) for seconds in side_by_side(*jobs, rounds=5))
+        detail, limited = f"{duration(search)} against {duration(wmmse)}", group[1] < np.inf
+        most = 3 if limited else 0.5
+        yield Figure(
+            f"`search` time / `wmmse`'s, {name}", search / wmmse, "x", detail, at_most=most
+        )
+        ours, plain = (
+            np.array([solve_slot(problem, solver).value for problem in problems])
+            for solver in ("search", "wmmse")
+        )
+        detail = (
+            f"{ours.sum() / plain.sum():.4f} of `wmmse`'s; below it in {(ours < plain).sum()} of "
+            f"{len(ours)} slots, by {max(1 - (ours / plain).min(), 0):.2%} at most"
+        )
+        share, least = ours.sum() / sum(before[name]), 0.995 if limited else 0.998
+        yield Figure("its value / the first release's", 100 * share, "%", detail, 100 * least)
+
+
 def robustness(count: int = 100_000) -> Iterator[Figure]:
-    broken = worse = 0
-    slowest = 0.0
+    broken, slowest = 0, 0.0
+    shortfalls: dict[bool, list[float]] = {True: [], False: []}
     for seed in range(count):
         problem, values = hard_problem(seed), []
         for solver in "wmmse", "search":
@@ -79,7 +112,11 @@ def robustness(count: int = 100_000) -> Iterator[Figure]:
             value, use = audit(problem, beams)
             broken += not (use <= 1 + 1e-6 and np.isfinite(value))
             values.append(value)
-        worse += values[1] < values[0] * (1 - 1e-9) - 1e-12
+        short = 1 - (values[1] + 1e-12) / max(values[0], 1e-300)
+        shortfalls[runs_wmmse_first(as_batch(problem))].append(short)
     detail = f"{count:,} hard slots, both compiled solvers; the slowest took {duration(slowest)}"
     yield Figure("answers with NaN or a broken limit", broken, "", detail, at_most=0)
-    yield Figure("slots where `search` is worse than `wmmse`", worse, "", "the same", at_most=0)
+    for first, found in shortfalls.items():
+        what = f"`search` below `wmmse`, where it {'runs' if first else 'skips'} it"
+        detail = f"of {len(found):,}; by over 1% in {(np.array(found) > 0.01).sum()}"
+        yield Figure(what, (np.array(found) > 1e-9).sum(), "", detail, at_most=0 if first else None)

@@ -1,10 +1,28 @@
 """Progress bars and tables, the same in every command."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    Progress,
+    Task,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
+from rich.text import Text
+
+
+class _Label(TextColumn):
+    """Drawn by the bar's own thread, so it moves while the work waits for the compiler."""
+
+    def render(self, task: Task) -> Text:
+        jit = sys.modules.get("hcran_gym.core.jit")
+        names = [*jit.COMPILING.names] if jit else []
+        return Text(f"compiling {names[-1]} (first run only)" if names else task.description)
 
 
 @contextmanager
@@ -12,7 +30,7 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
     """Yield `update(done, total, label=None)`. The bar is drawn only on a terminal's stderr."""
     console = Console(stderr=True)
     with Progress(
-        TextColumn("{task.description}", markup=False),
+        _Label(""),
         BarColumn(),
         TaskProgressColumn(),
         TimeElapsedColumn(),

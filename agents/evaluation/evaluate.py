@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,7 @@ _PLANNED_FOR = (
     "average_power",
     "interference_limit",
     "fronthaul_capacity",
+    "max_cluster_size",
 )
 
 
@@ -81,23 +82,48 @@ def play(
     progress: Progress | None = None,
 ) -> Evaluation:
     """`evaluate`, behind its checks."""
+    return _play_over(policy, setup, seeds, 1, warmup, trace, progress)[0]
+
+
+def play_at(
+    policy: Any, grid: Sequence[float], setup: Setup, seeds: range, warmup: int, progress: Progress
+) -> list[Evaluation]:
+    """A built-in policy at several V, which is quicker as one batch. They must fit in one."""
+    policy = copy.copy(policy)
+    policy.V = np.repeat(grid, len(seeds))[:, None]
+    return _play_over(policy, setup, seeds, len(grid), warmup, False, progress)
+
+
+def batch_size(scenario: Scenario) -> int:
+    """The most episodes that are played at once."""
+    env_bytes = draws.bytes_per_env(scenario) + recorder.bytes_per_env(scenario)
+    return min(_BATCH, max(_BATCH_BYTES // env_bytes, 1))
+
+
+def _play_over(
+    policy: Any,
+    setup: Setup,
+    seeds: range,
+    times: int,
+    warmup: int,
+    trace: bool,
+    progress: Progress | None,
+) -> list[Evaluation]:
     if isinstance(policy, Policy) and policy._behind:
         policy = copy.copy(policy)
         policy._behind = ""  # Here it gets what it expects.
     predictor, scenario = Predictor(policy), setup.scenario
     interface = interface_for(policy, setup) if setup.wrapped is None else None
-    total = len(seeds) * scenario.horizon
+    total = times * len(seeds) * scenario.horizon
     if trace and total * recorder.bytes_per_slot(scenario) > MAX_TRACE_BYTES:
         raise ValueError(
             f"a trace of {total:,} slots needs more than the limit of {MAX_TRACE_BYTES // 2**30} "
             "GiB; use fewer episodes or a shorter horizon"
         )
-    env_bytes = draws.bytes_per_env(scenario) + recorder.bytes_per_env(scenario)
-    together = predictor.batched and interface is not None
-    size = min(_BATCH, max(_BATCH_BYTES // env_bytes, 1)) if together else 1
+    size = batch_size(scenario) if predictor.batched and interface is not None else 1
     parts = []
     for first in range(0, len(seeds), size):
-        batch = seeds[first : first + size]
+        batch = [*seeds[first : first + size]] * times
         record = Recorder(scenario, len(batch), warmup, trace)
         predictor.start(len(batch))
         if interface is None:
@@ -112,17 +138,23 @@ def play(
     if progress:
         progress(total, total)
     metrics, seen, traces = map(_join, zip(*parts, strict=True))
-    evidence = Evidence(**seen)
-    return Evaluation(
-        scenario=scenario,
-        seeds=seeds,
-        warmup=warmup,
-        per_episode=metrics,
-        **judge(scenario, evidence, metrics["rrh_power"])._asdict(),
-        _evidence=evidence,
-        decision_time=predictor.decision_time,
-        trace=traces if trace else None,
-    )
+    results = []
+    for first in range(0, times * len(seeds), len(seeds)):
+        own = slice(first, first + len(seeds))
+        evidence = Evidence(**{name: values[own] for name, values in seen.items()})
+        results.append(
+            Evaluation(
+                scenario=scenario,
+                seeds=seeds,
+                warmup=warmup,
+                per_episode={name: values[own] for name, values in metrics.items()},
+                **judge(scenario, evidence, metrics["rrh_power"][own])._asdict(),
+                _evidence=evidence,
+                decision_time=predictor.decision_time,
+                trace=traces if trace else None,
+            )
+        )
+    return results
 
 
 def checked_seeds(episodes: int, seed: int) -> range:
@@ -152,12 +184,12 @@ def warn_if_foreign(policy: Any, scenario: Scenario) -> None:
 
 
 def _play_batch(
-    predictor: Predictor, interface: Interface, seeds: range, record: Recorder
+    predictor: Predictor, interface: Interface, seeds: list[int], record: Recorder
 ) -> Iterator[None]:
     envs = HCRANVectorEnv(len(seeds), record.scenario)
     envs.use_interface(interface)
     shape = interface.action_space.shape
-    observations, _ = envs.reset(seed=seeds[0])
+    observations, _ = envs.reset(seed=seeds)
     for _ in range(record.scenario.horizon):
         # Copies, since the interface reads the observation again and a policy may write to it.
         if predictor.batched:

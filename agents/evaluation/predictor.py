@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..solvers.threads import is_one_of_many
+
 _BATCHING = {__name__.partition(".")[0], "stable_baselines3", "sb3_contrib"}
 _KEYWORDS = ("state", "episode_start", "deterministic")
 
@@ -31,6 +33,8 @@ class Predictor:
         self._name = type(policy).__name__
         self._needs_batch: bool | None = None
         self._seconds, self._decisions = 0.0, 0
+        # Beside other evaluations, the wall clock would count the wait for them.
+        self._clock = time.thread_time if is_one_of_many() else time.perf_counter
         self.start(1)
 
     @property
@@ -66,9 +70,9 @@ class Predictor:
     def _call(self, observation: Any, shape: tuple[int, ...] | None) -> Any:
         offered = {"state": self._state, "episode_start": self._starting, "deterministic": True}
         keywords = {name: offered[name] for name in self._keywords}
-        began = time.perf_counter()
+        began = self._clock()
         answer = self._predict(observation, **keywords)
-        seconds = time.perf_counter() - began
+        seconds = self._clock() - began
         action, state = answer if _is_pair(answer, shape) else (answer, None)
         if shape is not None:
             action = self._shaped(action, shape)

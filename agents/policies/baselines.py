@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hcran_gym import Scenario
-from hcran_gym.interfaces.precoding import rzf_directions
+from hcran_gym.interfaces.precoding import rzf_directions, strongest
 from hcran_gym.simulation.observation import decode_observation, encode_action
 
 from .base import Policy
@@ -37,8 +37,8 @@ def clusters(scenario: Scenario, channels: np.ndarray) -> np.ndarray:
     fits = scenario.mean_arrivals[order].cumsum(axis=1) <= _FRONTHAUL_FILL * capacity
     links = np.empty_like(fits)
     np.put_along_axis(links, order, fits, axis=1)
-    strongest = strength.argmax(axis=2)[..., None] == np.arange(len(capacity))
-    return (links | strongest) & (capacity > 0)
+    links = (links | strongest(strength, 1)) & (capacity > 0)
+    return links & strongest(strength * links, scenario.max_cluster_size)
 
 
 class RandomPolicy(Policy):

@@ -8,6 +8,7 @@ from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.simulation.observation import Observation
 
+from .belief import Belief
 from .kernels.slot import Options, normalise
 from .solve import SOLVERS, solve_batch
 
@@ -15,11 +16,16 @@ from .solve import SOLVERS, solve_batch
 class SlotSolver:
     """Solves batches of a scenario's slots."""
 
-    def __init__(self, scenario: Scenario, solver: str = "wmmse", **options: Any) -> None:
+    def __init__(
+        self, scenario: Scenario, solver: str = "wmmse", robust: bool = True, **options: Any
+    ) -> None:
         self.solver = checks.choice("solver", solver, SOLVERS)
         self._options = Options.of(options)
         if not isinstance(self._options.start, str):
             raise ValueError("a policy's start is 'matched' or 'zero-forcing'; beams fit one slot")
+        estimated = scenario.csi_error or scenario.csi_delay
+        plans = checks.flag("robust", robust) and estimated and solver == "search"
+        self._belief, self._size = Belief(scenario) if plans else None, scenario.max_cluster_size
         names = "interference_limit", "max_power", "fronthaul_capacity"
         self._limits = tuple(scenario.array(name) for name in names)
 
@@ -32,8 +38,10 @@ class SlotSolver:
     ) -> np.ndarray:
         """Legal actions for Y, (B, K), and X, (B, N). No user is sent more than its cap."""
         limit, peak, capacity = self._limits
+        seen, errors = self._belief(seen) if self._belief else (seen, 0.0)
         radio = seen.channels, seen.noise, seen.mue_channels
-        slots = normalise(*radio, limit, peak, capacity, rate_weights, power_prices, rate_caps)
+        goal = rate_weights, power_prices, rate_caps
+        slots = normalise(*radio, limit, peak, capacity, *goal, True, self._size, errors)
         # Scaled beams are already in the action's unit, the root of peak power.
         beams = solve_batch(slots, self.solver, self._options).beams
         return beams.view(float).reshape(len(beams), -1).astype(np.float32)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hcran_gym.core import checks
+
 
 @dataclass(frozen=True, eq=False, init=False)
 class SlotProblem:
@@ -22,6 +24,8 @@ class SlotProblem:
         mue_channels: g, complex (M, N, L). M may be 0.
         interference_limit: (M,), W, or inf (C4).
         fronthaul_capacity: (N,), bit/Hz, or inf (C5).
+        links: bool (K, N): the links that may be on; all, by default.
+        max_cluster_size: the most RRHs that may serve one user.
 
     >>> problem = SlotProblem(
     ...     channels=np.ones((3, 2, 4)), noise=1, max_power=10, rate_weights=1, power_prices=0
@@ -38,6 +42,8 @@ class SlotProblem:
     fronthaul_capacity: np.ndarray
     rate_weights: np.ndarray
     power_prices: np.ndarray
+    links: np.ndarray
+    max_cluster_size: int | None
 
     def __init__(
         self,
@@ -50,6 +56,8 @@ class SlotProblem:
         mue_channels: ArrayLike | None = None,
         interference_limit: ArrayLike = np.inf,
         fronthaul_capacity: ArrayLike = np.inf,
+        links: ArrayLike | None = None,
+        max_cluster_size: int | None = None,
     ) -> None:
         h = _array("channels", channels, complex)
         if h.ndim != 3 or not h.size:
@@ -61,7 +69,14 @@ class SlotProblem:
                 f"mue_channels must have shape (M, {h.shape[1]}, {h.shape[2]}), not {g.shape}"
             )
         users, rrhs, mues = len(h), h.shape[1], len(g)
+        mask = _array("links", np.ones((users, rrhs)) if links is None else links, float)
+        if mask.shape != (users, rrhs) or not np.isin(mask, (0, 1)).all():
+            raise ValueError(f"links must be true or false, in the shape ({users}, {rrhs})")
+        if max_cluster_size is not None:
+            max_cluster_size = checks.whole("max_cluster_size", max_cluster_size, 1)
         self.__dict__.update(
+            links=_array("links", mask > 0, bool),
+            max_cluster_size=max_cluster_size,
             channels=h,
             mue_channels=g,
             noise=_each("noise", noise, users, positive=True),

@@ -51,12 +51,16 @@ def solve_qcqp(
     capacity = np.where(slot.capacity > 0, slot.capacity, np.inf)  # At 0 the channels are 0.
     link_load = beta * np.log(w)[:, None] / capacity
 
-    qcqp = _qcqp(*dimensions(slot), bool(np.isfinite(capacity).any()), threading.get_ident())
+    off = _link_powers(slot, v) == 0  # The start leaves out the links that are not allowed.
+    masked = bool(slot.cluster_size[0] < len(slot.prices) or not slot.allowed.all())
+    limited = bool(np.isfinite(capacity).any())
+    qcqp = _qcqp(*dimensions(slot), limited, masked, threading.get_ident())
     copies = 2 * v.shape[1] // len(slot.prices)
     values = {
         "receivers": _real_rows(np.sqrt(slot.weights * w)[:, None] * abs(u)[:, None] * h),
         "targets": ((slot.weights * w * u)[:, None] * h).view(float),
         "root_prices": np.tile(np.sqrt(slot.prices).repeat(copies), (len(v), 1)),
+        "off": off.repeat(copies, axis=1) * 1.0,
         "mues": _real_rows(g),
         "root_loads": np.sqrt(link_load).repeat(copies, axis=1),
     }
@@ -72,13 +76,13 @@ def solve_qcqp(
     if beams is None or not np.isfinite(beams).all():
         return None
     # An interior-point solver leaves dust where the answer is exactly zero.
-    live = (slot.weights * abs(u) > 0)[:, None] & (slot.capacity > 0).repeat(copies // 2)
+    live = (slot.weights * abs(u) > 0)[:, None] & ~(off & masked).repeat(copies // 2, axis=1)
     return np.ascontiguousarray(beams).view(complex) * live
 
 
 @functools.lru_cache(maxsize=8)
 def _qcqp(
-    users: int, rrhs: int, antennas: int, mues: int, fronthaul: bool, thread: int
+    users: int, rrhs: int, antennas: int, mues: int, fronthaul: bool, masked: bool, thread: int
 ) -> cp.Problem:
     """Minimise sum Y w MSE + sum X P. Built once, with real and imaginary parts interleaved."""
     shape = users, 2 * rrhs * antennas
@@ -97,7 +101,10 @@ def _qcqp(
     if fronthaul:
         load = cp.multiply(cp.Parameter(shape, name="root_loads"), v)
         limited += [load[:, block] for block in blocks]  # C6
-    return cp.Problem(cp.Minimize(mse + cost), [cp.norm(x, "fro") <= 1 for x in limited])
+    limits = [cp.norm(x, "fro") <= 1 for x in limited]
+    if masked:
+        limits.append(cp.multiply(cp.Parameter(shape, name="off"), v) == 0)
+    return cp.Problem(cp.Minimize(mse + cost), limits)
 
 
 def _real_rows(h: np.ndarray) -> np.ndarray:

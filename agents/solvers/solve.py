@@ -6,15 +6,18 @@ import numpy as np
 
 from hcran_gym.core import checks
 
-from .kernels.search import empty_search, search
-from .kernels.slot import LN2, Answers, Options, Slot, empty_answers, normalise, values
+from .kernels.slot import LN2, Answers, Options, Slot, dimensions, empty_answers, normalise, values
 from .kernels.wmmse import solve_wmmse
 from .kernels.workspace import workspace
 from .problem import SlotProblem, SlotSolution
-from .starts import STARTS, zero_forcing
+from .search.search import search
+from .search.state import work_for
+from .starts import start_of
 from .threads import in_chunks
 
 SOLVERS = ("wmmse", "cvxpy", "search")
+_CHEAP = 512  # users x antennas^2
+_TIGHT = 8 * LN2  # all RRHs' fronthaul, for each user
 _STALLED = 0.01  # the share of the value that priced steps may still find in a converged answer
 
 
@@ -60,7 +63,7 @@ def _has_stalled(slots: Slot, answers: Answers, options: Options) -> bool:
 
     own = values(slots, answers)[0]
     return bool(
-        finished(zero_forcing(slots), False) > own * (1 + options.tolerance)
+        finished(start_of(slots, "zero-forcing"), False) > own * (1 + options.tolerance)
         or finished(answers.beams, True) > own * (1 + max(_STALLED, 10 * options.tolerance))
     )
 
@@ -68,16 +71,28 @@ def _has_stalled(slots: Slot, answers: Answers, options: Options) -> bool:
 def as_batch(problem: SlotProblem) -> Slot:
     limits = problem.interference_limit, problem.max_power, problem.fronthaul_capacity
     radio = problem.channels[None], problem.noise[None], problem.mue_channels[None]
-    return normalise(*radio, *limits, problem.rate_weights[None], problem.power_prices[None])
+    goal = problem.rate_weights[None], problem.power_prices[None]
+    return normalise(*radio, *limits, *goal, None, problem.links, problem.max_cluster_size)
+
+
+def runs_wmmse_first(slots: Slot) -> bool:
+    """Where Algorithm 1 is cheap beside `search`, that starts with it, and so is never the worse.
+
+    That is so on small networks, and under a tight fronthaul, where choosing clusters takes long.
+    """
+    users, rrhs, antennas = dimensions(slots)[:3]
+    tight = slots.capacity[:1].sum() <= _TIGHT * users
+    return bool(users * (rrhs * antennas) ** 2 <= _CHEAP or tight) and not slots.errors.any()
 
 
 def solve_batch(slots: Slot, solver: str, options: Options) -> Answers:
     """Each slot's answer is the same whatever batch it comes in."""
     checks.choice("solver", solver, SOLVERS)
     answers = empty_answers(slots)
-    answers.beams[:] = (
-        STARTS[options.start](slots) if isinstance(options.start, str) else options.start
-    )
+    _, users, width = answers.beams.shape
+    iterates = solver != "search" or runs_wmmse_first(slots)
+    if iterates:
+        answers.beams[:] = start_of(slots, options.start)
     if solver == "cvxpy":
         from .reference import iterate
 
@@ -87,12 +102,19 @@ def solve_batch(slots: Slot, solver: str, options: Options) -> Answers:
 
     def run(chunk: slice) -> None:
         part, out = Slot(*(a[chunk] for a in slots)), Answers(*(a[chunk] for a in answers))
-        work = workspace(part)
-        solve_wmmse(part, work, options.tolerance, iterations, options.regulariser, False, out)
+        if iterates:
+            solve_wmmse(
+                part,
+                workspace(part),
+                options.tolerance,
+                iterations,
+                options.regulariser,
+                False,
+                out,
+            )
         if solver == "search":
-            search(part, work, empty_search(part), options.tolerance, out)
+            search(part, work_for(part), options.tolerance, values(part, out), out)
 
     # About what a slot costs, in units of the smallest worth handing to another thread.
-    cost = answers.beams[0].size * answers.beams.shape[2] / (512 if solver == "wmmse" else 64)
-    in_chunks(run, len(answers.beams), cost)
+    in_chunks(run, len(answers.beams), users * width**2 / (512 if solver == "wmmse" else 64))
     return answers

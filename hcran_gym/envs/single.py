@@ -59,7 +59,7 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
     | interference                                       | (M,)  | W                       |
     | ee, delivered_ee, queue_term, cost, ee_ratio       | float | ee_ratio is in bit/Hz/J |
     | repaired_power, repaired_interference,             | bool  |                         |
-    | repaired_fronthaul                                 |       |                         |
+    | repaired_fronthaul, repaired_cluster               |       |                         |
 
     Episodes start with empty queues, never terminate, and are truncated after `horizon` slots,
     1,000 by default. Channels and arrivals depend on the seed alone.

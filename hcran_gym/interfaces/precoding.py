@@ -28,6 +28,13 @@ def workspace(width: int) -> Workspace:
     return Workspace(square[0], square[1], np.empty(width, np.int64), np.empty(width, complex))
 
 
+def strongest(merit: np.ndarray, count: int | None) -> np.ndarray:
+    """Which entries of the last axis are among its `count` largest; all of them, for None."""
+    if count is None or count >= merit.shape[-1]:
+        return np.ones(merit.shape, bool)
+    return np.argsort(np.argsort(-merit, kind="stable")) < count
+
+
 def rzf_directions(
     channels: ArrayLike, priorities: ArrayLike, links: ArrayLike = True
 ) -> np.ndarray:

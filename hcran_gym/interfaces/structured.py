@@ -11,7 +11,7 @@ from ..simulation.radio import link_power
 from ..simulation.simulator import NAN_ACTION
 from .base import Interface
 from .features import Features, over_noise, user_power
-from .precoding import Workspace, build_covariance, steer, workspace
+from .precoding import Workspace, build_covariance, steer, strongest, workspace
 
 _PRIORITY_DECADES = 1.5
 
@@ -37,7 +37,8 @@ class StructuredInterface(Interface):
         level = (chosen[:, :users] + 1) / 2
         powers = level * level * level
         exponents = chosen[:, users : 2 * users] * (_PRIORITY_DECADES * math.log(10))
-        links = (chosen[:, 2 * users :] >= 0).reshape(-1, users, rrhs)
+        wishes = chosen[:, 2 * users :].reshape(-1, users, rrhs)
+        links = (wishes >= 0) & strongest(wishes, self.scenario.max_cluster_size)
         h = over_noise(self._decode(raw), self._power)
         beams, out = np.empty(h.shape[1:], complex), np.empty(h.shape, np.complex64)
         work = workspace(rrhs * antennas)

@@ -71,9 +71,7 @@ class RayleighFading(ChannelModel):
         )
         self._amplitude = np.sqrt(gains / 2).astype(np.float32)
         if scenario.doppler is not None:
-            from scipy.special import j0
-
-            self._correlation = float(j0(2 * np.pi * scenario.doppler * scenario.slot_duration))
+            self._correlation = scenario.fading_correlation(1)
             self._last = rng.standard_normal(len(gains))
 
     def draw(self, slots: int) -> Channels:

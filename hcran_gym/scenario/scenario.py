@@ -101,6 +101,7 @@ class Scenario:
     fronthaul_capacity: Each = setting(
         20.0, Number(infinite=True).each, "bit/Hz a slot (C5), or inf", "rrh", unit=RATE_PER_HZ
     )
+    max_cluster_size: int | None = setting(None, whole(1), "the most RRHs that may serve one user")
     link_threshold: float = setting(
         0.0, Number(0, 1), "share of peak power at or below which a link is switched off"
     )
@@ -262,6 +263,12 @@ class Scenario:
             self.alpha * self.array("omega") / self.num_rues,
             (1 - self.alpha) * self.array("mu") / self.num_rrhs,
         )
+
+    def fading_correlation(self, lag: int) -> float:
+        """Of a fading channel with itself `lag` slots later, under `doppler`."""
+        from scipy.special import j0
+
+        return float(j0(2 * np.pi * (self.doppler or 0) * self.slot_duration)) ** lag
 
     @functools.cached_property
     def mean_arrivals(self) -> np.ndarray:

@@ -15,6 +15,7 @@ _HEADING = """\
 _SAMPLES = {
     "layout_seed": 1,
     "doppler": 10.0,
+    "max_cluster_size": 2,
     "drop_weight": 2.0,
     "channel_trace": "channels.npz",
     "traffic_trace": {"path": "arrivals.csv", "random_start": True},

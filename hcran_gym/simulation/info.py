@@ -51,6 +51,7 @@ class Results(NamedTuple):
     repaired_fronthaul: Annotated[
         np.ndarray, Field(flag="fronthaul repaired", gauge=("fronthaul_load", "fronthaul_capacity"))
     ]
+    repaired_cluster: Annotated[np.ndarray, Field(flag="cluster size repaired")]
 
 
 FIELDS: dict[str, Field] = {n: hint.__metadata__[0] for n, hint in Results.__annotations__.items()}

@@ -5,33 +5,49 @@ import math
 import numpy as np
 
 from ..core.jit import inline
-from ..core.linalg import span
+from ..core.linalg import span, upto
 from .info import Results
-from .radio import received
+from .radio import link_power, received
 from .state import Constants, State
 
 ROUNDING = 1e-4  # A smaller relative excess is float32 rounding: mended, but not reported.
 
 
 @inline
-def limit_power(c: Constants, state: State, asked: np.ndarray, b: int, out: Results) -> None:
-    """C3: read the action into beams, scaling down each RRH that is over its peak."""
+def read_beams(c: Constants, state: State, asked: np.ndarray, b: int, out: Results) -> None:
+    """Clip the action into beams, and switch on the strongest links that each user may have."""
     users, rrhs = state.links.shape[1:]
     width = state.beams.shape[1]
-    antennas = width // rrhs
+    antennas, repaired = width // rrhs, False
+    for k in range(users):
+        count = 0
+        for d in upto(width):
+            entry = np.complex128(asked[b, np.uint64(k * width) + d])
+            real, imaginary = min(max(entry.real, -1.0), 1.0), min(max(entry.imag, -1.0), 1.0)
+            state.beams[k, d] = complex(real, imaginary)
+        for n in range(rrhs):
+            state.links[b, k, n] = link_power(state.beams, k, n, antennas) > c.link_threshold
+            count += state.links[b, k, n]
+        for _ in range(count - c.max_cluster_size):
+            weakest, least, repaired = 0, math.inf, True
+            for n in range(rrhs):
+                power = link_power(state.beams, k, n, antennas) * c.max_power[n]
+                if state.links[b, k, n] and power <= least:
+                    weakest, least = n, power
+            state.links[b, k, weakest] = False
+    out.repaired_cluster[b] = repaired
+
+
+@inline
+def limit_power(c: Constants, state: State, b: int, out: Results) -> None:
+    """C3: bring the beams to root W, scaling down each RRH that is over its peak."""
+    users, rrhs = state.links.shape[1:]
+    antennas = state.beams.shape[1] // rrhs
     repaired = False
     for n in range(rrhs):
         share = 0.0
         for k in range(users):
-            link = 0.0
-            for d in span(n, antennas):
-                entry = np.complex128(asked[b, np.uint64(k * width) + d])
-                real = min(max(entry.real, -1.0), 1.0)
-                imaginary = min(max(entry.imag, -1.0), 1.0)
-                state.beams[k, d] = complex(real, imaginary)
-                link += real * real + imaginary * imaginary
-            state.links[b, k, n] = link > c.link_threshold
-            share += link if link > c.link_threshold else 0.0
+            share += link_power(state.beams, k, n, antennas) if state.links[b, k, n] else 0.0
         repaired |= share > 1 + ROUNDING
         unit = c.max_power[n] / max(share, 1.0)
         out.power[b, n] = unit * share

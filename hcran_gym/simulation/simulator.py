@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from ..core import checks
+from ..core.packing import packed
 from ..scenario.scenario import Scenario
 from . import observation
 from .draws import Episode, bytes_per_env, empty_blocks
@@ -36,6 +37,7 @@ class Simulator:
         self.episodes: dict[int, Episode] = {}
         """Those that can be played, by environment."""
         self._constants, self._scales = constants(scenario), observation.scales(scenario)
+        self._packed = packed(self._constants), packed(self.state), packed(self.results)
         self._block = empty_blocks(scenario, self.num_envs)
         self._length = self._block.arrivals.shape[1]
         self._flat_shape = (*self._block.channels.shape[:3], -1)
@@ -55,15 +57,8 @@ class Simulator:
         """Play one slot with actions from `read_action`, and return the observations."""
         block, state = self._block, self.state
         channels = block.channels.reshape(self._flat_shape)
-        spent = step(
-            self._constants,
-            state,
-            actions,
-            channels,
-            block.mbs_interference,
-            block.arrivals,
-            self.results,
-        )
+        c, kept, out = self._packed
+        spent = step(c, kept, actions, channels, block.mbs_interference, block.arrivals, out)
         if spent < 0:
             raise ValueError(NAN_ACTION)
         if spent:

@@ -19,6 +19,7 @@ class Constants(NamedTuple):
     power_cost: np.ndarray
     noise_power: float
     link_threshold: float
+    max_cluster_size: int
     reward: int
     backlog_weight: float
     drop_price: float
@@ -39,6 +40,7 @@ class State(NamedTuple):
 def constants(scenario: Scenario) -> Constants:
     rate_value, power_cost = scenario.ee_weights
     own: dict[str, Any] = {"rate_value": rate_value, "power_cost": power_cost}
+    own["max_cluster_size"] = min(scenario.max_cluster_size or 2**31, scenario.num_rrhs)
     own["reward"] = REWARDS.index(scenario.reward)
     read: dict[type, Any] = {np.ndarray: scenario.array, float: scenario.__getattribute__}
     kinds = Constants.__annotations__.items()

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.jit import kernel
 from .info import Results
-from .limits import limit_fronthaul, limit_interference, limit_power
+from .limits import limit_fronthaul, limit_interference, limit_power, read_beams
 from .queues import keep_queues, move_queues
 from .radio import received, shannon_rate
 from .rewards import score
@@ -40,7 +40,8 @@ def step(
             continue
         t = state.clock[b] % length
         h = channels[b, t]
-        limit_power(c, state, asked, b, out)
+        read_beams(c, state, asked, b, out)
+        limit_power(c, state, b, out)
         backoff = limit_interference(c, state, h, b, out)
         for k in range(len(state.beams)):
             signal = crosstalk = 0.0

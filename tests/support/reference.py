@@ -33,6 +33,9 @@ def slot(scenario, action, channels, mue_channels, noise, backlog, virtual_queue
     """One slot's `info`, with its reward."""
     beams = beamformers(scenario, action)
     links = (abs(beams) ** 2).sum(axis=2) > scenario.link_threshold * scenario.array("max_power")
+    ranks = np.argsort(np.argsort(-(abs(beams) ** 2).sum(axis=2) * links, kind="stable"))
+    surplus = links & (ranks >= (scenario.max_cluster_size or np.inf))
+    links &= ~surplus
     beams = beams * links[..., None]
 
     peak = allowed(powers(beams), scenario.array("max_power"))
@@ -76,6 +79,7 @@ def slot(scenario, action, channels, mue_channels, noise, backlog, virtual_queue
         "ee_ratio": served.sum() / power.sum() if power.any() else 0.0,
         "queue_term": queue_term,
         "cost": costs,
+        "repaired_cluster": bool(surplus.any()),
         "repaired_power": bool((peak < 0.9999).any()),
         "repaired_interference": bool((leak < 0.9999).any()),
         "repaired_fronthaul": bool((fronthaul < 0.9999).any()),

@@ -1,12 +1,11 @@
 """Policies side by side with Algorithm 1's trade-off curve, on the same channels and arrivals."""
 
-import dataclasses
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from hcran_gym.core import checks
 
-from ...evaluation.evaluate import checked_seeds, checked_warmup, play
+from ...evaluation.evaluate import checked_seeds, checked_warmup
 from ...evaluation.feasibility import FEASIBLE
 from ...evaluation.result import Evaluation
 from ...evaluation.unwrapping import layers_of, resolve
@@ -14,10 +13,11 @@ from ...evaluation.wrapped import may_limit
 from ...policies.registry import BUILT_IN, files_of
 from ...reporting.estimate import estimate
 from .curve import Curve, best_v, ee_gap, next_v
-from .entry import REFERENCE, Entry, label
+from .entry import REFERENCE, Entry
 from .field import Job, jobs_near, named_jobs, own_jobs, shipped_jobs
 from .notes import remarks
 from .result import Comparison
+from .running import Runs
 
 _LONGEST_WARMUP = 2000  # At V = 1000, the standing queue on `paper` fills in about 400 slots.
 _MOST_ADDED = 12  # points of the curve
@@ -63,50 +63,34 @@ def compare(
             "Only the objects that you passed played under your wrappers and their limits."
         )
     grid = _checked_grid(BUILT_IN[REFERENCE].compared_at if V is None else V)
-    jobs = own + named_jobs(REFERENCE, grid, scenario)
+    jobs = named_jobs(REFERENCE, grid, scenario)
     if built_in:
-        taken = {job.name for job in jobs}
+        taken = {job.name for job in own + jobs}
         for name in [name for name in BUILT_IN if name not in taken]:
             jobs += named_jobs(name, BUILT_IN[name].compared_at, scenario)
         jobs += shipped_jobs(scenario, taken, notes)
-    results: list[Evaluation] = []
-    curve: Curve = {}
-
-    def run(added: Iterable[Job] = ()) -> None:
-        jobs.extend(added)
-        for job in jobs[len(results) :]:
-
-            def tell(done: int, total: int, name: str = label(job.name, job.V)) -> None:
-                if progress is not None:
-                    progress(len(results) * total + done, len(jobs) * total, name)
-
-            try:
-                results.append(
-                    _scored_alike(play(job.policy, job.setup, seeds, warmup, False, tell))
-                )
-            except Exception as error:
-                error.add_note(f"while evaluating {label(job.name, job.V)!r}")
-                raise
-            if job.name == REFERENCE and job.V is not None:
-                curve[job.V] = results[-1]
-
-    def extend() -> None:
-        while len(curve) < len(grid) + _MOST_ADDED and (further := next_v(curve, results)):
-            run(named_jobs(REFERENCE, [further], scenario))
-
-    run()
+    runs = Runs(seeds, warmup, progress)
+    runs.in_turn([job for job in own if job.name not in BUILT_IN])
+    runs.together([job for job in own if job.name in BUILT_IN] + jobs)
     if V is None:
-        extend()
-        run(jobs_near(best_v(curve) or scenario.V, jobs, scenario))
-        extend()
-    names = [*dict.fromkeys(job.name for job in jobs[len(own) :] + own)]
-    pairs = sorted(
-        zip(jobs, results, strict=True),
-        key=lambda p: (names.index(p[0].name), p[0].V or scenario.V),
-    )
-    entries = tuple(_entry(job, result, curve) for job, result in pairs)
+        _extend(runs, len(grid) + _MOST_ADDED)
+        runs.together(jobs_near(best_v(_curve(runs)) or scenario.V, runs.jobs, scenario))
+        _extend(runs, len(grid) + _MOST_ADDED)
+    names, curve = [*dict.fromkeys(job.name for job in jobs + own)], _curve(runs)
+    entries = [_entry(*pair, curve) for pair in zip(runs.jobs, runs.results, strict=True)]
+    entries.sort(key=lambda entry: (names.index(entry.policy), entry.V or scenario.V))
     inputs = *scenario._inputs(), *(str(path) for job in own for path in files_of(job.policy))
-    return Comparison(entries, best_v(curve), (*notes, *remarks(entries, curve)), inputs)
+    return Comparison(tuple(entries), best_v(curve), (*notes, *remarks(entries, curve)), inputs)
+
+
+def _curve(runs: Runs) -> Curve:
+    pairs = zip(runs.jobs, runs.results, strict=True)
+    return {job.V: result for job, result in pairs if job.name == REFERENCE and job.V}
+
+
+def _extend(runs: Runs, most: int) -> None:
+    while len(curve := _curve(runs)) < most and (further := next_v(curve, runs.results)):
+        runs.together(named_jobs(REFERENCE, [further], runs.results[0].scenario))
 
 
 def _checked_grid(values: Any) -> list[float]:
@@ -115,13 +99,6 @@ def _checked_grid(values: Any) -> list[float]:
     if len(grid) < 2:
         raise ValueError(f"a curve needs at least two different values of V, not {values!r}")
     return grid
-
-
-def _scored_alike(result: Evaluation) -> Evaluation:
-    """Score by the scenario's reward, which a wrapper may have rescaled for this policy alone."""
-    values = result.per_episode
-    own = values.get("unwrapped_return", values["return"])
-    return dataclasses.replace(result, per_episode=values | {"return": own})
 
 
 def _entry(job: Job, result: Evaluation, curve: Curve) -> Entry:

@@ -22,6 +22,7 @@ class WeightsInterface(Interface):
     def __init__(self, scenario: Scenario, solver: str, V: float) -> None:
         super().__init__(scenario)
         self._solver, self._V = SlotSolver(scenario, solver), V
+        self.solver = solver
         self._features = features = Features(scenario)
         self._kept = np.r_[tuple(features.slices[name] for name in _FEATURES)]
         bound = features.space.high[self._kept]

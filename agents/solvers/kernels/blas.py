@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-_ROUTINES = {"zgemm": "blas", "zpotrf": "lapack"}
+_ROUTINES = {"zgemm": "blas", "zpotrf": "lapack", "zpotrs": "lapack"}
 
 # Cached code finds a routine by this name, wherever the library was loaded this time.
 for _name, _library in _ROUTINES.items():

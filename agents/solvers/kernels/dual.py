@@ -12,8 +12,7 @@ from .point import Point
 from .response import BY_T, Response, bound, curvature, prepare, respond
 from .slot import Slot
 
-# Not Python bools, for each of which numba would compile a copy.
-PRICED, QCQP = np.True_, np.False_
+PRICED, QCQP = True, False
 _MAX_EVALUATIONS = 100
 
 
@@ -36,13 +35,12 @@ def empty_newton(users: int, rrhs: int, antennas: int, mues: int) -> Newton:
 
 @inner
 def solve_dual(
-    slot: Slot, p: Point, r: Response, w: Newton, mode: np.bool_, tolerance: float
+    slot: Slot, p: Point, r: Response, w: Newton, priced: bool, tolerance: float
 ) -> None:
     """Solve the subproblem at `p` into `w.beams`, from and into `p.multipliers`.
 
-    `mode` is `PRICED` or `QCQP`.
+    `priced` is `PRICED` or `QCQP`.
     """
-    priced = bool(mode)
     z, fronthaul = p.multipliers, len(p.usage)
     start, step, excess, residual = w.vectors[0], w.vectors[1], w.vectors[2], w.vectors[3]
     limits = w.chosen[0]
@@ -70,7 +68,7 @@ def solve_dual(
                     residual[a] = excess[a]
                     if attempt == 0:
                         residual[a] = _straighten(p, r, limits[a], excess[a], priced)
-                _bounded_step(w, count)
+                bounded_step(w, count)
                 slope = 0.0
                 for a in range(count):
                     slope -= excess[a] * step[a]
@@ -106,7 +104,7 @@ def _straighten(p: Point, r: Response, i: int, excess: float, priced: bool) -> f
 
 
 @inline
-def _bounded_step(w: Newton, count: int) -> None:
+def bounded_step(w: Newton, count: int) -> None:
     """Go down the quadratic model, stopping each multiplier that reaches zero on the way."""
     start, step, residual, move = w.vectors[0], w.vectors[1], w.vectors[3], w.vectors[4]
     hessian, factor, free = w.matrices[0], w.matrices[1], w.chosen[1]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hcran_gym.core import checks
+from hcran_gym.core.jit import inline
 
 LN2 = math.log(2)
 
@@ -23,6 +24,9 @@ class Slot(NamedTuple):
     prices: np.ndarray  # X, (N,)
     capacity: np.ndarray  # C, (N,)
     rate_caps: np.ndarray  # (K,): no user is sent more
+    allowed: np.ndarray  # bool (K, N): the links that may be on
+    cluster_size: np.ndarray  # (1,): the most links of one user
+    errors: np.ndarray  # (K + M, N): the variance of each link's unknown part, per antenna
 
 
 class Answers(NamedTuple):
@@ -67,6 +71,9 @@ def normalise(
     rate_weights: np.ndarray,
     power_prices: np.ndarray,
     rate_caps: np.ndarray | None = None,
+    links: np.ndarray | bool = True,
+    cluster_size: int | None = None,
+    errors: np.ndarray | float = 0.0,
 ) -> Slot:
     """A batch of slots, from the fields of `SlotProblem`. All but the limits have a batch axis."""
     batch, users, rrhs, _ = channels.shape
@@ -86,12 +93,33 @@ def normalise(
     gains = np.square(scaled[:, :users].view(float)).sum(axis=2)
     unit = (weights * np.log1p(gains)).max(axis=1, keepdims=True)
     unit[unit < 1e-200] = np.inf
+    allowed, variances = np.empty((batch, users, rrhs), bool), np.empty((*scaled.shape[:2], rrhs))
+    allowed[:], variances[:] = links & (amplitude[:, 0] > 0), errors * max_power
+    variances[:, :users] /= noise[..., None]
+    variances[:, users:] /= interference_limit[:, None]
     return Slot(
         scaled,
         np.ascontiguousarray(weights / unit),
         np.ascontiguousarray(power_prices * max_power / unit),
         np.full((batch, rrhs), fronthaul_capacity * LN2),
         np.ascontiguousarray(caps, float),
+        allowed,
+        np.full((batch, 1), min(cluster_size or rrhs, rrhs)),
+        variances,
+    )
+
+
+@inline
+def slot_of(slots: Slot, b: int) -> Slot:
+    return Slot(
+        slots.channels[b],
+        slots.weights[b],
+        slots.prices[b],
+        slots.capacity[b],
+        slots.rate_caps[b],
+        slots.allowed[b],
+        slots.cluster_size[b],
+        slots.errors[b],
     )
 
 

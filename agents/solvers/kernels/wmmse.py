@@ -9,18 +9,11 @@ from hcran_gym.simulation.radio import link_power
 from .dual import QCQP, solve_dual
 from .point import Point, allowed_rates, cut_link, measure, overloaded
 from .pricing import refine, settle
-from .slot import Answers, Slot
+from .slot import Answers, Slot, slot_of
 from .workspace import Workspace
 
 # Too small to come back: a user's share of the slot's value, and a link's of its user's signal.
 _DEAD_USER, _DEAD_LINK = 1e-18, 1e-6
-
-
-@inline
-def slot_of(slots: Slot, b: int) -> Slot:
-    return Slot(
-        slots.channels[b], slots.weights[b], slots.prices[b], slots.capacity[b], slots.rate_caps[b]
-    )
 
 
 @kernel

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hcran_gym.core.packing import packed
+
 from .dual import Newton, empty_newton
 from .point import Point, empty_point
 from .response import Response, empty_response
@@ -34,7 +36,7 @@ def workspace(slots: Slot) -> Workspace:
                 f"a slot with {users:,} users and {width:,} antennas needs more than the "
                 f"solvers' limit of {MAX_BYTES // 2**30} GiB"
             )
-        _local.workspace = Workspace(
+        work = Workspace(
             empty_point(*sizes),
             empty_response(*sizes),
             empty_newton(*sizes),
@@ -43,5 +45,5 @@ def workspace(slots: Slot) -> Workspace:
             np.zeros((users, users + 1)),
             np.zeros(2, np.int64),
         )
-        _local.sizes = sizes
+        _local.workspace, _local.sizes = packed(work), sizes
     return _local.workspace

@@ -38,9 +38,8 @@ def assert_same(one, other):
 
 def test_metrics_equal_those_of_a_plain_loop():
     budgets = [0.2, 0.05]
-    env = gym.make(
-        "HCRAN-v0", horizon=300, buffer_size=9, average_power=budgets, fronthaul_capacity=6
-    )
+    limits = {"average_power": budgets, "fronthaul_capacity": 4, "max_cluster_size": 1}
+    env = gym.make("HCRAN-v0", horizon=300, buffer_size=9, **limits)
     result = evaluate(Smooth(), env, episodes=2, seed=7, warmup=140, trace=True)
     observation, steps = env.reset(seed=8)[0], []
     for _ in range(300):

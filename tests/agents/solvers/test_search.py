@@ -1,9 +1,11 @@
 """The search solver against exhaustive answers found by other means."""
 
 import itertools
+import json
 
 import numpy as np
 import pytest
+import released_search
 from hard_slots import audit
 from scipy.optimize import minimize
 from support.slots import changed, slot_problem
@@ -80,3 +82,44 @@ def test_orthogonal_users_are_water_filled():
     level = (1 + 1 / 8 + 1 / 2) / 2
     rates = solve_slot(problem, "search", tolerance=1e-9).rates
     assert rates == pytest.approx([np.log2(level * 8), np.log2(level * 2), 0], abs=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_two_pairs_reach_the_best_of_on_and_off(seed):
+    # With two single-antenna pairs, the sum rate peaks with each at full power or silent.
+    gains = np.random.default_rng(seed).exponential(size=(2, 2))
+    problem = SlotProblem(
+        channels=np.sqrt(gains)[..., None],
+        noise=0.01,
+        max_power=1,
+        rate_weights=1,
+        power_prices=0,
+        links=np.eye(2),
+    )
+    best = max(audit(problem, np.diag(on)[..., None])[0] for on in ([1, 0], [0, 1], [1, 1]))
+    assert solve_slot(problem, "search").value == pytest.approx(best, rel=2e-3)
+
+
+def test_one_station_a_user_is_about_the_best_assignment():
+    shares = []
+    for seed in range(10):
+        problem = changed(slot_problem(seed, "ideal"), max_cluster_size=1)
+        masks = (np.eye(2)[list(homes)] for homes in itertools.product([0, 1], repeat=4))
+        best = max(solve_slot(changed(problem, links=mask), "search").value for mask in masks)
+        value, use = audit(problem, solve_slot(problem, "search").beamformers)
+        assert use <= 1 + 1e-7
+        shares.append(value / best)
+    assert np.mean(shares) > 0.99
+
+
+@pytest.mark.parametrize("links", [np.ones((2, 4)), np.full((4, 2), 0.5)])
+def test_a_bad_mask_is_refused(links):
+    with pytest.raises(ValueError, match=r"true or false, in the shape \(4, 2\)"):
+        changed(slot_problem(0), links=links)
+
+
+@pytest.mark.parametrize("group", ["8 x 16", "8 x 16, a tenth of the power price"])
+def test_search_keeps_the_value_of_the_first_release(group):
+    slots = released_search.problems(*released_search.GROUPS[group], layouts=range(2))
+    before = json.loads(released_search.STORED.read_text())[group][: len(slots)]
+    assert sum(solve_slot(slot, "search").value for slot in slots) >= 0.997 * sum(before)

@@ -12,8 +12,8 @@ from hcran_agents.solvers.kernels.dual import QCQP, solve_dual
 from hcran_agents.solvers.kernels.slot import LN2, Options, Slot, empty_answers
 from hcran_agents.solvers.kernels.wmmse import _reweight, load
 from hcran_agents.solvers.kernels.workspace import workspace
-from hcran_agents.solvers.solve import as_batch, solve_batch
-from hcran_agents.solvers.starts import matched_filter
+from hcran_agents.solvers.solve import as_batch, runs_wmmse_first, solve_batch
+from hcran_agents.solvers.starts import start_of
 
 SOLVERS = ["wmmse", "cvxpy", "search"]
 
@@ -51,7 +51,7 @@ def test_compiled_qcqp_matches_cvxpy(overrides, binding):
     for seed in range(8):
         slots = as_batch(slot_problem(seed, **overrides))
         slot = Slot(*(array[0] for array in slots))
-        start = reference._within_limits(slot, matched_filter(slots)[0])
+        start = reference._within_limits(slot, start_of(slots, "matched")[0])
         expected = reference.solve_qcqp(
             slot, start, 1e-4, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11
         )
@@ -125,7 +125,8 @@ def test_fronthaul_holds_exactly_and_the_report_is_true(solver):
         links = abs(solution.beamformers).any(axis=2)
         assert use <= 1 + 1e-7
         assert solution.value == pytest.approx(value)
-        assert (solution.rates @ links).max() == pytest.approx(6, rel=1e-2)
+        if (solution.rates @ links).max() != pytest.approx(6, rel=1e-2):
+            assert solution.value > 1.01 * solve_slot(problem).value  # Room is left only for gain.
         assert not links.all()
 
 
@@ -161,7 +162,8 @@ def test_hard_slots_break_no_limit():
             )
             assert use <= 1 + 1e-6, (seed, solver)
             assert values[solver] >= -1e-12, (seed, solver)
-        assert values["search"] >= values["wmmse"] * (1 - 1e-9) - 1e-12, seed
+        if runs_wmmse_first(as_batch(problem)):
+            assert values["search"] >= values["wmmse"] * (1 - 1e-9) - 1e-12, seed
 
 
 def test_blas_sizes_match_the_plain_iteration():

@@ -1,0 +1,103 @@
+"""Running a comparison's jobs, with the built-in ones side by side."""
+
+import dataclasses
+import itertools
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, wait
+from contextlib import nullcontext
+
+from ...evaluation.evaluate import batch_size, play, play_at
+from ...evaluation.result import Evaluation
+from ...solvers.ahead import compiling_search
+from ...solvers.threads import side_by_side, thread_count
+from .entry import label
+from .field import Job
+
+Progress = Callable[[int, int, str], None]
+
+
+class Runs:
+    """The jobs so far, and their results in the same order."""
+
+    def __init__(self, seeds: range, warmup: int, progress: Progress | None) -> None:
+        self.jobs: list[Job] = []
+        self.results: list[Evaluation] = []
+        self._seeds, self._warmup, self._progress = seeds, warmup, progress
+        self._done: dict[int, int] = {}
+        self._latest = ""
+        self._stopped = threading.Event()
+
+    def in_turn(self, jobs: Sequence[Job]) -> None:
+        """For a caller's policies, which may not bear threads."""
+        self.jobs += jobs
+        for job in jobs:
+            self.results += self._play([job], self._tell)
+
+    def together(self, jobs: Sequence[Job]) -> None:
+        self.jobs += jobs
+        groups = self._groups(jobs)
+        with (
+            compiling_search() if any(map(_searches, jobs)) else nullcontext(int) as compiled,
+            side_by_side() as pool,
+        ):
+
+            def run(group: list[Job]) -> list[Evaluation]:
+                if _searches(group[0]):
+                    compiled()
+                return self._play(group, lambda: None)
+
+            order = sorted(range(len(groups)), key=lambda i: _searches(groups[i][0]))
+            futures = {i: pool.submit(run, groups[i]) for i in order}
+            try:
+                while wait(futures.values(), 0.2, "FIRST_EXCEPTION").not_done:
+                    self._tell()
+                    for future in (future for future in futures.values() if future.done()):
+                        future.result()  # Raises what it raised.
+                self.results += [result for i in sorted(futures) for result in futures[i].result()]
+                self._tell()
+            except BaseException:
+                self._stopped.set()
+                pool.shutdown(wait=False, cancel_futures=True)
+                raise
+
+    def _groups(self, jobs: Sequence[Job]) -> list[list[Job]]:
+        """Each policy's values of V, in batches that leave every thread some work."""
+        groups = []
+        for _, same in itertools.groupby(jobs, lambda job: (job.name, job.V is None)):
+            grid = list(same)
+            size = batch_size(grid[0].setup.scenario) // len(self._seeds)
+            size = max(min(size, -(-len(jobs) // (2 * thread_count()))), 1)
+            groups += [grid[first : first + size] for first in range(0, len(grid), size)]
+        return groups
+
+    def _play(self, group: list[Job], tell: Callable[[], None]) -> list[Evaluation]:
+        job, grid = group[0], [job.V for job in group if job.V is not None]
+        name = label(job.name, job.V) if len(group) == 1 else job.name
+
+        def note(done: int, total: int) -> None:
+            if self._stopped.is_set():
+                raise CancelledError
+            self._done[id(job)], self._latest = done, name
+            tell()
+
+        try:
+            if len(group) > 1:
+                return play_at(job.policy, grid, job.setup, self._seeds, self._warmup, note)
+            result = play(job.policy, job.setup, self._seeds, self._warmup, progress=note)
+        except Exception as error:
+            error.add_note(f"while evaluating {name!r}")
+            raise
+        # By the scenario's reward, which a wrapper may have rescaled for this policy alone.
+        values = result.per_episode
+        own = values.get("unwrapped_return", values["return"])
+        return [dataclasses.replace(result, per_episode=values | {"return": own})]
+
+    def _tell(self) -> None:
+        if self._progress is not None and self.jobs:
+            slots = len(self.jobs) * len(self._seeds) * self.jobs[0].setup.scenario.horizon
+            self._progress(sum([*self._done.values()]), slots, self._latest or "starting")
+
+
+def _searches(job: Job) -> bool:
+    return getattr(getattr(job.policy, "interface", job.policy), "solver", None) == "search"

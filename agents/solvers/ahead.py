@@ -1,0 +1,34 @@
+"""Compiling `search` in another process, while this one compiles and runs Algorithm 1."""
+
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from hcran_gym.core.jit import is_cached
+
+from .search.search import search
+from .threads import thread_count
+
+# Too large a slot for Algorithm 1 to run first.
+_PROGRAM = """
+import numpy as np
+from hcran_agents import SlotProblem, solve_slot
+slot = dict(noise=1, max_power=1, rate_weights=1, power_prices=1)
+solve_slot(SlotProblem(channels=np.ones((1, 1, 32)), **slot), "search")
+"""
+
+
+@contextmanager
+def compiling_search() -> Iterator[Callable[[], object]]:
+    """Yield a function that waits until the cache holds it. If that fails, we compile it here."""
+    if is_cached(search) or thread_count() < 2 or not getattr(search, "stats").cache_path:  # noqa: B009
+        yield lambda: None
+        return
+    with subprocess.Popen(
+        [sys.executable, "-P", "-c", _PROGRAM], stderr=subprocess.DEVNULL
+    ) as child:
+        try:
+            yield child.wait
+        finally:
+            child.kill()
