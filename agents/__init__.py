@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     from .policies.registry import load_policy as load_policy
     from .solvers.problem import SlotProblem as SlotProblem
     from .solvers.solve import solve_slot as solve_slot
+    from .training.beamforming import BeamformingPolicy as BeamformingPolicy
     from .training.sb3_env import make_sb3_env as make_sb3_env
     from .training.train import train as train
 
 # Imported on first use, so that `hcran --help` waits for neither numba nor torch.
 _HOMES = {
     "AdaptivePolicy": "policies.adaptive",
+    "BeamformingPolicy": "training.beamforming",
     "LyapunovPolicy": "policies.lyapunov",
     "SlotProblem": "solvers.problem",
     "compare": "experiments.compare.compare",

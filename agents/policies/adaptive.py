@@ -71,7 +71,8 @@ class AdaptivePolicy(LyapunovPolicy):
         self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
     ) -> tuple[np.ndarray, Memory]:
         seen = decode_observation(self.scenario, raw)
-        memory = self._recall(seen, state, episode_start)
+        empty = seen.backlog.sum(axis=1) + seen.virtual_queue.sum(axis=1) == 0
+        memory = recall(self._fresh(seen), self._memory, state, empty, episode_start)
         backlog, slots = seen.backlog, memory.slots + 1
 
         change, window = backlog - memory.backlog, np.minimum(slots, _VARIANCE_SLOTS)
@@ -83,31 +84,43 @@ class AdaptivePolicy(LyapunovPolicy):
         excess = _PERSISTENCE * np.maximum(lasting - variance, 0)
         weights, price = _weigh_and_learn(memory.price, backlog, variance + excess)
 
-        # H moves by watts a slot, far too slowly beside the weights, so it is put on their scale.
-        debt = seen.virtual_queue / (self._budget * _POWER_SLOTS)
-        power_price = np.maximum(memory.power_price + (debt - 0.5) / (4 * _POWER_SLOTS), 0)
-        scale = weights.sum(axis=1, keepdims=True) / (len(self._budget) * self._budget)
-        prices = slot_weights(self.scenario, self.V, backlog, seen.virtual_queue)[1]
-        prices += scale * (debt + power_price)
+        extra, power_price = price_budget(memory.power_price, seen, weights, self._budget)
+        prices = slot_weights(self.scenario, self.V, backlog, seen.virtual_queue)[1] + extra
 
         actions = self._solver.actions(seen, weights, prices, rate_caps=backlog)
         self._memory = Memory(price, variance, trend, lasting, backlog, power_price, slots)
         return actions, self._memory
 
-    def _recall(self, seen: Observation, state: Any, episode_start: ArrayLike | None) -> Memory:
+    def _fresh(self, seen: Observation) -> Memory:
         no_bits, no_debt = np.zeros_like(seen.backlog), np.zeros_like(seen.virtual_queue)
         price = slot_weights(self.scenario, self.V, no_bits, no_debt)[0]
-        fresh = Memory(price, no_bits, no_bits, no_bits, seen.backlog, no_debt, no_bits[:, :1])
-        kept = self._memory if state is None else state
-        if kept is None or [np.shape(part) for part in kept] != [part.shape for part in fresh]:
-            if state is not None:
-                raise ValueError("state is not one that this policy returned for such a batch")
-            return fresh
-        restart = seen.backlog.sum(axis=1) + seen.virtual_queue.sum(axis=1) == 0
-        if episode_start is not None:
-            restart |= np.asarray(episode_start, bool).reshape(-1)
-        parts = zip(fresh, kept, strict=True)
-        return Memory(*(np.where(restart[:, None], new, old) for new, old in parts))
+        return Memory(price, no_bits, no_bits, no_bits, seen.backlog, no_debt, no_bits[:, :1])
+
+
+def recall(fresh: Any, last: Any, state: Any, restart: np.ndarray, episode_start: Any) -> Any:
+    """The memory in `state`, or else the `last` one, with `fresh` rows where episodes begin."""
+    kept = last if state is None else state
+    if kept is None or [np.shape(part) for part in kept] != [part.shape for part in fresh]:
+        if state is not None:
+            raise ValueError("state is not one that this policy returned for such a batch")
+        return fresh
+    if episode_start is not None:
+        restart = restart | np.asarray(episode_start, bool).reshape(-1)
+    if not restart.any():
+        return type(fresh)(*kept)
+    parts = zip(fresh, kept, strict=True)
+    return type(fresh)(*(np.where(restart, new.T, np.transpose(old)).T for new, old in parts))
+
+
+def price_budget(
+    standing: np.ndarray, seen: Observation, weights: np.ndarray, budget: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """What the power budget adds to this slot's X, and its next standing price."""
+    # H moves by watts a slot, far too slowly beside the weights, so it is put on their scale.
+    debt = seen.virtual_queue / (budget * _POWER_SLOTS)
+    standing = np.maximum(standing + (debt - 0.5) / (4 * _POWER_SLOTS), 0)
+    scale = weights.sum(axis=1, keepdims=True) / (len(budget) * budget)
+    return scale * (debt + standing), standing
 
 
 def _weigh_and_learn(

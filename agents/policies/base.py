@@ -2,6 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -47,6 +48,7 @@ class Policy(ABC):
         plain = Interface(self.scenario)
         self.observation_space, self.action_space = plain.observation_space, plain.action_space
         self._behind = translator(env)
+        self._files: list[Path] = []
 
     def __call__(
         self, observations: ArrayLike, state: Any = None, episode_start: ArrayLike | None = None

@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.simulation.observation import decode_observation
+from hcran_gym.simulation.state import Constants
 
 from ..solvers.batch import SlotSolver
 from .base import Policy
 
 
 def slot_weights(
-    scenario: Scenario, V: float, backlog: np.ndarray, virtual_queue: np.ndarray
+    scenario: Scenario | Constants, V: float, backlog: np.ndarray, virtual_queue: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Y_k = Q_k + V alpha omega_k / K and X_n = H_n + V (1 - alpha) mu_n / N."""
     rate_value, power_cost = scenario.ee_weights

@@ -27,6 +27,7 @@ BUILT_IN = {
     "lyapunov": BuiltIn("lyapunov.LyapunovPolicy", (10, 20, 35, 50, 70, 100, 140, 200, 400, 1000)),
     "search": BuiltIn("lyapunov.LyapunovPolicy", (100, 1000), {"solver": "search"}),
     "adaptive": BuiltIn("adaptive.AdaptivePolicy", (100, 400, 1000)),
+    "graph-plain": BuiltIn("learned.graph.PlainGraphPolicy", (100,)),
     "rzf": BuiltIn("baselines.ZeroForcingPolicy"),
     "mf": BuiltIn("baselines.MatchedFilterPolicy"),
     "random": BuiltIn("baselines.RandomPolicy"),

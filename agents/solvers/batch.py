@@ -9,7 +9,7 @@ from hcran_gym.core import checks
 from hcran_gym.simulation.observation import Observation
 
 from .belief import Belief
-from .kernels.slot import Options, normalise
+from .kernels.slot import Answers, Options, normalise
 from .solve import SOLVERS, solve_batch
 
 
@@ -37,11 +37,24 @@ class SlotSolver:
         rate_caps: np.ndarray | None = None,
     ) -> np.ndarray:
         """Legal actions for Y, (B, K), and X, (B, N). No user is sent more than its cap."""
+        return action_of(self.solve(seen, rate_weights, power_prices, rate_caps))
+
+    def solve(
+        self,
+        seen: Observation,
+        rate_weights: np.ndarray,
+        power_prices: np.ndarray,
+        rate_caps: np.ndarray | None = None,
+        quick: bool = False,
+    ) -> Answers:
         limit, peak, capacity = self._limits
         seen, errors = self._belief(seen) if self._belief else (seen, 0.0)
         radio = seen.channels, seen.noise, seen.mue_channels
         goal = rate_weights, power_prices, rate_caps
         slots = normalise(*radio, limit, peak, capacity, *goal, True, self._size, errors)
-        # Scaled beams are already in the action's unit, the root of peak power.
-        beams = solve_batch(slots, self.solver, self._options).beams
-        return beams.view(float).reshape(len(beams), -1).astype(np.float32)
+        return solve_batch(slots, self.solver, self._options, quick)
+
+
+def action_of(answers: Answers) -> np.ndarray:
+    """Scaled beams are already in the action's unit, the root of peak power."""
+    return answers.beams.view(float).reshape(len(answers.beams), -1).astype(np.float32)

@@ -85,12 +85,12 @@ def runs_wmmse_first(slots: Slot) -> bool:
     return bool(users * (rrhs * antennas) ** 2 <= _CHEAP or tight) and not slots.errors.any()
 
 
-def solve_batch(slots: Slot, solver: str, options: Options) -> Answers:
+def solve_batch(slots: Slot, solver: str, options: Options, quick: bool = False) -> Answers:
     """Each slot's answer is the same whatever batch it comes in."""
     checks.choice("solver", solver, SOLVERS)
     answers = empty_answers(slots)
     _, users, width = answers.beams.shape
-    iterates = solver != "search" or runs_wmmse_first(slots)
+    iterates = solver != "search" or (runs_wmmse_first(slots) and not quick)
     if iterates:
         answers.beams[:] = start_of(slots, options.start)
     if solver == "cvxpy":
@@ -113,7 +113,7 @@ def solve_batch(slots: Slot, solver: str, options: Options) -> Answers:
                 out,
             )
         if solver == "search":
-            search(part, work_for(part), options.tolerance, values(part, out), out)
+            search(part, work_for(part), options.tolerance, quick, values(part, out), out)
 
     # About what a slot costs, in units of the smallest worth handing to another thread.
     in_chunks(run, len(answers.beams), users * width**2 / (512 if solver == "wmmse" else 64))

@@ -7,7 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..policies.learned.extra import needs_rl_extra
-from .config import Config
+from ..policies.learned.layers import Layers
+from ..policies.learned.network import Network
+from .beamforming import BeamformingPolicy
+from .config import FINAL_RATE, Config
+from .parameters import exported
 
 with needs_rl_extra():
     import torch
@@ -16,18 +20,18 @@ with needs_rl_extra():
     from stable_baselines3.common.vec_env import VecEnv
 
 Model = PPO | SAC | TD3
-_CLASSES: dict[str, type[Model]] = {"ppo": PPO, "sac": SAC, "td3": TD3}
+_CLASSES: dict[str, type[Model]] = {"ppo": PPO, "sac": SAC, "td3": TD3, "td3-raw": TD3}
 _MAX_BUFFER_BYTES = 8 * 2**30
-_FINAL_RATE = 0.01  # of the first learning rate
 
 
 def new_model(config: Config, env: VecEnv) -> Model:
     options = dict(config.hyperparameters)
     del options["n_envs"]
-    actor, critic = options.pop("layers"), options.pop("critic_layers")
+    actor, critic = options.pop("layers", None), options.pop("critic_layers", None)
+    kind: Any = "MlpPolicy"
     # Clamped, since the last rollout overshoots and SB3's remaining progress turns negative.
     # Made of standard parts, so that the .zip loads without this package.
-    ends = _FINAL_RATE * options["learning_rate"], options["learning_rate"]
+    ends = FINAL_RATE * options["learning_rate"], options["learning_rate"]
     options["learning_rate"] = functools.partial(np.interp, xp=(0, 1), fp=ends)
     policy: dict[str, Any] = {"activation_fn": torch.nn.SiLU}
     (actions,), (features,) = env.action_space.shape or (), env.observation_space.shape or ()
@@ -38,7 +42,9 @@ def new_model(config: Config, env: VecEnv) -> Model:
             f"{_MAX_BUFFER_BYTES // 2**30} GiB; lower the hyperparameter "
             + ("buffer_size" if "buffer_size" in options else "n_steps or n_envs")
         )
-    if config.algorithm == "ppo":
+    if config.algorithm == "td3-raw":
+        kind, policy = BeamformingPolicy, {}
+    elif config.algorithm == "ppo":
         policy["net_arch"] = {"pi": actor, "vf": critic}
         policy["log_std_init"] = options.pop("log_std_init")
         options["batch_size"] = min(options["batch_size"], kept)
@@ -55,16 +61,22 @@ def new_model(config: Config, env: VecEnv) -> Model:
         options["action_noise"] = NormalActionNoise(np.zeros(actions), spread)
     try:
         return _CLASSES[config.algorithm](
-            "MlpPolicy", env, policy_kwargs=policy, seed=config.seed, device="cpu", **options
+            kind, env, policy_kwargs=policy, seed=config.seed, device="cpu", **options
         )
     except (AssertionError, TypeError) as error:
         raise ValueError(f"{config.algorithm} refuses its hyperparameters: {error}") from None
 
 
 def load_model(config: Config, env: VecEnv, path: Path) -> Model:
-    try:
-        model = _CLASSES[config.algorithm].load(path, env, device="cpu")
-    except Exception as error:  # Unpickling can raise anything.
-        raise ValueError(f"cannot read the checkpoint {path}: {error}") from None
+    model = _CLASSES[config.algorithm].load(path, env, device="cpu")
     model.set_random_seed((config.seed + model.num_timesteps) % 2**32)
     return model
+
+
+def actor_of(model: Any) -> Network | Layers:
+    """A copy of the weights that play."""
+    if not hasattr(model, "policy"):
+        return exported(model.weights)
+    if isinstance(model.policy, BeamformingPolicy):
+        return exported(model.policy.actor.weights)
+    return Network.from_sb3(model.policy)

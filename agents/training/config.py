@@ -12,7 +12,9 @@ from hcran_gym.core.fingerprint import fingerprint
 from ..policies.learned.extra import needs_rl_extra
 from ..policies.learned.records import ACTIONS
 
-ALGORITHMS = ("ppo", "sac", "td3")
+ALGORITHMS = ("ppo", "sac", "td3", "td3-raw", "graph")
+OWN_ACTION = {"td3-raw": "raw", "graph": "weights"}
+FINAL_RATE = 0.01  # of the first learning rate
 
 EVALUATION_SEED = 2**32  # Far above any seed that a user would evaluate on.
 _TRAINING_SEED, _SEEDS_PER_RUN = 2**33, 2**48
@@ -44,6 +46,26 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     },
     "sac": _OFF_POLICY | {"learning_rate": 2e-3, "entropy_per_action": -1.5},
     "td3": _OFF_POLICY | {"action_noise": 0.2, "policy_delay": 8, "gradient_steps": 2},
+    "td3-raw": {
+        "n_envs": 32,
+        "learning_rate": 2e-3,
+        "gamma": 0.99,
+        "batch_size": 192,
+        "buffer_size": 50_000,
+        "learning_starts": 0,
+        "gradient_steps": 1,
+        "policy_delay": 1,
+        "tau": 0.5,
+    },
+    "graph": {
+        "networks": 32,
+        "users": 48,
+        "n_steps": 32,
+        "gae_lambda": 0.9,
+        "learning_rate": 1.5e-3,
+        "batch_size": 1024,
+        "gradient_steps": 2,
+    },
 }
 _FOR_WEIGHTS = {
     "n_envs": 256,
@@ -56,13 +78,15 @@ _FOR_WEIGHTS = {
     "ent_coef": 0.0,
     "log_std_init": -1.5,
 }
-_STEPS = {"ppo": 8_000_000, "sac": 2_500_000, "td3": 2_000_000}
-_WEIGHTS_STEPS = 2_500_000
+_STEPS = {"ppo": 8_000_000, "sac": 2_500_000, "td3": 2_000_000, "td3-raw": 200_000, "graph": 4_000_000}
+_WEIGHTS_STEPS, _TUNING_STEPS = 2_500_000, 500_000
+_FOR_TUNING = {"networks": 4, "learning_rate": 3e-4}
 
 _RANGES = {
     "learning_rate": Number(0, 1, positive=True),
     "gamma": Number(0, 1),
     "gae_lambda": Number(0, 1),
+    "tau": Number(0, 1, positive=True),
     "ent_coef": Number(0, 100),
     "log_std_init": Number(-10, 2),
     "entropy_per_action": Number(-10, 0.69),
@@ -93,26 +117,32 @@ class Config:
 
 def settle(
     algorithm: str = "ppo",
-    action: str = "structured",
+    action: str | None = None,
     seed: int = 0,
     steps: int | None = None,
     eval_every: int | None = None,
     eval_episodes: int = 16,
     hyperparameters: Mapping[str, Any] | None = None,
+    on_family: bool = False,
 ) -> Config:
     """Check what was asked, and fill in the defaults."""
     values = dict(_DEFAULTS[checks.choice("algorithm", algorithm, ALGORITHMS)])
-    if checks.choice("action", action, ACTIONS) == "weights":
+    own, usual_steps = OWN_ACTION.get(algorithm), _STEPS[algorithm]
+    action = checks.choice("action", (own or "structured") if action is None else action, ACTIONS)
+    if own not in (None, action):
+        raise ValueError(f"{algorithm} has the action {own!r}, not {action!r}; leave that out")
+    if algorithm == "graph" and not on_family:
+        values, usual_steps = values | _FOR_TUNING, _TUNING_STEPS
+    elif action == "weights" and not own:
         values |= {name: value for name, value in _FOR_WEIGHTS.items() if name in values}
+        usual_steps = _WEIGHTS_STEPS
     for name, value in (hyperparameters or {}).items():
         if name not in values:
             checks.keywords(f"{algorithm} hyperparameter", [name], [*values, *_taken_by(algorithm)])
         values[name] = _hyperparameter(name, value) if name in _DEFAULTS[algorithm] else value
-    if steps is None:
-        steps = _WEIGHTS_STEPS if action == "weights" else _STEPS[algorithm]
-    steps = checks.whole("steps", steps, 1, _SEEDS_PER_RUN // 2)
+    steps = checks.whole("steps", usual_steps if steps is None else steps, 1, _SEEDS_PER_RUN // 2)
     if eval_every is None:
-        eval_every = min(max(steps // 10, 50_000), 500_000)
+        eval_every = min(max(steps // 10, 20_000 if own else 50_000), 500_000)
     return Config(
         algorithm=algorithm,
         action=action,
@@ -126,10 +156,12 @@ def settle(
 
 def _taken_by(algorithm: str) -> list[str]:
     """The keywords of SB3's class, but for those that `train` sets itself."""
+    if algorithm == "graph":
+        return []
     with needs_rl_extra():
         import stable_baselines3
 
-    names = inspect.signature(getattr(stable_baselines3, algorithm.upper())).parameters
+    names = inspect.signature(getattr(stable_baselines3, algorithm[:3].upper())).parameters
     own = ("policy", "policy_kwargs", "env", "seed", "device", "tensorboard_log")
     return [name for name in names if name not in own and name[0] != "_"]
 

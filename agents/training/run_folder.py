@@ -14,10 +14,10 @@ from hcran_gym.scenario.stored_models import Model, describe, first_release_dige
 
 from ..policies.learned import records
 from ..policies.learned.agent import PLAY_SOLVER, shape_of
-from ..policies.learned.network import Network
 from ..reporting import style
 from ..reporting.provenance import versions
-from .config import EVALUATION_SEED, Config, settle
+from .algorithms import actor_of
+from .config import EVALUATION_SEED, OWN_ACTION, Config, settle
 
 Point = dict[str, Any]
 
@@ -26,11 +26,14 @@ Point = dict[str, Any]
 class Run:
     folder: Path
     config: Config
-    scenario: Scenario
+    scenario: Scenario | None
+    """None is the whole family of networks."""
 
     @classmethod
     def new(cls, folder: Path, scenario: ScenarioLike | None, asked: dict[str, Any]) -> "Run":
-        run = cls(folder, settle(**asked), load_scenario("paper" if scenario is None else scenario))
+        on_family = scenario is None and asked.get("algorithm") == "graph"
+        given = None if on_family else load_scenario("paper" if scenario is None else scenario)
+        run = cls(folder, settle(**asked, on_family=on_family), given)
         if (folder / records.RUN).exists():
             raise FileExistsError(
                 f"{folder} already holds a run: continue it with --resume, or name another folder"
@@ -44,7 +47,7 @@ class Run:
         """Whatever is asked must agree with the run, except that `steps` may change."""
         if not (folder / records.RUN).is_file():
             raise FileNotFoundError(f"nothing to resume: {folder} has no {records.RUN}")
-        stored = records.read_record(folder / records.RUN, settings=dict, scenario=dict)
+        stored = records.read_record(folder / records.RUN, settings=dict, scenario=dict | None)
         before = {field.name: stored["settings"].get(field.name) for field in fields(Config)}
         was = before | (before["hyperparameters"] or {})
         for name in ("algorithm", "action"):  # First, since the other settings depend on them.
@@ -55,6 +58,9 @@ class Run:
         for name, value in (config.plain() | config.plain()["hyperparameters"]).items():
             if name not in ("steps", "hyperparameters"):
                 _refuse_change(folder, name, was.get(name, "its default"), value)
+        if stored["scenario"] is None:
+            _refuse_change(folder, "scenario", "the family", scenario or "the family")
+            return cls(folder, config, None)
         trained = load_scenario(stored["scenario"])
         given = trained if scenario is None else load_scenario(scenario)
         then, now = (json.loads(to_json(each.to_dict())) for each in (trained, given))
@@ -78,12 +84,14 @@ class Run:
         if best["steps"] == model.num_timesteps:
             with atomic_path(self.folder / records.BEST) as temporary:
                 shutil.copyfile(self.folder / records.LAST, temporary)
-            Network.from_sb3(model.policy).save(self.folder / records.WEIGHTS)
+            actor_of(model).save(self.folder / records.WEIGHTS)
+            algorithm, scenario = self.config.algorithm, self.scenario or Scenario()
             agent = {
+                "actor": algorithm if algorithm in OWN_ACTION else "dense",
                 "action": self.config.action,
-                "shape": shape_of(self.scenario),
+                "shape": {} if algorithm == "graph" else shape_of(scenario),
                 "solver": PLAY_SOLVER if self.config.action == "weights" else None,
-                "V": self.scenario.V,
+                "V": scenario.V,
                 "checkpoint": best,
                 "run": self._description(),
             }
@@ -110,7 +118,7 @@ class Run:
         return {
             "settings": self.config.plain(),
             "seeds": {"training": self.config.training_seed(0), "evaluation": EVALUATION_SEED},
-            "scenario": self.scenario.to_dict(),
+            "scenario": self.scenario and self.scenario.to_dict(),
             "versions": versions() | libraries,
         }
 

@@ -1,32 +1,40 @@
 """Training an SB3 agent into a run folder that survives being killed."""
 
+import functools
 import importlib
 import os
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from hcran_gym.envs.vector import HCRANVectorEnv
 from hcran_gym.files.guard import LOCK, check_outputs, locked
+from hcran_gym.interfaces.base import Interface
 from hcran_gym.scenario.catalog import ScenarioLike
 
 from ..evaluation.evaluate import evaluate
+from ..evaluation.feasibility import VERDICTS
 from ..policies.learned import records
-from ..policies.learned.agent import from_network, make_interface
+from ..policies.learned.agent import from_network, graph_weights, make_interface
 from ..policies.learned.extra import needs_rl_extra
-from ..policies.learned.network import Network
-from .algorithms import load_model, new_model
+from .algorithms import actor_of, load_model, new_model
 from .config import EVALUATION_SEED
+from .family import FIRST_TUNING, member
 from .generators import borrowed
+from .prices import PriceLearner
 from .rewards import DiscountedTraining, MyopicTraining
 from .run_folder import Point, Run
+from .sb3_env import SB3VecEnv
 
 with needs_rl_extra():
     from stable_baselines3.common.callbacks import BaseCallback
     from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 _EVALUATION_SLOTS = 1000  # at most, in an episode of the periodic evaluation
+_FAMILY_TESTS = 8  # networks in it, which share its episodes
+_RAW_SLOTS = 200
 
 
 def train(
@@ -51,9 +59,10 @@ def train(
     A setting left as None takes its default or, with `resume`, the run's own value.
 
     Args:
-        algorithm: "ppo" (the default), "sac" or "td3".
+        algorithm: "ppo" (the default), "sac", "td3", "td3-raw" or "graph".
         action: "structured" (the default), "raw" or "weights".
-        scenario: a name, a file, a mapping or a `Scenario`; "paper" by default.
+        scenario: a name, a file, a mapping or a `Scenario`; "paper" by default. With one, "graph"
+            fine-tunes the shipped agent; without, it trains anew on its family of networks.
         steps: slots to train on in all, rounded up to a whole rollout.
         seed: of the network, its exploration and its training episodes; 0 by default.
         resume: go on from the folder's last checkpoint, which is unpickled.
@@ -87,12 +96,50 @@ def train(
         scenario = opened(folder, scenario, asked).scenario
     with locked(folder):
         run = opened(folder, scenario, asked)
-        check_outputs([folder / name for name in records.RUN_FILES], run.scenario._inputs())
+        inputs = run.scenario._inputs() if run.scenario else []
+        check_outputs([folder / name for name in records.RUN_FILES], inputs)
         for leftover in folder.glob(".*.tmp.*"):  # from a kill in the middle of a write
             leftover.unlink()
         with borrowed() as returning:
             _Trainer(run, returning(progress), returning(on_evaluation)).learn(tensorboard)
     return run.folder
+
+
+def _open_model(run: Run) -> Any:
+    """The folder's last checkpoint, or else a new model."""
+    config, scenario, last = run.config, run.scenario, run.folder / records.LAST
+    if scenario is None or config.algorithm == "graph":
+        start = scenario and graph_weights(records.shipped_agents()["graph"])
+        learner = PriceLearner(config, scenario, start)
+        return _restored(learner.restore, last) if last.exists() else learner
+    if config.algorithm == "td3-raw":  # Short episodes, so that early mistakes are soon over.
+        scenario = scenario.replace(horizon=_RAW_SLOTS)
+    envs = HCRANVectorEnv(config.hyperparameters["n_envs"], scenario)
+    envs.use_interface(make_interface(config.action, scenario, "wmmse", scenario.V))
+    if config.algorithm == "td3-raw":
+        env = SB3VecEnv(envs)
+    elif config.action == "weights":
+        env = DiscountedTraining(envs, config.hyperparameters["gamma"])
+    else:
+        env = MyopicTraining(envs)
+    load = functools.partial(load_model, config, env)
+    model = _restored(load, last) if last.exists() else new_model(config, env)
+    env.seed(config.training_seed(model.num_timesteps))  # over SB3's small seeds
+    return model
+
+
+def _restored(load: Callable[[Path], Any], path: Path) -> Any:
+    try:
+        return load(path)
+    except Exception as error:  # Unpickling can raise anything.
+        raise ValueError(f"cannot read the checkpoint {path}: {error}") from None
+
+
+def _test_networks(run: Run) -> list[Interface]:
+    tuning = range(FIRST_TUNING, FIRST_TUNING + _FAMILY_TESTS)
+    networks = [run.scenario] if run.scenario else map(member, tuning)
+    shortened = (each.replace(horizon=min(each.horizon, _EVALUATION_SLOTS)) for each in networks)
+    return [make_interface(run.config.action, each, "wmmse", each.V) for each in shortened]
 
 
 class _Trainer(BaseCallback):
@@ -104,16 +151,8 @@ class _Trainer(BaseCallback):
     ) -> None:
         super().__init__()
         self._run, self._progress, self._on_evaluation = run, progress, on_evaluation
-        config, scenario = run.config, run.scenario
-        self._interface = make_interface(config.action, scenario, "wmmse", scenario.V)
-        envs = HCRANVectorEnv(config.hyperparameters["n_envs"], scenario)
-        envs.use_interface(self._interface)
-        discounted, gamma = config.action == "weights", config.hyperparameters["gamma"]
-        self._env = env = DiscountedTraining(envs, gamma) if discounted else MyopicTraining(envs)
-        last = run.folder / records.LAST
-        self._model: Any = (
-            load_model(config, env, last) if last.exists() else new_model(config, env)
-        )
+        self._model: Any = _open_model(run)
+        self._tests = _test_networks(run)
         # Saved with the model, so that a checkpoint and its history cannot part.
         self._curve: list[Point] = vars(self._model).setdefault("learning_curve", [])
         self._cpu_start = time.process_time() - vars(self._model).get("cpu_seconds", 0.0)
@@ -125,7 +164,6 @@ class _Trainer(BaseCallback):
             [TensorBoardOutputFormat(str(run.folder / records.TENSORBOARD))] if tensorboard else []
         )
         model.set_logger(Logger(None, list(logs)))
-        self._env.seed(run.config.training_seed(model.num_timesteps))  # over SB3's small seeds
         try:
             if self._curve:
                 run.publish(model)
@@ -159,12 +197,16 @@ class _Trainer(BaseCallback):
     def _checkpoint(self) -> None:
         """Evaluate the agent as it will be stored, then save everything."""
         run, model = self._run, self._model
-        scenario = run.scenario.replace(horizon=min(run.scenario.horizon, _EVALUATION_SLOTS))
-        agent = from_network(self._interface, Network.from_sb3(model.policy))
-        result = evaluate(agent, scenario, run.config.eval_episodes, EVALUATION_SEED)
-        scores = {name: result[name].mean for name in ("return", "ee", "backlog", "power")}
+        actor, results = actor_of(model), []
+        episodes = max(run.config.eval_episodes // len(self._tests), 1)
+        for interface in self._tests:
+            agent = from_network(interface, actor)
+            results.append(evaluate(agent, interface.scenario, episodes, EVALUATION_SEED))
+        names = "return", "ee", "backlog", "power"
+        scores = {name: fmean(result[name].mean for result in results) for name in names}
         point = {"steps": model.num_timesteps, "cpu_seconds": self._cpu_seconds()} | scores
-        self._curve.append(point | {"unstable": result.unstable, "verdict": result.verdict})
+        worst = max(results, key=lambda result: VERDICTS.index(result.verdict))
+        self._curve.append(point | {"unstable": worst.unstable, "verdict": worst.verdict})
         self._commit()
         run.publish(model)
         for name, value in scores.items():

@@ -14,10 +14,11 @@ from numpy.typing import ArrayLike
 from ..core.jit import inline, kernel
 from ..core.linalg import span
 from ..scenario.scenario import Scenario
+from .state import constants
 
 BOUND = 50.0  # Reached at a peak SNR of 166 dB.
 _REFERENCE_SNR = 1e3
-_LOG_SCALE = 3.0
+LOG_SCALE = 3.0
 
 
 class Observation(NamedTuple):
@@ -54,7 +55,14 @@ def observation_size(scenario: Scenario) -> int:
 
 
 def observation_space(scenario: Scenario) -> spaces.Box:
-    return spaces.Box(-BOUND, BOUND, (observation_size(scenario),), np.float32)
+    """It carries the network's constants, since a policy class of SB3 is given only the spaces.
+
+    They are plain data, so that whatever pickles the space loads without this package.
+    """
+    space = spaces.Box(-BOUND, BOUND, (observation_size(scenario),), np.float32)
+    known = {name: np.asarray(v).tolist() for name, v in constants(scenario)._asdict().items()}
+    vars(space)["network"] = {"scales": scales(scenario)._asdict(), "constants": known}
+    return space
 
 
 def action_space(scenario: Scenario) -> spaces.Box:
@@ -156,7 +164,7 @@ def encode(
 
 @inline
 def _compress(level: float) -> float:
-    return min(math.log(1.0 + level) / _LOG_SCALE, BOUND) if level > 0 else 0.0
+    return min(math.log(1.0 + level) / LOG_SCALE, BOUND) if level > 0 else 0.0
 
 
 @kernel
@@ -178,7 +186,7 @@ def _decode(
                     channels[b, k, n, a] = complex(batch[b, i] * scale, batch[b, i + 1] * scale)
                     i += 2
         for j in range(levels.shape[1]):
-            level = math.exp(_LOG_SCALE * min(max(batch[b, i + j], 0.0), BOUND)) - 1
+            level = math.exp(LOG_SCALE * min(max(batch[b, i + j], 0.0), BOUND)) - 1
             if j < users:
                 level = (1 + level) * unit.noise
             elif j >= 2 * users:

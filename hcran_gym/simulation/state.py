@@ -25,6 +25,10 @@ class Constants(NamedTuple):
     drop_price: float
     V: float
 
+    @property
+    def ee_weights(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.rate_value, self.power_cost
+
 
 class State(NamedTuple):
     """Of a batch. All zeros is the start of an episode."""

@@ -11,11 +11,12 @@ from ..options import add_scenario_options, parse_value, scenario_from, split_as
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", metavar="FOLDER", help="the run's folder (default: runs/ALGORITHM-ACTION-SEED)")
-    add("--algorithm", type=str.lower, help="ppo (the default), sac or td3")
+    add("--algorithm", type=str.lower, help="ppo (the default), sac or td3; td3-raw: TD3 with BeamformingPolicy; graph: the agent "
+        "for any network, fine-tuned on a --scenario or else trained anew")
     add(
         "--action",
         help="structured (the default): powers, priorities and links; raw: the beamformers, "
-        "which is very hard to learn; weights: rate weights for the slot solver",
+        "which only td3-raw learns; weights: rate weights for the slot solver",
     )
     add_scenario_options(parser)
     add("--steps", metavar="N", help="slots to train on, such as 2e6 (default: some minutes)")
@@ -35,13 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int | None:
     from ...policies.learned import records
+    from ...training.config import OWN_ACTION
     from ...training.train import train
     from ..display import progress_bar, say
 
-    out = arguments.out or (
-        f"runs/{arguments.algorithm or 'ppo'}-{arguments.action or 'structured'}-"
-        f"{arguments.seed or 0}"
-    )
+    algorithm = arguments.algorithm or "ppo"
+    kind = algorithm if algorithm in OWN_ACTION else f"{algorithm}-{arguments.action or 'structured'}"
+    out = arguments.out or f"runs/{kind}-{arguments.seed or 0}"
     pairs = map(split_assignment, arguments.hyper)
     try:
         with progress_bar("training") as update:

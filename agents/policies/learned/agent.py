@@ -11,9 +11,13 @@ from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.interfaces.base import Interface
 from hcran_gym.interfaces.structured import StructuredInterface
-from hcran_gym.simulation.observation import observation_size
+from hcran_gym.simulation.observation import decode_observation, observation_size
+from hcran_gym.simulation.state import constants
 
 from ..base import Policy, scenario_of, translator
+from . import history, uplink
+from .graph import GraphPolicy
+from .layers import WIDTH, Layers
 from .network import Network
 from .records import ACTIONS, AGENT, WEIGHTS, locate, read_record
 from .sb3_zip import Actor, read_zip
@@ -37,7 +41,6 @@ class Agent(Policy):
     def __init__(self, interface: Interface, actor: Actor) -> None:
         super().__init__(interface.scenario)
         self.interface, self._actor = interface, actor
-        self._files: list[Path] = []
 
     def _decide(
         self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
@@ -57,7 +60,7 @@ class Agent(Policy):
         )
 
 
-def load_agent(name_or_path: str | os.PathLike[str], env: Any, vec_normalize: Any = None) -> Agent:
+def load_agent(name_or_path: str | os.PathLike[str], env: Any, vec_normalize: Any = None) -> Policy:
     """A shipped agent, a run's best checkpoint or an SB3 .zip, on the scenario of `env`.
 
     A .zip is unpickled, which can run code. The other two are plain arrays and JSON.
@@ -76,7 +79,7 @@ def load_agent(name_or_path: str | os.PathLike[str], env: Any, vec_normalize: An
             "in this scenario an agent cannot tell observations of HCRANStructured-v0 from those "
             "of HCRAN-v0; load it for gym.make('HCRAN-v0'), which is the same network"
         )
-    if isinstance(given, StructuredInterface) and isinstance(agent.interface, StructuredInterface):
+    if isinstance(given, StructuredInterface) and isinstance(vars(agent).get("interface"), StructuredInterface):
         agent.observation_space, agent.action_space = given.observation_space, given.action_space
     return agent
 
@@ -90,8 +93,18 @@ def make_interface(action: str, scenario: Scenario, solver: str, V: float) -> In
     return Interface(scenario) if action == "raw" else StructuredInterface(scenario)
 
 
-def from_network(interface: Interface, network: Network) -> Agent:
-    return Agent(interface, lambda observations, *_: (network(observations), None))
+def from_network(interface: Interface, network: Network | Layers) -> Policy:
+    """The agent that these weights make."""
+    scenario = interface.scenario
+    if isinstance(network, Network):
+        return Agent(interface, lambda observations, *_: (network(observations), None))
+    if "users" not in network:
+        return GraphPolicy(scenario, network)
+    c = constants(scenario)
+    return Agent(
+        interface,
+        lambda raw, *_: (uplink.act(np, network, c, decode_observation(scenario, raw)), None),
+    )
 
 
 def shape_of(scenario: Scenario) -> dict[str, int]:
@@ -103,17 +116,27 @@ def _describe(shape: dict[str, int]) -> str:
     return ", ".join(f"{shape.get(name)} {label}" for name, label in _SHAPE.items())
 
 
-def _from_folder(name: str, folder: Path, scenario: Scenario) -> Agent:
+def graph_weights(folder: Path) -> Layers:
+    return Layers.load(folder / WEIGHTS, history.FEATURES, history.GRAPHS)
+
+
+def _from_folder(name: str, folder: Path, scenario: Scenario) -> Policy:
     record = read_record(folder / AGENT, action=str, shape=dict, solver=str | None, V=float | int)
+    actor = checks.choice("actor", record.get("actor", "dense"), ("dense", "td3-raw", "graph"))
+    if actor == "graph":
+        return GraphPolicy(scenario, graph_weights(folder))
     if record["shape"] != shape_of(scenario):
         raise ValueError(
             f"the agent {name!r} was trained for another shape: {_describe(record['shape'])}. "
             f"This scenario has {_describe(shape_of(scenario))}; train one for it with hcran train"
         )
     interface = make_interface(record["action"], scenario, record["solver"], record["V"])
+    if actor == "td3-raw":
+        sizes, users = (uplink.FEATURES, uplink.GRAPHS), (scenario.num_rues, WIDTH)
+        return from_network(interface, Layers.load(folder / WEIGHTS, *sizes, users=users))
     network = Network.load(folder / WEIGHTS)
-    sizes = network.weights[0].shape[:1], network.biases[-1].shape
-    if sizes != (interface.observation_space.shape, interface.action_space.shape):
+    ends = network.weights[0].shape[:1], network.biases[-1].shape
+    if ends != (interface.observation_space.shape, interface.action_space.shape):
         raise ValueError(f"{folder / WEIGHTS} does not belong with the {AGENT} beside it")
     return from_network(interface, network)
 

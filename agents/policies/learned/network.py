@@ -1,6 +1,8 @@
 """An SB3 actor's deterministic action in NumPy, stored without pickle."""
 
 import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,14 @@ from typing import Any
 import numpy as np
 
 from hcran_gym.files.atomic import atomic_path
+
+
+def silu(x: Any, xp: Any = np) -> Any:
+    """In a form that cannot overflow."""
+    if xp is not np:
+        return xp.nn.functional.silu(x)
+    half = x / 2
+    return half + half * np.tanh(half)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,8 +30,7 @@ class Network:
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         for weight, bias in zip(self.weights[:-1], self.biases, strict=False):
-            half = (x @ weight + bias) / 2
-            x = half + half * np.tanh(half)  # SiLU, in a form that cannot overflow
+            x = silu(x @ weight + bias)
         x = x @ self.weights[-1] + self.biases[-1]
         return np.tanh(x) if self.squash else x.clip(-1, 1)
 
@@ -39,19 +48,30 @@ class Network:
     def save(self, path: Path) -> None:
         arrays: dict[str, Any] = {f"weight_{i}": w for i, w in enumerate(self.weights)}
         arrays |= {f"bias_{i}": b for i, b in enumerate(self.biases)}
-        with atomic_path(path) as temporary:
-            np.savez(temporary, squash=self.squash, **arrays)
+        write_arrays(path, {"squash": self.squash} | arrays)
 
     @classmethod
     def load(cls, path: Path) -> "Network":
-        try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-                layers = range(len(stored.files) // 2)
-                weights = [stored[f"weight_{i}"].astype(np.float32) for i in layers]
-                biases = [stored[f"bias_{i}"].astype(np.float32) for i in layers]
-                network = cls(weights, biases, bool(stored["squash"]))
+        with reading_arrays(path) as stored:
+            layers = range(len(stored.files) // 2)
+            weights = [stored[f"weight_{i}"].astype(np.float32) for i in layers]
+            biases = [stored[f"bias_{i}"].astype(np.float32) for i in layers]
+            network = cls(weights, biases, bool(stored["squash"]))
             if not np.isfinite(network(np.zeros(len(weights[0]), np.float32))).all():
                 raise ValueError("they hold NaN")
-        except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
-            raise ValueError(f"cannot read the weights in {path}: {error}") from None
         return network
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    with atomic_path(path) as temporary:
+        np.savez(temporary, **arrays)
+
+
+@contextmanager
+def reading_arrays(path: Path) -> Iterator[Any]:
+    """Whatever goes wrong with the file or its contents is one error that names it."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
+            yield stored
+    except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise ValueError(f"cannot read the weights in {path}: {error}") from None

@@ -34,6 +34,7 @@ class Answers(NamedTuple):
     rates: np.ndarray  # (B, K), nats
     iterations: np.ndarray  # (B,)
     converged: np.ndarray  # (B,)
+    marginal: np.ndarray  # (B, K): what a last bit costs over its weight; below 1 at a rate cap
 
 
 @dataclass(frozen=True)
@@ -137,6 +138,7 @@ def empty_answers(slots: Slot) -> Answers:
         np.zeros((batch, users)),
         np.zeros(batch, np.int64),
         np.zeros(batch, bool),
+        np.ones((batch, users)),
     )
 
 

@@ -69,7 +69,7 @@ def converge(slot: Slot, w: Work, run: Run, tolerance: float, out: Answers, b: i
         best, carried = value if value > best else best, total_rate(w)
         if value > w.record[ANSWER] and carried <= run.capacity:
             w.record[ANSWER], out.converged[b] = value, done
-            _store(w, out, b)
+            _store(slot, w, out, b)
         elif done and best >= w.record[ANSWER] * (1 - tolerance) and run.capacity >= 0:
             out.converged[b] = True
         if done or (turn > 0 and carried > HOPELESS * run.capacity >= 0):
@@ -107,9 +107,11 @@ def _lagrangian(slot: Slot, w: Work, clustered: bool) -> float:
 
 
 @inline
-def _store(w: Work, out: Answers, b: int) -> None:
+def _store(slot: Slot, w: Work, out: Answers, b: int) -> None:
     for k in range(len(w.now.q)):
         out.rates[b, k] = achieved(w.down, k)
+        spare = w.up.weights[k] - w.now.worth[k] if w.up.capped[k] and w.now.q[k] > 0 else 0.0
+        out.marginal[b, k] = 1 - spare / slot.weights[k] if spare > 0 else 1.0
         amplitude = math.sqrt(w.down.vectors[TARGETS, k])
         for d in upto(w.down.beams.shape[1]):
             out.beams[b, k, d] = amplitude * w.down.beams[k, d]

@@ -20,17 +20,23 @@ from .state import Work, copy_iterate
 _TINY, _SMALL, _LARGE = 16, 64, 1024
 _STARTS, _JOINT_MOVE_ROUNDS = 5, 400
 _CLUSTER_WORK, _MOST_ROUNDS = 3e5, 1500  # over the size, these are the rounds that moves may take
+# A quick search has this share of that work. Unless the network is small, it also has fewer starts,
+# thins out sooner, and takes clusters from each user's strongest few RRHs.
+_QUICK, _BRIEF_ROUNDS, _BRIEF_RRHS = 0.1, 20, 4
 _ROUNDS, _THINNING_ROUNDS, _OPEN_ROUNDS = 16, 30, 4
 _NEAR_ENOUGH = 0.93  # of the value with every link on, from which no new start is tried
 _SOFTNESS = 300.0  # of the fronthaul when thinning starts; a second start has a tenth of it
 
 
 @kernel
-def search(slots: Slot, w: Work, tolerance: float, values: np.ndarray, out: Answers) -> None:
+def search(
+    slots: Slot, w: Work, tolerance: float, quick: bool, values: np.ndarray, out: Answers
+) -> None:
     """Improve the answers in `out`, which are within the limits and have these values."""
     it, near = w.now, w.clusters.near
     users, rrhs = it.links.shape
     size = users * slots.channels.shape[2]
+    brief = quick and size > _SMALL
     for b in range(len(out.beams)):
         slot = slot_of(slots, b)
         w.record[ANSWER] = values[b]
@@ -39,19 +45,20 @@ def search(slots: Slot, w: Work, tolerance: float, values: np.ndarray, out: Answ
         for n in range(rrhs):
             tightest = min(tightest, slot.capacity[n])
             for k in range(users):
+                if brief and _BRIEF_RRHS <= n < near.shape[1]:
+                    near[k, n] = -1
                 # Only a covariance of its own can leave out a user's own channel error.
                 restricted |= not slot.allowed[k, n] or (slot.errors[k, n] > 0 and size <= _SMALL)
         # Stage 0 has every link on, stage 1 clusters, and later stages start again from some users.
         for stage in range(3 + users // 5):
-            clustered, starts = (
-                stage > 0,
-                1 + (stage == 1 and size <= _LARGE and tightest < math.inf),
-            )
+            clustered, starts = stage > 0, 1
             if stage == 0:
-                starts = 1 if restricted else 2 if size <= _SMALL else _STARTS
+                starts = 1 if restricted else 2 if size <= _SMALL or brief else _STARTS
                 w.record[ROUNDS_LEFT] = _JOINT_MOVE_ROUNDS * (size <= _SMALL and not restricted)
             elif stage == 1:
-                w.record[ROUNDS_LEFT] = min(_CLUSTER_WORK / (size * _load(slot, w)), _MOST_ROUNDS)
+                starts += size <= _LARGE and not brief and tightest < math.inf
+                work = min(_CLUSTER_WORK / (size * _load(slot, w)), _MOST_ROUNDS)
+                w.record[ROUNDS_LEFT] = work * (_QUICK if quick else 1.0)
             elif w.record[ROUNDS_LEFT] <= 0 or w.record[ANSWER] > _NEAR_ENOUGH * relaxed:
                 break
             capacity = math.inf if clustered else -1.0 if restricted else tightest
@@ -74,8 +81,9 @@ def search(slots: Slot, w: Work, tolerance: float, values: np.ndarray, out: Answ
                 elif clustered:
                     if trial == 0:
                         _widen(slot, w, stage)
-                    rounds = open_rounds = _THINNING_ROUNDS
-                    softness = _SOFTNESS * 0.1 ** (trial + (size <= _TINY)) * (tightest < math.inf)
+                    rounds = open_rounds = _BRIEF_ROUNDS if brief else _THINNING_ROUNDS
+                    sooner = trial + (size <= _TINY or brief)
+                    softness = _SOFTNESS * 0.1**sooner * (tightest < math.inf)
                     softness = FIXED if stage == 2 and trial == 0 else softness
                     last, rival = (7 * stage - 8) % users, -math.inf
                 else:

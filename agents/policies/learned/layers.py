@@ -1,0 +1,90 @@
+"""Layers that pass messages between users. No weight's shape depends on the network's size.
+
+`xp` is NumPy or torch, so that an agent is trained and played by the same code.
+"""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .network import reading_arrays, silu, write_arrays
+
+Array = Any
+Weights = Mapping[str, Array]
+
+WIDTH = 32
+
+
+class Layers(dict[str, np.ndarray]):
+    """Weights by name, stored without pickle."""
+
+    def save(self, path: Path) -> None:
+        write_arrays(path, self)
+
+    @classmethod
+    def load(cls, path: Path, features: int, graphs: int, **more: tuple[int, ...]) -> "Layers":
+        with reading_arrays(path) as stored:
+            found = cls({name: stored[name].astype(np.float32) for name in stored.files})
+            expected = shapes(max(depth(found), 1), features, graphs) | more
+            if {name: weight.shape for name, weight in found.items()} != expected:
+                raise ValueError("they are those of another kind of agent")
+            if not all(np.isfinite(weight).all() for weight in found.values()):
+                raise ValueError("they hold NaN")
+        return found
+
+
+def shapes(layers: int, features: int, graphs: int) -> dict[str, tuple[int, ...]]:
+    """The shape of each weight."""
+    sizes = {
+        "mix": (features + (1 + graphs) * WIDTH, WIDTH),
+        "keep": (WIDTH, WIDTH),
+        "step": (WIDTH, 1),
+    }
+    return {
+        f"{name}_{i}{end}": shape[len(end) > 0 :]
+        for i in range(layers)
+        for name, shape in sizes.items()
+        for end in ("", "_bias")
+    }
+
+
+def layer(
+    xp: Any, w: Weights, i: int, x: Array, features: Array, graphs: Sequence[Array]
+) -> tuple[Array, Array]:
+    """The users' next states, (B, K, WIDTH), and this layer's step for each, (B, K)."""
+
+    def dense(name: str, inputs: Array) -> Array:
+        return inputs @ w[f"{name}_{i}"] + w[f"{name}_{i}_bias"]
+
+    heard = xp.concatenate([features, x, *(graph @ x for graph in graphs)], axis=2)
+    x = x + dense("keep", silu(dense("mix", heard), xp))
+    return x, dense("step", x)[..., 0]
+
+
+def depth(w: Weights) -> int:
+    return sum(name.startswith("mix") for name in w) // 2
+
+
+def likeness(xp: Any, matrix: Array) -> Array:
+    """|M_kj|^2 / (M_kk M_jj) between different users, scaled so that a row sums to under 1."""
+    own = diagonal(matrix) + 1e-30
+    alike = abs2(matrix) / (own[:, :, None] * own[:, None]) * (1 - identity(xp, own))
+    return single(xp, alike / (0.5 + alike.sum(2)[..., None]))
+
+
+def identity(xp: Any, like: Array) -> Array:
+    return xp.eye(like.shape[1], device=like.device)
+
+
+def diagonal(matrix: Array) -> Array:
+    return matrix.diagonal(0, 1, 2).real
+
+
+def abs2(z: Array) -> Array:
+    return z.real**2 + z.imag**2
+
+
+def single(xp: Any, x: Array) -> Array:
+    return x.astype(np.float32) if xp is np else x.float()
