@@ -64,12 +64,14 @@ class Critic(_Physical):
         self.register_buffer("knees", _KNEES.clone())
         widths = _KNEES.diff(prepend=torch.zeros(1))
         # At first about Q^2 / 2V, for which the best actor is Lyapunov's.
-        self.slopes = nn.Parameter(torch.log(torch.cat([torch.ones(1), widths])).repeat(queues, 1) / 4)
+        self.slopes = nn.Parameter(
+            torch.log(torch.cat([torch.ones(1), widths])).repeat(queues, 1) / 4
+        )
         self.mixes = nn.Parameter(torch.randn(queues, _JOINT_RAMPS) / 4)
         self.joint = nn.Parameter(torch.zeros(_JOINT_RAMPS))
         self.register_buffer("joint_knees", 2.0 ** torch.linspace(0, 7, _JOINT_RAMPS))
         self.level = nn.Parameter(torch.zeros(1))
-        self.follows: list[BasePolicy] = []
+        self.follows: list[BasePolicy] = []  # In a list, or torch would count its weights as ours.
 
     def cost(self, queues: Tensor) -> Tensor:
         def ramps(x: Tensor, knees: Any) -> Tensor:
@@ -87,17 +89,36 @@ class Critic(_Physical):
         return (after.reward.float() - self.cost(queues))[:, None]
 
     def forward(self, observations: Tensor, actions: Tensor) -> tuple[Tensor]:
+        # TD3 adds noise to its target's action, and beams with noise no longer cancel. So the
+        # target asks its actor again. It also leaves out the level, which then settles at once.
         if self.follows:
             return (self.q1_forward(observations, self.follows[0](observations)),)
         return (self.q1_forward(observations, actions) + 4 * self.level,)
 
 
 class BeamformingPolicy(TD3Policy):
-    """For `TD3(BeamformingPolicy, gym.make("HCRAN-v0"))`."""
+    """A policy class for SB3's TD3 that learns the beamformers of `HCRAN-v0`, with no wrapper.
+
+    Its actor is a graph network that picks uplink powers, and its critic knows the slot's physics.
+    Both read the observation in its own units, so do not normalise it. `net_arch` has no effect.
+
+    >>> from stable_baselines3 import TD3
+    >>> env = gym.make("HCRAN-v0")
+    >>> model = TD3(BeamformingPolicy, env).learn(105)
+    >>> model.predict(env.reset(seed=0)[0])[0].shape
+    (32,)
+    """
 
     def __init__(self, observation_space: Any, *arguments: Any, **options: Any) -> None:
+        if "use_sde" in options:
+            raise ValueError("BeamformingPolicy is for TD3 and DDPG, whose actor is deterministic")
+        if not hasattr(observation_space, "network"):
+            raise ValueError(
+                "BeamformingPolicy needs the observations of HCRAN-v0 itself: not those of "
+                "HCRANStructured-v0, or of a wrapper that changes them"
+            )
         super().__init__(observation_space, *arguments, **options)
-        self.critic_target.follows.append(self.actor_target)
+        self.critic_target.follows.append(self.actor_target)  # type: ignore[union-attr, operator]
 
     def make_actor(self, features_extractor: Any = None) -> Any:
         return Actor(self.observation_space, self.action_space).to(self.device)

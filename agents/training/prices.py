@@ -92,7 +92,9 @@ class PriceLearner:
         self._optimiser.step()
 
     def save(self, path: Path) -> None:
-        kept = {name: vars(self)[name] for name in ("num_timesteps", "cpu_seconds", "learning_curve")}
+        kept = {
+            name: vars(self)[name] for name in ("num_timesteps", "cpu_seconds", "learning_curve")
+        }
         parts = {"weights": self.weights.state_dict(), "optimiser": self._optimiser.state_dict()}
         torch.save({"version": 1, "kept": kept} | parts, path)
 
@@ -110,7 +112,9 @@ class _Episodes:
     def __init__(self, scenario: Scenario, users: int, slots: int, seed: int) -> None:
         size, rrhs, _ = scenario.beam_shape
         limited = scenario.max_cluster_size or scenario.array("fronthaul_capacity").min() < np.inf
-        self.count = max(users // (size * (size // 3 + 1 if limited else 1)), 1)  # Clusters are slow.
+        self.count = max(
+            users // (size * (size // 3 + 1 if limited else 1)), 1
+        )  # Clusters are slow.
         self.slots_left, self._scenario = slots, scenario.replace(horizon=10**9)
         self._envs = HCRANVectorEnv(self.count, self._scenario)
         self._observations = self._envs.reset(seed=seed)[0]
@@ -141,4 +145,6 @@ class _Episodes:
         views = [decision.view for decision in made[:-1]]
         features, graphs = [view.features for view in views], [np.stack(v.graphs, 1) for v in views]
         parts = features, graphs, targets[::-1], queued[:-1]
-        return Lesson(*(torch.as_tensor(np.concatenate(part), dtype=torch.float32) for part in parts))
+        return Lesson(
+            *(torch.as_tensor(np.concatenate(part), dtype=torch.float32) for part in parts)
+        )

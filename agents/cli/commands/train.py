@@ -11,8 +11,12 @@ from ..options import add_scenario_options, parse_value, scenario_from, split_as
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", metavar="FOLDER", help="the run's folder (default: runs/ALGORITHM-ACTION-SEED)")
-    add("--algorithm", type=str.lower, help="ppo (the default), sac or td3; td3-raw: TD3 with BeamformingPolicy; graph: the agent "
-        "for any network, fine-tuned on a --scenario or else trained anew")
+    add(
+        "--algorithm",
+        type=str.lower,
+        help="ppo (the default), sac or td3; td3-raw: TD3 with BeamformingPolicy; graph: the agent "
+        "for any network, fine-tuned on a --scenario or else trained anew",
+    )
     add(
         "--action",
         help="structured (the default): powers, priorities and links; raw: the beamformers, "
@@ -41,7 +45,9 @@ def run(arguments: argparse.Namespace) -> int | None:
     from ..display import progress_bar, say
 
     algorithm = arguments.algorithm or "ppo"
-    kind = algorithm if algorithm in OWN_ACTION else f"{algorithm}-{arguments.action or 'structured'}"
+    kind = (
+        algorithm if algorithm in OWN_ACTION else f"{algorithm}-{arguments.action or 'structured'}"
+    )
     out = arguments.out or f"runs/{kind}-{arguments.seed or 0}"
     pairs = map(split_assignment, arguments.hyper)
     try:

@@ -69,7 +69,7 @@ def shipped_jobs(scenario: Scenario, taken: set[str], notes: list[str]) -> list[
     tight = scenario.array("fronthaul_capacity").min() <= _TIGHT_FRONTHAUL
     jobs, misfits = [], []
     for name in shipped_agents():
-        if name not in taken and name.endswith("-fronthaul") == tight:
+        if name not in taken and (name == "graph" or name.endswith("-fronthaul") == tight):
             try:
                 jobs += named_jobs(name, [None], scenario)
             except ValueError:

@@ -79,7 +79,9 @@ def load_agent(name_or_path: str | os.PathLike[str], env: Any, vec_normalize: An
             "in this scenario an agent cannot tell observations of HCRANStructured-v0 from those "
             "of HCRAN-v0; load it for gym.make('HCRAN-v0'), which is the same network"
         )
-    if isinstance(given, StructuredInterface) and isinstance(vars(agent).get("interface"), StructuredInterface):
+    if isinstance(given, StructuredInterface) and isinstance(
+        vars(agent).get("interface"), StructuredInterface
+    ):
         agent.observation_space, agent.action_space = given.observation_space, given.action_space
     return agent
 

@@ -97,9 +97,17 @@ def look(
     pads = c.rate_value * padding_pays(c)
     plain = [
         *(swing, fading[1] - fading[2], np.sqrt(spread[2]), change[2] / (spread[2] + 1e-6) - 1),
-        *((reach - reached[2]) / 2, (reached[1] - reached[2]), np.tanh((backlog - reach.clip(0)) / 3)),
+        *(
+            (reach - reached[2]) / 2,
+            (reached[1] - reached[2]),
+            np.tanh((backlog - reach.clip(0)) / 3),
+        ),
         *(2 * often[2] - 1, 3 * emptied[1], 3 * emptied[2], 2 * active[2] - 1, 2.0 * came - 1),
-        *(2 * pads / (pads + worth), 4 * (1 - strongest / gain), 3 * swing * (change[2] < spread[2])),
+        *(
+            2 * pads / (pads + worth),
+            4 * (1 - strongest / gain),
+            3 * swing * (change[2] < spread[2]),
+        ),
         2 * total / (c.fronthaul_capacity.sum() + 1e-9) + 0 * bits,
         (reach.clip(0, backlog) - served[2]) / 3,
     ]

@@ -55,9 +55,15 @@ def act(xp: Any, w: Weights, c: Constants, seen: Observation) -> Array:
             break
         own = diagonal(e).clip(1e-12)
         rate, lost = -xp.log(own) / LN2, xp.log1p(q * diagonal(gram)) + xp.log(own)
-        whole = [rate.sum(1) / c.fronthaul_capacity.min().clip(1e-3), q.sum(1) / (prices @ c.max_power)]
+        whole = [
+            rate.sum(1) / c.fronthaul_capacity.min().clip(1e-3),
+            q.sum(1) / (prices @ c.max_power),
+        ]
         features = [*fixed, shift / 2, rate / 4 - 1, own, lost / 3, xp.tanh((backlog - rate) / 4)]
-        features += [xp.tanh((backlog - rate) / 16), *(xp.tanh(each)[:, None] + 0 * q for each in whole)]
+        features += [
+            xp.tanh((backlog - rate) / 16),
+            *(xp.tanh(each)[:, None] + 0 * q for each in whole),
+        ]
         inputs = single(xp, xp.stack(features, axis=2))
         x, step = layer(xp, w, i, x, inputs, [likeness(xp, e), overlap])
         shift = (shift + step).clip(-14, 6)

@@ -59,5 +59,7 @@ def test_its_gradients_are_those_of_finite_differences(case):
         now = seen._replace(backlog=backlog, virtual_queue=debt)
         return tuple(slot.step(c, now, actions, torch.tensor(info["arrivals"])))
 
-    inputs = [each.requires_grad_() for each in (actions, seen.backlog + 0.1, seen.virtual_queue + 0.1)]
+    inputs = [
+        each.requires_grad_() for each in (actions, seen.backlog + 0.1, seen.virtual_queue + 0.1)
+    ]
     assert torch.autograd.gradcheck(results, inputs, fast_mode=True)
