@@ -83,7 +83,7 @@ _STEPS = {
     "sac": 2_500_000,
     "td3": 2_000_000,
     "td3-raw": 200_000,
-    "graph": 4_000_000,
+    "graph": 2_000_000,
 }
 _WEIGHTS_STEPS, _TUNING_STEPS = 2_500_000, 500_000
 _FOR_TUNING = {"networks": 4, "learning_rate": 3e-4}
