@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .evaluation.evaluate import evaluate as evaluate
+    from .experiments.bound.bound import bound as bound
+    from .experiments.capacity.capacity import max_load as max_load
     from .experiments.compare.compare import compare as compare
     from .experiments.find_v import find_v as find_v
     from .experiments.sweep.sweep import sweep as sweep
@@ -21,11 +23,13 @@ _HOMES = {
     "AdaptivePolicy": "policies.adaptive",
     "LyapunovPolicy": "policies.lyapunov",
     "SlotProblem": "solvers.problem",
+    "bound": "experiments.bound.bound",
     "compare": "experiments.compare.compare",
     "evaluate": "evaluation.evaluate",
     "find_v": "experiments.find_v",
     "load_policy": "policies.registry",
     "make_sb3_env": "training.sb3_env",
+    "max_load": "experiments.capacity.capacity",
     "solve_slot": "solvers.solve",
     "sweep": "experiments.sweep.sweep",
     "train": "training.train",

@@ -17,6 +17,8 @@ COMMANDS = {
     "plot": "draw a saved result again, with chosen policies and axes",
     "reproduce": "redraw the paper's figures and test its claims",
     "find-v": "find the largest V that meets a delay target",
+    "bound": "bound the return of every policy, even one that knows the future",
+    "capacity": "find the highest load that a network can carry, and what limits it",
     "scenario": "print a scenario file to start from",
     "export": "save an episode's channels and arrivals",
 }

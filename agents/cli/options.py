@@ -87,6 +87,14 @@ def add_episode_options(parser: argparse.ArgumentParser, episodes: int, warmup: 
     )
 
 
+def add_certify_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--certify",
+        action=argparse.BooleanOptionalAction,
+        help="prove the upper value, or estimate it by search; default: prove it up to 6 users",
+    )
+
+
 def describe(arguments: argparse.Namespace, seeds: range, horizon: int, warmup: int) -> str:
     changes = f" with {', '.join(arguments.set)}" if arguments.set else ""
     which = f"seeds {seeds[0]} to {seeds[-1]}" if len(seeds) > 1 else f"seed {seeds[0]}"

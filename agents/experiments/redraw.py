@@ -19,6 +19,7 @@ from ..evaluation.metrics import METRICS
 from ..evaluation.result import FORMAT_VERSION, Evaluation
 from ..reporting import style
 from ..reporting.estimate import Estimate, estimate
+from .bound.result import Bound
 from .compare import plot
 from .compare.entry import Entry
 
@@ -46,19 +47,20 @@ def redraw(
     check_outputs([out], [source])
     with naming(source):
         try:
-            entries, table = _read(source)
+            entries, table, top = _read(source)
         except (LookupError, TypeError, AttributeError) as error:
             raise ValueError(f"this is not a result that hcran wrote ({error!r})") from None
     for name in policies:
         checks.choice("policy", name, table["policy"].unique())
     if entries and x is None and y is None:
-        plot.draw([entry for entry in entries if entry.policy in (policies or [entry.policy])], out)
+        chosen = [entry for entry in entries if entry.policy in (policies or [entry.policy])]
+        plot.draw(chosen, out, top)
     else:
         _draw(table[table["policy"].isin(policies)] if policies else table, out, x, y)
 
 
-def _read(path: Path) -> tuple[list[Entry], pd.DataFrame]:
-    """A comparison's entries, and for any result a row for each episode, as a sweep has."""
+def _read(path: Path) -> tuple[list[Entry], pd.DataFrame, Bound | None]:
+    """A comparison's entries, for any result a row for each episode, and any ceiling."""
     if path.suffix.lower() == ".csv":
         table = pd.read_csv(path).rename(columns={"series": "policy"})
         if "seed" not in table:
@@ -66,18 +68,18 @@ def _read(path: Path) -> tuple[list[Entry], pd.DataFrame]:
         table = table[table["error"].isna()]
         if "verdict" not in table:
             table["verdict"] = np.where(table["unstable"].astype(bool), UNSTABLE, FEASIBLE)
-        return [], table.assign(policy=table["policy"].astype(str).str.removeprefix("'"))
+        return [], table.assign(policy=table["policy"].astype(str).str.removeprefix("'")), None
     data = json.loads(read_text(path, 8 * MAX_TABLE_BYTES))
     checks.version("this result", data["version"], FORMAT_VERSION)
     if "points" in data:  # A learning curve is drawn whole, since it starts out unstable.
         shared = {"policy": path.absolute().parent.name, "seed": 0, "verdict": FEASIBLE}
         rows = [{"steps": point["steps"]} | shared | point | shared for point in data["points"]]
-        return [], pd.DataFrame(rows)
+        return [], pd.DataFrame(rows), None
     if "trials" in data:  # which hold only their mean delay
         kept = [t for t in data["trials"] if t.get("verdict", FEASIBLE) == FEASIBLE]
         shared = {"policy": data.get("policy", "policy"), "seed": 0, "verdict": FEASIBLE}
         rows = [{"V": t["V"]} | shared | {"delay": t["delay"]["mean"]} for t in kept]
-        return [], pd.DataFrame(rows, columns=["V", *shared, "delay"])
+        return [], pd.DataFrame(rows, columns=["V", *shared, "delay"]), None
     entries = [_entry(data, own) for own in data.get("entries", [data])]
     frames = [
         pd.DataFrame(
@@ -87,7 +89,8 @@ def _read(path: Path) -> tuple[list[Entry], pd.DataFrame]:
         )
         for entry in entries
     ]
-    return entries if "entries" in data else [], pd.concat(frames)
+    top = data.get("bound") and Bound._stored(entries[0].evaluation, data["bound"])
+    return entries if "entries" in data else [], pd.concat(frames), top
 
 
 def _entry(run: dict[str, Any], own: dict[str, Any]) -> Entry:

@@ -110,9 +110,14 @@ class SlotSolution:
     value: float
     """sum Y R - sum X P."""
     iterations: int
-    """Beamformer updates, of all stages together."""
+    """Beamformer updates, of all stages together. For "global", the boxes that were bounded."""
     converged: bool
-    """Whether the answer met its tolerance within the cap on iterations, and has not stalled."""
+    """Whether the answer met its tolerance within the cap on iterations, and has not stalled.
+
+    For "global", whether the value is within the tolerance of `upper_bound`.
+    """
+    upper_bound: float = np.inf
+    """A value that no beams within the limits exceed. Only "global" proves a finite one."""
 
 
 def _array(name: str, value: Any, kind: type, infinite: bool = False) -> np.ndarray:

@@ -1,12 +1,23 @@
 """Choosing a solver, and running it on one slot or on a batch."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from hcran_gym.core import checks
 
-from .kernels.slot import LN2, Answers, Options, Slot, dimensions, empty_answers, normalise, values
+from .kernels.slot import (
+    LN2,
+    Answers,
+    Options,
+    Slot,
+    dimensions,
+    empty_answers,
+    normalise,
+    unit_of,
+    values,
+)
 from .kernels.wmmse import solve_wmmse
 from .kernels.workspace import workspace
 from .problem import SlotProblem, SlotSolution
@@ -25,31 +36,44 @@ def solve_slot(problem: SlotProblem, solver: str = "wmmse", **options: Any) -> S
     """Solve one slot.
 
     Args:
-        solver: "wmmse" (Algorithm 1, compiled), "cvxpy" (the same, readable) or "search".
+        solver: "wmmse" (Algorithm 1, compiled), "cvxpy" (the same, readable), "search", or
+            "global", which is branch and bound and also proves an `upper_bound`.
         **options: Algorithm 1's `tolerance` on the relative change of the objective, its
             `max_iterations`, the l1 `regulariser` as a share of peak power, and its `start`:
             "matched" (the default), "zero-forcing", or complex (K, N, L) beams in root W.
+            "global" takes only `tolerance`, the share of the bound by which the value may fall
+            short of it (0.001), and `max_boxes`, its budget of work (200,000).
 
     The result has `beamformers`, complex (K, N, L), in root W; `rates`, (K,), in bit/Hz; `value`;
-    `iterations` and `converged`. One user with free power gets log2(1 + SNR):
+    `upper_bound`, `iterations` and `converged`. One user with free power gets log2(1 + SNR):
 
     >>> slot = SlotProblem(channels=[[[1]]], noise=1, max_power=7, rate_weights=1, power_prices=0)
     >>> round(solve_slot(slot).value, 3)
     3.0
+    >>> round(solve_slot(slot, "global").upper_bound, 2)
+    3.0
     """
     if not isinstance(problem, SlotProblem):
         raise TypeError(f"problem must be a SlotProblem, not {type(problem).__name__}")
-    slots, start = as_batch(problem), options.get("start", "matched")
-    if not isinstance(start, str):
-        options["start"] = problem.scaled("start", start)[None]
-    chosen = Options.of(options)
-    answers = solve_batch(slots, solver, chosen)
-    if solver != "search" and answers.converged[0]:
-        answers.converged[0] = not _has_stalled(slots, answers, chosen)
+    slots, start, upper = as_batch(problem), options.get("start", "matched"), math.inf
+    if checks.choice("solver", solver, (*SOLVERS, "global")) == "global":
+        from .certificate.solve import GlobalOptions, close_gap
+
+        budget = GlobalOptions.of(options)
+        answers, upper = close_gap(slots, solve_batch(slots, "search", budget.local), budget)
+        upper *= float(unit_of(slots, problem.rate_weights[None])[0])
+    else:
+        if not isinstance(start, str):
+            options["start"] = problem.scaled("start", start)[None]
+        chosen = Options.of(options)
+        answers = solve_batch(slots, solver, chosen)
+        if solver != "search" and answers.converged[0]:
+            answers.converged[0] = not _has_stalled(slots, answers, chosen)
     beams = answers.beams[0].reshape(problem.channels.shape) * np.sqrt(problem.max_power)[:, None]
     rates, power = answers.rates[0] / LN2, (abs(beams) ** 2).sum(axis=(0, 2))
     value = float(problem.rate_weights @ rates - problem.power_prices @ power)
-    return SlotSolution(beams, rates, value, int(answers.iterations[0]), bool(answers.converged[0]))
+    progress = int(answers.iterations[0]), bool(answers.converged[0])
+    return SlotSolution(beams, rates, value, *progress, upper)
 
 
 def _has_stalled(slots: Slot, answers: Answers, options: Options) -> bool:

@@ -23,7 +23,7 @@ class Block(NamedTuple):
     mbs_interference: np.ndarray  # (T, K), W
     arrivals: np.ndarray  # (T, K), bit/Hz
 
-    def of(self, index: int) -> "Block":
+    def of(self, index: int | slice | np.ndarray) -> "Block":
         return Block(*(array[index] for array in self))
 
 

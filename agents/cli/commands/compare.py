@@ -29,6 +29,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         help="the points of the Lyapunov curve; default: 10 to 1000, and on as needed",
     )
+    parser.add_argument(
+        "--bound",
+        action="store_true",
+        help="add the ceiling on every policy's return, and each one's share of the way to it",
+    )
     add_scenario_options(parser)
     add_episode_options(parser, episodes=8, warmup="40%% of it, at most 2000")
     parser.add_argument(
@@ -62,6 +67,7 @@ def run(arguments: argparse.Namespace) -> None:
                 warmup=arguments.warmup,
                 V=grid,
                 built_in=not arguments.only,
+                bound=arguments.bound,
                 progress=bar,
             )
         try:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
+
 from hcran_gym.core import checks
 
 from ...evaluation.evaluate import checked_seeds, checked_warmup
@@ -11,7 +13,8 @@ from ...evaluation.result import Evaluation
 from ...evaluation.unwrapping import layers_of, resolve
 from ...evaluation.wrapped import may_limit
 from ...policies.registry import BUILT_IN, files_of
-from ...reporting.estimate import estimate
+from ...reporting.estimate import Estimate, estimate
+from ..bound.result import Bound
 from .curve import Curve, best_v, ee_gap, next_v
 from .entry import REFERENCE, Entry
 from .field import Job, jobs_near, named_jobs, own_jobs, shipped_jobs
@@ -32,6 +35,7 @@ def compare(
     warmup: int | None = None,
     V: Iterable[float] | None = None,
     built_in: bool = True,
+    bound: bool = False,
     progress: Callable[[int, int, str], None] | None = None,
 ) -> Comparison:
     """Evaluate Algorithm 1 over several V, the built-in policies and yours, on the same seeds.
@@ -45,6 +49,7 @@ def compare(
         warmup: as in `evaluate`. By default 40% of the horizon, and at most 2,000 slots.
         V: the points of Algorithm 1's curve. By default 10 to 1,000, and further as needed.
         built_in: also run the other built-in policies, and the shipped agents that fit.
+        bound: also find the ceiling that `bound` gives, and each policy's share of the way to it.
         progress: called now and then with the slots done, the slots in all and the policy's name.
 
     >>> result = compare("rzf", load_scenario(horizon=200), 2, V=[30, 300], built_in=False)
@@ -69,6 +74,10 @@ def compare(
         for name in [name for name in BUILT_IN if name not in taken]:
             jobs += named_jobs(name, BUILT_IN[name].compared_at, scenario)
         jobs += shipped_jobs(scenario, taken, notes)
+    if checks.flag("bound", bound):
+        from ..bound.bound import ceiling, check_bounded
+
+        check_bounded(scenario)
     runs = Runs(seeds, warmup, progress)
     runs.in_turn([job for job in own if job.name not in BUILT_IN])
     runs.together([job for job in own if job.name in BUILT_IN] + jobs)
@@ -77,10 +86,15 @@ def compare(
         runs.together(jobs_near(best_v(_curve(runs)) or scenario.V, runs.jobs, scenario))
         _extend(runs, len(grid) + _MOST_ADDED)
     names, curve = [*dict.fromkeys(job.name for job in jobs + own)], _curve(runs)
-    entries = [_entry(*pair, curve) for pair in zip(runs.jobs, runs.results, strict=True)]
+    top = None
+    if bound:
+        tell = progress and (lambda done, total: progress(done, total, "bound"))
+        top = ceiling(scenario, seeds, warmup, None, tell)
+    entries = [_entry(*pair, curve, top) for pair in zip(runs.jobs, runs.results, strict=True)]
     entries.sort(key=lambda entry: (names.index(entry.policy), entry.V or scenario.V))
     inputs = *scenario._inputs(), *(str(path) for job in own for path in files_of(job.policy))
-    return Comparison(tuple(entries), best_v(curve), (*notes, *remarks(entries, curve)), inputs)
+    notes += remarks(entries, curve)
+    return Comparison(tuple(entries), best_v(curve), tuple(notes), inputs, top)
 
 
 def _curve(runs: Runs) -> Curve:
@@ -101,9 +115,19 @@ def _checked_grid(values: Any) -> list[float]:
     return grid
 
 
-def _entry(job: Job, result: Evaluation, curve: Curve) -> Entry:
+def _entry(job: Job, result: Evaluation, curve: Curve, top: Bound | None) -> Entry:
     gap, status = (None, "reference") if job.name == REFERENCE else ee_gap(result, curve)
-    best, gain = best_v(curve), None
+    best, gain, share = best_v(curve), None, None
     if best is not None and result.verdict == FEASIBLE and result is not curve[best]:
-        gain = estimate(result.per_episode["return"] - curve[best].per_episode["return"])
-    return Entry(job.name, job.V, result, gap, status, gain)
+        reference = curve[best].per_episode["return"]
+        gains = result.per_episode["return"] - reference
+        gain, share = estimate(gains), top and _share(gains, top.per_episode["return"] - reference)
+    return Entry(job.name, job.V, result, gap, status, gain, share)
+
+
+def _share(gains: np.ndarray, room: np.ndarray) -> Estimate | None:
+    """The ratio of the means, with its interval by the delta method."""
+    if not room.mean() > 0:
+        return None
+    ratio = gains.mean() / room.mean()
+    return estimate(ratio + (gains - ratio * room) / room.mean())

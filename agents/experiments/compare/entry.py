@@ -22,6 +22,8 @@ class Entry:
     """"ok", or why there is no gap."""
     return_gain: Estimate | None
     """Return minus that of Algorithm 1 at its best V, paired by seed."""
+    share: Estimate | None = None
+    """With `bound=True`: that gain, as a share of the way from Algorithm 1 to the ceiling."""
 
     @property
     def name(self) -> str:

@@ -5,10 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...evaluation.feasibility import BUDGET_SLACK, FEASIBLE, OVER_BUDGET, settled_after
+from ...evaluation.feasibility import BUDGET_SLACK, FEASIBLE, OVER_BUDGET, UNSTABLE, settled_after
+from ...evaluation.stability import beyond_fronthaul
 from ...reporting.estimate import estimate
 from .curve import ABOVE, NO_CURVE, Curve, best_v, ee_gap, feasible, has_ended
 from .entry import REFERENCE, Entry
+
+_SAMPLE = 256  # slots, for a quick look at the capacity
 
 
 def remarks(entries: Sequence[Entry], curve: Curve) -> Iterator[str]:
@@ -21,6 +24,7 @@ def remarks(entries: Sequence[Entry], curve: Curve) -> Iterator[str]:
     for warning, names in said.items():
         yield f"{'Every policy' if len(names) == len(entries) else ', '.join(names)}: {warning}."
     yield from slow
+    yield from _overload(entries)
     statuses, good = {entry.gap_status for entry in entries}, [*feasible(curve)]
     longer = f"--set horizon={4 * scenario.horizon}"
     if NO_CURVE in statuses:
@@ -37,6 +41,17 @@ def remarks(entries: Sequence[Entry], curve: Curve) -> Iterator[str]:
             f"The ranking rests on padding, which is rate sent from an empty queue: {reversed_} "
             "once only delivered bits count. Rank with --set reward=delivered."
         )
+
+
+def _overload(entries: Sequence[Entry]) -> list[str]:
+    """If no policy is seen to carry the load: whether any could."""
+    run, verdicts = entries[0].evaluation, {entry.evaluation.verdict for entry in entries}
+    if FEASIBLE in verdicts or UNSTABLE not in verdicts or beyond_fronthaul(run.scenario):
+        return []  # The verdict itself says when the load is beyond the fronthaul.
+    from ..capacity.capacity import max_load
+
+    found = max_load(run.scenario, len(run.seeds), run.seeds[0], slots=_SAMPLE, certify=False)
+    return [f"{found} hcran capacity has the details."]
 
 
 def _settling(curve: Curve) -> list[str]:

@@ -12,26 +12,30 @@ from matplotlib.axes import Axes
 from ...evaluation.feasibility import FEASIBLE
 from ...reporting import style
 from ...reporting.estimate import Estimate
+from ..bound.result import Bound
 from .curve import ee_at, eta_of
 from .entry import REFERENCE, Entry, short
 
 _REACH = 3.0  # A backlog more than this factor beyond the curve's is drawn at the edge.
 _NEAR = 0.1  # The gap panel shows gaps down to this share of the curve's height.
+_CURVE: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 3}
 
 Limits = tuple[float, float]
 
 
-def draw(everyone: Sequence[Entry], path: str | os.PathLike[str]) -> None:
+def draw(everyone: Sequence[Entry], path: str | os.PathLike[str], top: Bound | None = None) -> None:
     ranked = [entry for entry in everyone if entry.evaluation.verdict == FEASIBLE]
     curve = [entry for entry in ranked if entry.policy == REFERENCE]
     others = [entry for entry in ranked if entry.policy != REFERENCE]
-    with style.figure(path, size=(10, 4.8)) as figure:
-        main, gaps = figure.subplots(1, 2, sharex=True)
+    with style.figure(path, size=(14 if top else 10, 4.8)) as figure:
+        main, gaps, *returns = figure.subplots(1, 3 if top else 2, sharex=True)
         _frame(main, gaps, curve, others)
         _draw_curve(main, curve)
         if eta_of(everyone[0].evaluation) != "ee":
             main.set_ylabel(r"weighted EE $\eta$ of delivered bits")
         gaps.axhline(0, color="black")
+        if top:
+            _draw_ceiling(returns[0], top, curve, others)
         looks = zip(itertools.cycle(style.COLOURS[:-1]), itertools.cycle(style.MARKERS[1:]))
         for policy, group in itertools.groupby(others, lambda entry: entry.policy):
             look = dict(zip(("color", "marker"), next(looks), strict=True))
@@ -41,9 +45,12 @@ def draw(everyone: Sequence[Entry], path: str | os.PathLike[str]) -> None:
                 _draw_point(main, entry, _eta(entry), look, None)
                 if entry.ee_gap is not None:
                     _draw_point(gaps, entry, entry.ee_gap, look, "below" if index % 2 else "above")
+                if top:
+                    per_slot = top.per_slot(entry.evaluation["return"])
+                    _draw_point(returns[0], entry, per_slot, look, None)
         style.list_left_out(main, [(short(e.policy), e.V, e.evaluation.verdict) for e in everyone])
         figure.legend(loc="outside right upper")
-        hollow = any(not line.get_clip_on() for line in (*main.lines, *gaps.lines))
+        hollow = any(not line.get_clip_on() for axes in figure.axes for line in axes.lines)
         figure.supxlabel(_caption(everyone, hollow), fontsize=8.5, x=0.01, ha="left", wrap=True)
 
 
@@ -88,14 +95,27 @@ def _padded(values: list[float]) -> Limits:
 
 def _draw_curve(axes: Axes, curve: list[Entry]) -> None:
     backlogs, ees = _means(curve, "backlog"), _means(curve, "ee")
-    look: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 3}
-    axes.plot([], [], label="lyapunov (Algorithm 1)", **look)
+    axes.plot([], [], label="lyapunov (Algorithm 1)", **_CURVE)
     if len(curve) and backlogs.min() > 0:
         dense = np.geomspace(backlogs.min(), backlogs.max(), 400)
         axes.plot(dense, ee_at(backlogs, ees, dense), color="black", linewidth=1.2)
     for index, entry in enumerate(curve):
         place = "beside" if (len(curve) - index) % 2 else None
-        _draw_point(axes, entry, _eta(entry), look, place)
+        _draw_point(axes, entry, _eta(entry), _CURVE, place)
+
+
+def _draw_ceiling(axes: Axes, top: Bound, curve: list[Entry], others: list[Entry]) -> None:
+    """The panel reaches twice as far below Algorithm 1's best return as the ceiling lies above."""
+    axes.set(title="Return against the ceiling", ylabel="return a slot")
+    axes.set(xlabel="mean backlog per user (bit/Hz)")
+    ceiling, own = top.per_slot(top["return"]), top.per_slot
+    returns = [own(entry.evaluation["return"]) for entry in curve]
+    best = max((own(e.evaluation["return"]).mean for e in curve or others), default=ceiling.mean)
+    axes.set_ylim(_padded([ceiling.mean, ceiling.high, best - 2 * abs(ceiling.mean - best)]))
+    axes.axhline(ceiling.mean, color="0.35", linestyle="--", label=top.label)
+    if np.isfinite(ceiling.margin):
+        axes.axhspan(ceiling.low, ceiling.high, color="0.35", alpha=0.15, linewidth=0)
+    axes.plot(_means(curve, "backlog"), [each.mean for each in returns], **_CURVE, linewidth=1.2)
 
 
 def _draw_point(

@@ -15,8 +15,9 @@ from ...evaluation.feasibility import FEASIBLE, VERDICTS
 from ...evaluation.metrics import METRICS
 from ...reporting.provenance import versions
 from ...reporting.tables import aligned, write_csv
+from ..bound.result import Bound
 from .curve import ABOVE, NEAREST, eta_of
-from .entry import Entry, short
+from .entry import REFERENCE, Entry, label, short
 
 FORMAT_VERSION = 1
 
@@ -32,6 +33,8 @@ class Comparison:
     """The V at which Algorithm 1 is feasible and has the highest return on these seeds."""
     notes: tuple[str, ...]
     _inputs: tuple[PathLike, ...] = ()
+    bound: Bound | None = None
+    """The ceiling on the return, if it was asked for."""
 
     @property
     def scenario(self) -> Scenario:
@@ -71,7 +74,7 @@ class Comparison:
         from .plot import draw
 
         check_outputs([path], self._inputs)
-        draw(self.entries, path)
+        draw(self.entries, path, self.bound)
 
     def to_dict(self) -> dict[str, Any]:
         entries = [
@@ -82,6 +85,7 @@ class Comparison:
                 "ee_gap": entry.ee_gap and entry.ee_gap._asdict(),
                 "gap_status": entry.gap_status,
                 "return_gain": entry.return_gain and entry.return_gain._asdict(),
+                "share": entry.share and entry.share._asdict(),
             }
             | entry.evaluation.measurements()
             for entry in self.entries
@@ -93,6 +97,7 @@ class Comparison:
             "seeds": list(self.seeds),
             "warmup": self.warmup,
             "best_V": self.best_V,
+            "bound": self.bound and self.bound.measurements(),
             "notes": list(self.notes),
             "entries": entries,
         }
@@ -107,7 +112,14 @@ class Comparison:
             for name, value in (paired | {name: result[name] for name in METRICS}).items():
                 row[name], row[f"{name}_margin"] = value or (None, None)
             row["gap_status"], row["decision_time"] = entry.gap_status, result.decision_time
-            rows.append(row | {"version": FORMAT_VERSION, "verdict": result.verdict})
+            row |= {"version": FORMAT_VERSION, "verdict": result.verdict}
+            if self.bound:
+                row["share"], row["share_margin"] = entry.share or (None, None)
+                row["bound"], row["bound_certified"] = (
+                    self.bound["return"].mean,
+                    self.bound.certified,
+                )
+            rows.append(row)
         return rows
 
     def __repr__(self) -> str:
@@ -122,15 +134,33 @@ class Comparison:
             key.append("*: a backlog that no V gives; the gap is to the curve's nearest point.")
         if self.scenario.reward == "delivered":
             key.append("eta counts delivered bits only, as the reward does.")
+        table = aligned(_HEADERS, map(_cells, ordered), left=(0, 1))
+        if self.bound:
+            table += f"\n\n{_ceiling(ordered, self.bound, self.best_V)}"
+            key.append("share: of the way from lyapunov at its best V to the ceiling.")
         notes = [
             textwrap.fill(note, 100, subsequent_indent="  ", break_on_hyphens=False)
             for note in self.notes
         ]
-        return "\n".join([aligned(_HEADERS, map(_cells, ordered), left=(0, 1)), "", *key, *notes])
+        return "\n".join([table, "", *key, *notes])
 
 
 def outputs(folder: PathLike) -> list[Path]:
     return [Path(folder, f"comparison.{suffix}") for suffix in ("json", "csv", "png")]
+
+
+def _ceiling(entries: list[Entry], top: Bound, best_v: float | None) -> str:
+    """The ceiling, and under it each feasible policy at its best V."""
+    ranked = [entry for entry in entries if entry.evaluation.verdict == FEASIBLE]
+    ranked.sort(key=lambda entry: entry.evaluation["return"].mean)
+    best = sorted({entry.policy: entry for entry in ranked}.values(), key=ranked.index)
+    rows = [[top.label, f"{top.per_slot(top['return']):.3f}", "100%" * bool(best_v)]]
+    for entry in reversed(best):
+        share = (
+            f"{entry.share:.0%}" if entry.share else "0%" * (entry.name == label(REFERENCE, best_v))
+        )
+        rows.append([short(entry.name), f"{top.per_slot(entry.evaluation['return']):.3f}", share])
+    return aligned(("policy", "return a slot", "share"), rows)
 
 
 def _cells(entry: Entry) -> list[str]:

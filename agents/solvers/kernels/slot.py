@@ -144,3 +144,9 @@ def values(slots: Slot, answers: Answers) -> np.ndarray:
     """sum Y R - sum X P of each answer, (B,), in the slot's own unit."""
     power = np.square(answers.beams.view(float)).sum(axis=1).reshape(*slots.prices.shape, -1)
     return np.vecdot(slots.weights, answers.rates) - np.vecdot(slots.prices, power.sum(axis=2))
+
+
+def unit_of(slots: Slot, rate_weights: np.ndarray) -> np.ndarray:
+    """Each slot's unit of value, (B,), from the weights that it was made of. 0 if none can earn."""
+    scaled = slots.weights.max(axis=1)
+    return rate_weights.max(axis=1) / LN2 / np.where(scaled > 0, scaled, np.inf)

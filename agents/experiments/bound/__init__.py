@@ -1,0 +1,1 @@
+"""A ceiling on the return of every policy. docs/bounds.md has the proof."""

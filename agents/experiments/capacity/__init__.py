@@ -1,0 +1,1 @@
+"""The highest load that a network can carry. docs/bounds.md has the method."""

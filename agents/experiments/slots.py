@@ -1,0 +1,90 @@
+"""Slots that were drawn in advance, and their optimum at any prices."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.utils import seeding
+
+from hcran_gym import Scenario
+from hcran_gym.core import checks
+from hcran_gym.core.size_limits import check_values
+from hcran_gym.simulation.draws import Block, Episode, empty_blocks, values_per_slot
+
+from ..solvers.kernels.slot import LN2, Options, Slot, normalise, unit_of, values
+from ..solvers.solve import solve_batch
+
+CERTIFIED_USERS = 6  # Up to here a certificate is close, and costs about as much as the search.
+FINE, ROUGH = Options(), Options(tolerance=1e-3, max_iterations=1)
+_CHUNK_VALUES = 2**20
+_TOLERANCE, _BOXES, _ROUNDS = 1e-3, 20_000, 20
+
+
+class Optimum(NamedTuple):
+    value: np.ndarray  # (T,): sum Y R - sum X P
+    rates: np.ndarray  # (T, K), bit/Hz
+    power: np.ndarray  # (T, N), W
+
+
+def certifies(scenario: Scenario, certify: Any) -> bool:
+    small = scenario.num_rues <= CERTIFIED_USERS
+    return small if certify is None else checks.flag("certify", certify)
+
+
+def draw(scenario: Scenario, seed: int, slots: np.ndarray) -> Block:
+    """These slots, in rising order, of the episode that follows `env.reset(seed=seed)`."""
+    check_values(f"{len(slots):,} slots", len(slots) * values_per_slot(scenario))
+    episode = Episode(scenario, seeding.np_random(seed)[0])
+    block, parts = empty_blocks(scenario, 1).of(0), []
+    for start in range(0, slots[-1] + 1, len(block.arrivals)):
+        episode.fill(block)
+        first, end = slots.searchsorted([start, start + len(block.arrivals)])
+        parts.append(block.of(slots[first:end] - start))
+    return joined(parts)
+
+
+def joined(blocks: list[Block]) -> Block:
+    return Block(*map(np.concatenate, zip(*blocks, strict=True)))
+
+
+def chunks(block: Block) -> Iterator[slice]:
+    """So that solving takes little memory."""
+    size = max(_CHUNK_VALUES // block.channels[0].size, 1)
+    return (slice(first, first + size) for first in range(0, len(block.channels), size))
+
+
+def optimum(
+    scenario: Scenario,
+    block: Block,
+    weights: np.ndarray,
+    prices: np.ndarray,
+    options: Options = FINE,
+    certify: bool = False,
+) -> Optimum:
+    """What `search` finds on the true channels. With `certify`, the value is an upper bound."""
+    parts, peak = [], scenario.array("max_power")
+    for slots, unit in _scaled(scenario, block, weights, prices):
+        answers = solve_batch(slots, "search", options)
+        value = values(slots, answers)
+        if certify:
+            from ..solvers.certificate.certify import upper_bounds
+
+            value = upper_bounds(slots, value, _TOLERANCE, _BOXES, _ROUNDS).upper
+        power = (abs(answers.beams) ** 2).reshape(-1, *scenario.beam_shape).sum((1, 3))
+        parts.append((value * unit, answers.rates / LN2, power * peak))
+    return Optimum(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _scaled(
+    scenario: Scenario, block: Block, weights: np.ndarray, prices: np.ndarray
+) -> Iterator[tuple[Slot, np.ndarray]]:
+    count, users = block.arrivals.shape
+    weights = np.broadcast_to(weights, (count, users))
+    prices = np.broadcast_to(prices, (count, scenario.num_rrhs))
+    limits = [scenario.array(n) for n in ("interference_limit", "max_power", "fronthaul_capacity")]
+    for own in chunks(block):
+        h = block.channels[own].astype(complex)
+        noise = block.mbs_interference[own] + scenario.noise_power
+        goal = weights[own], prices[own], None, True, scenario.max_cluster_size
+        slots = normalise(h[:, :users], noise, h[:, users:], *limits, *goal)
+        yield slots, unit_of(slots, weights[own])
