@@ -91,7 +91,7 @@ def add_certify_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--certify",
         action=argparse.BooleanOptionalAction,
-        help="prove the upper value, or estimate it by search; default: prove it up to 6 users",
+        help="prove the upper value, or estimate it by search; default: prove it if the network is small",
     )
 
 

@@ -11,13 +11,14 @@ from hcran_gym.core import checks
 from hcran_gym.core.size_limits import check_values
 from hcran_gym.simulation.draws import Block, Episode, empty_blocks, values_per_slot
 
+from ..solvers.certificate.clusters import cluster_count
 from ..solvers.kernels.slot import LN2, Options, Slot, normalise, unit_of, values
 from ..solvers.solve import solve_batch
 
-CERTIFIED_USERS = 6  # Up to here a certificate is close, and costs about as much as the search.
 FINE, ROUGH = Options(), Options(tolerance=1e-3, max_iterations=1)
 _CHUNK_VALUES = 2**20
-_TOLERANCE, _BOXES, _ROUNDS = 1e-3, 20_000, 20
+_TOLERANCE, _BOXES, _ROUNDS = 1e-3, 20_000, 15
+_MOST_WORK = 1200  # of a box, with which a slot is certified unasked
 
 
 class Optimum(NamedTuple):
@@ -27,8 +28,12 @@ class Optimum(NamedTuple):
 
 
 def certifies(scenario: Scenario, certify: Any) -> bool:
-    small = scenario.num_rues <= CERTIFIED_USERS
-    return small if certify is None else checks.flag("certify", certify)
+    """By default, where that takes about as long as the search for the prices."""
+    if certify is not None:
+        return checks.flag("certify", certify)
+    users, capacity = scenario.num_rues, scenario.array("fronthaul_capacity")
+    clusters = cluster_count(capacity, scenario.max_cluster_size or len(capacity))
+    return clusters * users * 2**users <= _MOST_WORK
 
 
 def draw(scenario: Scenario, seed: int, slots: np.ndarray) -> Block:

@@ -8,7 +8,7 @@ from ..options import add_certify_option, add_scenario_options, scenario_from
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scenario_options(parser)
     parser.add_argument(
-        "--slots", type=int, metavar="N", help="of the sample; default: 2048, or 512 if large"
+        "--slots", type=int, metavar="N", help="of the sample; default: 1024, or 512 if large"
     )
     parser.add_argument(
         "--episodes",

@@ -12,7 +12,6 @@ from hcran_gym.simulation.draws import values_per_slot
 
 from ...evaluation.evaluate import Progress, checked_seeds, checked_warmup
 from ...evaluation.unwrapping import resolve
-from ...reporting.estimate import estimate
 from ..slots import certifies, draw
 from .descent import STEPS, least_bound
 from .dual import Dual
@@ -39,7 +38,7 @@ def bound(
             which may not be "drift", whatever a wrapper does to it.
         episodes, seed, warmup: as in `evaluate`.
         certify: whether to prove a bound on every slot, or to take `search` for the optimum. By
-            default it is proven up to 6 users. Beyond that a proof is slow or loose.
+            default it is proven on small networks; on others a proof is slow or loose.
         penalties: also find `result.expected`, a lower ceiling on the mean return of policies
             that do not know the future.
         progress: called now and then with the work done and the work in all.
@@ -102,5 +101,5 @@ def ceiling(
         warmup=warmup,
         per_episode={"return": np.array(returns)},
         certified=certified,
-        expected=estimate(means) if means else None,
+        _penalised=tuple(means),
     )

@@ -27,11 +27,15 @@ class Bound:
     """"return", (E,): what no policy exceeds on each seed, even one that knows the future."""
     certified: bool
     """Whether every slot's value was a proven bound. If not, `search` stood in for the optimum."""
-    expected: Estimate | None = None
-    """With `penalties`: a bound on the expected return of policies that do not know the future.
+    _penalised: tuple[float, ...] = ()
 
-    It says nothing of a single episode.
-    """
+    @property
+    def expected(self) -> Estimate | None:
+        """With `penalties`: a bound on the expected return of policies without foresight.
+
+        It says nothing of a single episode.
+        """
+        return estimate(self._penalised) if self._penalised else None
 
     def __getitem__(self, name: str) -> Estimate:
         if name not in self.per_episode:

@@ -18,7 +18,7 @@ from .region import ROUNDS, Region
 from .result import LIMITS, Capacity
 from .sample import GROUPS, of_episode, of_network, played, varies
 
-_SLOTS, _FEWER, _SMALL = 2048, 512, 128  # the last is users x antennas
+_SLOTS, _FEWER, _SMALL = 1024, 512, 128  # the last is users x antennas
 _TRIAL = 256  # slots, on which the prices are first found
 _TIGHTER = 0.9
 
@@ -41,8 +41,8 @@ def max_load(
         env: an environment, or a scenario in any form.
         episodes: if each episode is another network, as with `random_layout`, the result is for
             the worst of this many. Episode i is seeded with `seed + i`.
-        slots: the size of the sample of channels: by default 2,048, or 512 on large networks.
-        certify: whether `upper` must rest on proven bounds. By default it does up to 6 users.
+        slots: the size of the sample of channels: by default 1,024, or 512 on large networks.
+        certify: whether `upper` must rest on proven bounds. The default is as in `bound`.
         progress: called now and then with the work done and the work in all.
 
     >>> found = max_load("fronthaul", slots=64)  # 4 x 2.5 bit/Hz a slot, on fronthauls of 2 x 6

@@ -11,8 +11,9 @@ from hcran_gym.simulation.draws import Block
 from ...solvers.steps import Steps
 from .sample import played
 
-_TRIAL_ROUNDS, ROUNDS = 20, 50
-_CLOSE = 0.004  # of the least dual value, within which what is carried ends the search
+_STAGE = 40  # rounds at most, on the trial slots and again on all
+ROUNDS = 2 * _STAGE
+_NEAR, _CLOSE = 0.01, 0.005  # Each stage ends when its mix is within this share of its dual value.
 
 
 class Region:
@@ -33,36 +34,46 @@ class Region:
 
     def explore(self, trial: Block, tell: Callable[[int], None]) -> None:
         """Move the prices on a few slots and then on all, until no better point is left to find."""
-        users, weights, prices = len(self._load), self.weights, self.prices
-        steps, points, least = Steps((users + len(prices),), 0.7), [], np.inf
-        for turn in range(ROUNDS):
-            whole = turn >= _TRIAL_ROUNDS
-            found = played(self.scenario, self.block if whole else trial, weights, prices)
-            rates, use = found.rates.mean(0), found.power.mean(0) / self._budget
-            dual = found.value.mean() + prices @ self._budget
-            shares = np.where(self._loaded, rates, 0) / np.where(self._loaded, self._load, 1)
-            tell(turn + 1)
-            if whole:
+        weights, prices = self.weights, self.prices
+        steps = Steps((len(weights) + len(prices),), 0.7)
+        for first, (block, close) in zip(
+            (0, _STAGE), ((trial, _NEAR), (self.block, _CLOSE)), strict=True
+        ):
+            points, least = [], np.inf
+            for turn in range(_STAGE):
+                found = played(self.scenario, block, weights, prices)
+                shares = found.rates.mean(0)[self._loaded] / self._load[self._loaded]
+                use = found.power.mean(0) / self._budget
+                dual = found.value.mean() + prices @ self._budget
                 if dual < least:
-                    least, self.weights, self.prices, self.values = (
-                        dual,
-                        weights,
-                        prices,
-                        found.value,
-                    )
-                points.append(np.append(shares[self._loaded], use))
+                    least, self.values = dual, found.value
+                    self.weights, self.prices = weights, prices
+                points.append(np.append(shares, use))
                 self.carried = _mix(np.array(points), len(use))
-                if self.carried >= (1 - _CLOSE) * least:
+                tell(first + turn + 1)
+                if self.carried >= (1 - close) * least:
                     break
-            elif turn + 1 == _TRIAL_ROUNDS:
-                steps.lengthen(0.1)
-            short = np.where(self._loaded, (rates @ weights + 1e-300) / (shares + 1e-300), 1)
-            idle = np.append(~self._loaded, prices == 0)
-            factors = steps.factors(np.append(short, use), idle, slice(None))
-            felt = 0.05 * dual / (len(use) * self._budget)
-            weights = weights * factors[:users]
-            prices = np.maximum((prices + felt) * factors[users:] - felt, 0)
-            weights, prices = (each / (weights @ self._load) for each in (weights, prices))
+                weights, prices = self._moved(steps, weights, prices, shares, use)
+            weights, prices = self.weights, self.prices
+            steps.lengthen(0.1)
+
+    def _moved(
+        self,
+        steps: Steps,
+        weights: np.ndarray,
+        prices: np.ndarray,
+        shares: np.ndarray,
+        use: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A weight rises if its user gets less than the others, and a price if over budget."""
+        mean, short = shares @ (weights * self._load)[self._loaded], np.ones(len(weights))
+        short[self._loaded] = (mean + 1e-300) / (shares + 1e-300)
+        idle = np.append(~self._loaded, prices == 0)
+        factors = steps.factors(np.append(short, use), idle, slice(None))
+        felt = 0.05 * mean / (len(use) * self._budget)
+        prices = np.maximum((prices + felt) * factors[len(weights) :] - felt, 0)
+        weights = weights * factors[: len(weights)]
+        return weights / (weights @ self._load), prices / (weights @ self._load)
 
 
 def _mix(points: np.ndarray, rrhs: int) -> float:

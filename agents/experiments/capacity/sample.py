@@ -11,7 +11,7 @@ from hcran_gym.simulation.state import constants, empty_state
 from hcran_gym.simulation.step import step
 
 from ...solvers.batch import SlotSolver
-from ..slots import Optimum, chunks, draw, joined
+from ..slots import ROUGH, Optimum, chunks, draw, joined
 
 GROUPS = 32  # A sample has so many runs of slots, whose means are taken as independent.
 _LONG = 4096  # slots, in which the MBS changes its beams often enough
@@ -37,7 +37,7 @@ def of_network(scenario: Scenario, seed: int, slots: int) -> Block:
 
 def played(scenario: Scenario, block: Block, weights: np.ndarray, prices: np.ndarray) -> Optimum:
     """What the environment makes of beams that were planned on the channels' estimates."""
-    solver, users, parts = SlotSolver(scenario, "search"), scenario.num_rues, []
+    solver, users, parts = SlotSolver(scenario, "search", **vars(ROUGH)), scenario.num_rues, []
     for part in map(block.of, chunks(block)):
         count, known = len(part.arrivals), part.estimates.astype(complex)
         state, out = empty_state(scenario, count), empty_results(scenario, count)

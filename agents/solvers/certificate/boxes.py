@@ -117,7 +117,9 @@ def _with(others: int, k: int) -> int:
 @inline
 def _tangent(tau: float, touch: float, low: float, high: float) -> tuple[float, float]:
     """The tangent to ln(1 + q tau) at q = `touch`, at two powers."""
-    rate, slope = math.log1p(touch * tau), tau / (1 + touch * tau)
+    sinr = touch * tau
+    rate = math.log(1 + sinr) if sinr > 0.01 else math.log1p(sinr)  # which is slower
+    slope = tau / (1 + sinr)
     return rate + (low - touch) * slope, rate + (high - touch) * slope
 
 

@@ -7,14 +7,11 @@ import numpy as np
 from ..kernels.slot import Slot, dimensions
 from ..steps import Steps
 from ..threads import in_chunks
-from .cancelling import bound_cancelling
-from .clusters import MOST_CLUSTERS, clusters_of
-from .linear import bound_linear
-from .priced import Priced, power
+from .clusters import MOST_CLUSTERS
+from .relaxed import Relaxed
 
 MOST_USERS = 10  # for branch and bound, whose boxes have 2^K corners
 _ROUNDING = 1e-8  # of a bound, is added to it
-_CHEAPEST = 1e-5  # of a slot's value is the least price of peak power, or beams would be endless
 _CHUNK_VALUES = 2**21
 
 
@@ -54,7 +51,7 @@ def upper_bounds(
 
 
 def _descend(
-    everything: Slot,
+    slots: Slot,
     known: np.ndarray,
     places: np.ndarray,
     tolerance: float,
@@ -63,71 +60,24 @@ def _descend(
     out: Certificate,
 ) -> None:
     """Lower `out` for the slots at `places`: by branch and bound if that has a budget."""
-    slots, known = Slot(*(array[places] for array in everything)), known[places]
-    users, rrhs, antennas, mues = dimensions(slots)
-    clusters = clusters_of(slots, listed=budget > 0)
-    h, g = slots.channels[:, :users], slots.channels[:, users:]
-    # The best user alone earns about 1, unless power is dear.
-    scale = np.maximum(known, 1e-3)
-    least = np.zeros((len(h), rrhs + mues + len(clusters.loads)))
-    least[:, :rrhs] = np.maximum(_CHEAPEST * scale[:, None] / rrhs - slots.prices, 0)
-    z, q = least.copy(), np.zeros((len(h), users))
-    # Where power is cheap, users spend about their weights.
-    spent = np.vecdot(slots.weights, power(h) / (1 + power(h))) * min(rrhs * antennas / users, 1)
-    z[:, :rrhs] = np.maximum(0.3 * spent[:, None] / rrhs - slots.prices, z[:, :rrhs])
-    steps, todo = Steps(z.shape, 0.8), np.arange(len(h))
-    gain = np.where(z.any(1) | (len(clusters.loads) > 0), 0.1, 0) * scale
+    relaxed = Relaxed(Slot(*(array[places] for array in slots)), known[places], budget > 0)
+    z, todo = relaxed.first_prices(), np.arange(len(places))
+    steps, gain = Steps(z.shape, 0.8), 0.1 * relaxed.scale
     for turn in range(rounds):
-        at, now, leaks = places[todo], z[todo], g[todo]
-        peak, leak, rate = np.split(now, [rrhs, rrhs + mues], 1)
-        peak = (peak + slots.prices[todo]).repeat(antennas, 1)
-        cost = (leaks.mT * leak[:, None]) @ leaks.conj() + peak[..., None] * np.eye(h.shape[2])
+        at, now, fine = places[todo], z[todo], 0.5 * tolerance * relaxed.scale[todo]
         # While the prices are far off, a rough bound will do.
-        fine = 0.5 * tolerance * scale[todo]
-        rough = np.maximum(0.1 * gain[todo] * (turn + 1 < rounds), fine)
-        left = budget - out.boxes[at]
-        priced = Priced(
-            h[todo],
-            cost,
-            clusters.rrhs.repeat(antennas, 1),
-            clusters.weights(slots.weights[todo], rate),
-            rough,
-            np.where(rough > fine, left // 4, left),
-            q[todo],
-        )
-        found = (bound_linear if budget else bound_cancelling)(priced)
+        slack = np.maximum(0.1 * gain[todo] * (turn + 1 < rounds), fine)
+        boxes = (budget - out.boxes[at]) // np.where(slack > fine, 4, 1)
+        found = relaxed.bound(todo, now, slack, boxes)
         upper = (found.upper + now.sum(1)) * (1 + _ROUNDING)
         lower = upper < out.upper[at]
         out.upper[at[lower]], out.beams[at[lower]] = upper[lower], found.beams[lower]
         out.boxes[at] += found.boxes
-        q[todo] = found.q
 
-        use = np.concatenate(
-            [
-                power(found.beams.reshape(len(todo), users, rrhs, -1)).sum(1),
-                power(leaks.conj() @ found.beams.mT),
-                np.vecdot(clusters.loads[:, found.chosen, range(users)], found.rates).T,
-            ],
-            1,
-        )
-        # A price moves in proportion to itself plus the one at which it would begin to tell.
-        felt = np.concatenate(
-            [
-                slots.prices[todo],
-                np.minimum(
-                    1 / power(leaks / np.sqrt(peak)[:, None]).clip(1e-30), scale[todo, None]
-                ),
-                0.2
-                * np.outer(
-                    slots.weights[todo].mean(1), 1 / clusters.loads.max((1, 2), initial=1e-30)
-                ),
-            ],
-            1,
-        )
-        factors = steps.factors(use, now <= least[todo], todo)
-        z[todo] = np.maximum((now + felt) * factors - felt, least[todo])
+        use, felt, least = relaxed.use(todo, found), relaxed.felt(todo, now), relaxed.least[todo]
+        z[todo] = np.maximum((now + felt) * steps.factors(use, now <= least, todo) - felt, least)
         gain[todo] = np.vecdot(z[todo] - now, use.clip(0, 2) - 1)
-        going = (gain[todo] > 0.2 * fine) | (rough > fine)
-        going &= out.upper[at] > known[todo] * (1 + tolerance)
+        going = (gain[todo] > 0.2 * fine) | (slack > fine)
+        going &= out.upper[at] > known[at] * (1 + tolerance)
         if not len(todo := todo[going & (not budget or out.boxes[at] + 2 <= budget)]):
             break

@@ -26,6 +26,14 @@ class Clusters(NamedTuple):
         return left * (left > np.stack(wider, 1))
 
 
+def cluster_count(capacity: np.ndarray, size: int) -> int:
+    """Among how many clusters a user chooses. With no limit on them, the widest is the best."""
+    rrhs = len(capacity)
+    if size >= rrhs and np.isinf(capacity).all():
+        return 1
+    return sum(math.comb(rrhs, links + 1) for links in range(min(size, rrhs)))
+
+
 def clusters_of(slots: Slot, listed: bool) -> Clusters:
     """Each cluster if they may be `listed` and are few; otherwise all of a user's links as one.
 
@@ -33,25 +41,18 @@ def clusters_of(slots: Slot, listed: bool) -> Clusters:
     """
     allowed, capacity, size = slots.allowed[0], slots.capacity[0], int(slots.cluster_size[0, 0])
     users, rrhs = allowed.shape
-    count = sum(math.comb(rrhs, links) for links in range(1, size + 1))
-    # A rate is within its user's widest fronthaul.
-    widest = np.where(allowed, capacity, 0).max(1)
-    if listed and count <= MOST_CLUSTERS and (size < rrhs or np.isfinite(capacity).any()):
-        sets = (itertools.combinations(range(rrhs), links + 1) for links in range(size))
-        sets_ = np.array([np.isin(range(rrhs), one) for one in itertools.chain(*sets)])
-        may, carried, limits = (sets_[:, None] <= allowed).all(2), sets_.T, capacity
+    if listed and 1 < cluster_count(capacity, size) <= MOST_CLUSTERS:
+        picks = (itertools.combinations(range(rrhs), links + 1) for links in range(size))
+        sets = np.array([np.isin(range(rrhs), pick) for pick in itertools.chain(*picks)])
+        may, crossed = (sets[:, None] <= allowed).all(2), sets
     else:
-        sets_ = np.unique(allowed, axis=0) if listed else allowed.any(0, keepdims=True)
-        may = (sets_[:, None] == allowed).all(2) if listed else allowed.any(1)[None]
-        # Every bit crosses at least one fronthaul.
-        carried, limits = np.ones((1, len(sets_))), capacity.sum(keepdims=True)
-    shape = len(sets_), users
-    loads = np.concatenate(
-        [
-            np.broadcast_to(carried[..., None], (len(carried), *shape)),
-            np.broadcast_to(np.eye(users)[:, None], (users, *shape)),
-        ]
-    )
-    limits = np.concatenate([limits, widest if rrhs > 1 else np.zeros(users)])
-    kept = (limits > 0) & np.isfinite(limits)
-    return Clusters(sets_, may, loads[kept] / limits[kept, None, None])
+        sets = np.unique(allowed, axis=0) if listed else allowed.any(0, keepdims=True)
+        may = (sets[:, None] == allowed).all(2) if listed else allowed.any(1)[None]
+        crossed = np.zeros_like(sets)
+    # Every bit crosses a fronthaul. Beside the RRHs' own limits, their sum only speeds the search.
+    limits = [(np.maximum(crossed.sum(1, keepdims=True), 1), capacity.sum())]
+    if rrhs > 1:
+        limits += zip(crossed.T[..., None], capacity, strict=True)
+        limits += zip(np.eye(users), np.where(allowed, capacity, 0).max(1), strict=True)
+    loads = [may * load / limit for load, limit in limits if 0 < limit < np.inf and load.any()]
+    return Clusters(sets, may, np.reshape(loads, (-1, *may.shape)))

@@ -15,6 +15,7 @@ from .certify import upper_bounds
 from .priced import power
 
 _ROUNDS = 60
+_NOTHING = 1e-10  # The least price of power leaves this much where nothing can be earned.
 
 
 @dataclass(frozen=True)
@@ -49,5 +50,5 @@ def close_gap(slot: Slot, answers: Answers, options: GlobalOptions) -> tuple[Ans
     solve_wmmse(slot, workspace(slot), local.tolerance, 0, local.regulariser, True, other)
     best = other if values(slot, other) > known else answers
     best.iterations[:] = found.boxes
-    best.converged[:] = found.upper - values(slot, best) <= options.tolerance * found.upper
+    best.converged[:] = found.upper - values(slot, best) <= options.tolerance * found.upper + _NOTHING
     return best, float(found.upper[0])
