@@ -27,18 +27,6 @@ def generated(seed: int, most_rrhs: int = 4) -> Scenario:
     )
 
 
-def traffic(rng: np.random.Generator, load: float) -> dict[str, Any]:
-    """The settings of one of the traffic models, for a mean `load` a user."""
-    burst = 10 ** rng.uniform(0.3, 1.5)
-    models = [
-        {"traffic": "uniform"},
-        {"traffic": "poisson", "packet_size": load * 10 ** rng.uniform(-1, 0.7)},
-        {"traffic": "onoff", "burst_length": burst, "idle_length": burst * rng.uniform(0.5, 3)},
-        {"traffic": "video", "frame_rate": rng.choice([30, 60, 120])},
-    ]
-    return models[rng.integers(len(models))]
-
-
 def loaded(scenario: Scenario, factor: float) -> Scenario:
     return scenario.replace(arrival_rate=factor * scenario.mean_arrivals)
 

@@ -22,6 +22,7 @@ def main() -> int:
         "search": solving.search_and_threads,
         "release": solving.against_the_release,
         "adaptive": scaling.adaptive,
+        "graph": scaling.graph,
         "first": scaling.first_compare,
         "training": stepping.training,
         "network": scaling.network,

@@ -70,6 +70,21 @@ def adaptive() -> Iterator[Figure]:
     yield Figure("its memory at 32 x 64 / at 16 x 32", peaks[1] / peaks[0], "x", detail, at_most=4)
 
 
+def graph() -> Iterator[Figure]:
+    """Each policy decides the slots of its own episode, one at a time."""
+    for size, slots in ("8 x 16", 300), ("32 x 64", 60):
+        for capacity in np.inf, 20:
+            settings = NETWORKS[size][1] | {"fronthaul_capacity": capacity, "horizon": slots}
+            scenario = load_scenario(**settings)
+            ours, theirs = (
+                evaluate(load_policy(name, scenario), scenario, 1).decision_time
+                for name in ("graph", "lyapunov")
+            )
+            what = f"a decision of `graph` / of `lyapunov`, {size}, fronthaul {capacity:g}"
+            detail = f"{duration(ours)} against {duration(theirs)}"
+            yield Figure(what, ours / theirs, "x", detail, at_most=1)
+
+
 def first_compare() -> Iterator[Figure]:
     """Needs HCRAN_RELEASE: the `hcran` command of an installed first release."""
     if not (release := os.environ.get("HCRAN_RELEASE")):

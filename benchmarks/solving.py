@@ -101,7 +101,7 @@ def against_the_release() -> Iterator[Figure]:
 
 
 def robustness(count: int = 100_000) -> Iterator[Figure]:
-    broken, slowest = 0, 0.0
+    broken, slowest = [], 0.0
     shortfalls: dict[bool, list[float]] = {True: [], False: []}
     for seed in range(count):
         problem, values = hard_problem(seed), []
@@ -110,12 +110,14 @@ def robustness(count: int = 100_000) -> Iterator[Figure]:
             beams = solve_slot(problem, solver).beamformers
             slowest = max(slowest, time.process_time() - start if seed else 0.0)
             value, use = audit(problem, beams)
-            broken += not (use <= 1 + 1e-6 and np.isfinite(value))
+            if not (use <= 1 + 1e-6 and np.isfinite(value)):
+                broken.append(f"; `{solver}` failed on seed {seed}")
             values.append(value)
         short = 1 - (values[1] + 1e-12) / max(values[0], 1e-300)
         shortfalls[runs_wmmse_first(as_batch(problem))].append(short)
     detail = f"{count:,} hard slots, both compiled solvers; the slowest took {duration(slowest)}"
-    yield Figure("answers with NaN or a broken limit", broken, "", detail, at_most=0)
+    detail += "".join(broken[:5])
+    yield Figure("answers with NaN or a broken limit", len(broken), "", detail, at_most=0)
     for first, found in shortfalls.items():
         what = f"`search` below `wmmse`, where it {'runs' if first else 'skips'} it"
         detail = f"of {len(found):,}; by over 1% in {(np.array(found) > 0.01).sum()}"

@@ -9,9 +9,10 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from networks import capacity, generated, loaded, traffic
+from networks import capacity, generated, loaded
 
 from hcran_agents import evaluate, load_policy
+from hcran_agents.training.family import traffic
 from hcran_gym import Scenario
 
 VERDICTS = ("feasible", "undecided", "unstable", "over budget")

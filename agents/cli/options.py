@@ -91,7 +91,7 @@ def add_certify_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--certify",
         action=argparse.BooleanOptionalAction,
-        help="prove the upper value, or estimate it by search; default: prove it if the network is small",
+        help="prove the upper value, or estimate it by search; default: prove it on small networks",
     )
 
 

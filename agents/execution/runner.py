@@ -73,7 +73,9 @@ class Runner:
         try:
             import distributed
         except ImportError:
-            raise ImportError("Dask is not installed: pip install 'hcran-gym[cluster]'") from None
+            raise ImportError(
+                "Dask is not installed: in a clone, pip install '.[cluster]'"
+            ) from None
         if isinstance(self._client, str):
             self._client = self._cleanup.enter_context(_connect(self._client))
         unsent, finished = deque(enumerate(jobs)), distributed.as_completed(loop=self._client.loop)

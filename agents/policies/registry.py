@@ -38,8 +38,9 @@ def load_policy(name: str | os.PathLike[str], env: Any, **options: Any) -> "Poli
     """A policy for `HCRAN-v0`, on the scenario of `env`.
 
     Args:
-        name: lyapunov, search, adaptive, random, mf, rzf, the name of a shipped agent, the folder
-            of a training run, or an SB3 .zip. Loading a .zip can run code: load only your own.
+        name: lyapunov, search, adaptive, graph-plain, random, mf, rzf, a shipped agent such as
+            graph, the folder of a training run, or an SB3 .zip. Loading a .zip can run code: load
+            only your own.
             A name wins over a folder of that name, which is written as "./name".
         env: any environment, or a `Scenario`.
         **options: arguments of the policy's class, such as `V` and `solver`. A .zip that was

@@ -1,4 +1,4 @@
-"""The highest factor on the arrivals that a network can carry, between a lower and an upper value."""
+"""A lower and an upper value for the highest factor on the arrivals that can be carried."""
 
 from typing import Any
 

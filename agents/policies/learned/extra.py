@@ -11,5 +11,5 @@ def needs_rl_extra() -> Iterator[None]:
         yield
     except ModuleNotFoundError as error:
         raise ImportError(
-            f"this needs the rl extra ({error.name} is missing): pip install 'hcran-gym[rl]'"
+            f"this needs the rl extra ({error.name} is missing): in a clone, pip install '.[rl]'"
         ) from error

@@ -102,7 +102,7 @@ sys.exit(main(["train", "--out", "run"]))
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 1
     assert done.stderr.splitlines()[-1].startswith("hcran: this needs the rl extra")
-    assert "pip install 'hcran-gym[rl]'" in done.stderr
+    assert "pip install '.[rl]'" in done.stderr
     assert not any(tmp_path.iterdir())
 
 
