@@ -36,7 +36,8 @@ def judge(scenario: Scenario, seen: Evidence, power: np.ndarray) -> Judgement:
     if reason := beyond_fronthaul(scenario):
         return Judgement(UNSTABLE, reason, "No policy can carry that: lower the load.")
     if reason := queues.losing():
-        return Judgement(UNSTABLE, reason, "Try a smaller V, a larger buffer or a lighter load.")
+        room = "a later deadline" if scenario._longest_deadline else "a larger buffer"
+        return Judgement(UNSTABLE, reason, f"Try a smaller V, {room} or a lighter load.")
     doubt = queues.unproven()
     if doubt and (reason := queues.given_up()):
         return Judgement(UNSTABLE, reason, "Check that the policy can serve every user.")

@@ -31,9 +31,12 @@ class FifoDelay:
     def bytes_per_env(users: int) -> int:
         return 16 * (users * _CAPACITY + _BINS)
 
-    def add(self, admitted: np.ndarray, served: np.ndarray, start: int, warmup: int) -> None:
+    def add(
+        self, admitted: np.ndarray, served: np.ndarray, expired: np.ndarray, start: int, warmup: int
+    ) -> None:
         """Play (T, B, K) slots from slot `start`. Bits served before slot `warmup` do not count."""
-        _play(self._rings, self._marks, self._bits, self._waited, admitted, served, start, warmup)
+        tallies, leaving = (self._bits, self._waited), np.stack([served, expired], axis=3)
+        _play(self._rings, self._marks, *tallies, admitted, leaving, start, warmup)
 
     def mean(self) -> np.ndarray:
         """(B,), in slots. NaN where nothing was served."""
@@ -55,28 +58,29 @@ def _play(
     bits: np.ndarray,
     waited: np.ndarray,
     admitted: np.ndarray,
-    served: np.ndarray,
+    leaving: np.ndarray,
     start: int,
     warmup: int,
 ) -> None:
     for b in range(rings.shape[0]):
         for k in range(rings.shape[1]):
             ring, mark = rings[b, k], marks[b, k]
-            for t in range(len(served)):
-                due = served[t, b, k]
-                while due > 0 and mark[_LENGTH] > 0:
-                    head = mark[_HEAD]
-                    taken = min(due, ring[head, 1])
-                    if start + t >= warmup:
-                        wait = start + t - ring[head, 0]
-                        index = _bin(wait)
-                        bits[b, index] += taken
-                        waited[b, index] += taken * wait
-                    due -= taken
-                    ring[head, 1] -= taken
-                    if ring[head, 1] <= 0:
-                        mark[_HEAD] = (head + 1) % _CAPACITY
-                        mark[_LENGTH] -= 1
+            for t in range(len(leaving)):
+                for way in range(2):  # The oldest bits are served, and the next oldest expire.
+                    due = leaving[t, b, k, way]
+                    while due > 0 and mark[_LENGTH] > 0:
+                        head = mark[_HEAD]
+                        taken = min(due, ring[head, 1])
+                        if start + t >= warmup and way == 0:
+                            wait = start + t - ring[head, 0]
+                            index = _bin(wait)
+                            bits[b, index] += taken
+                            waited[b, index] += taken * wait
+                        due -= taken
+                        ring[head, 1] -= taken
+                        if ring[head, 1] <= 0:
+                            mark[_HEAD] = (head + 1) % _CAPACITY
+                            mark[_LENGTH] -= 1
                 if admitted[t, b, k] > 0:
                     _make_room(ring, mark)
                     _push(ring, mark, float(start + t), admitted[t, b, k])

@@ -9,6 +9,7 @@ from hcran_gym import Scenario
 from hcran_gym.simulation.info import INFO, Results
 
 from .fifo import FifoDelay
+from .frames import Frames
 
 
 class Measured(NamedTuple):
@@ -18,6 +19,7 @@ class Measured(NamedTuple):
     """Each result's mean over those slots."""
     slots: int
     fifo: FifoDelay
+    frames: Frames
     scenario: Scenario
 
 
@@ -42,8 +44,13 @@ def _ratio(above: str, below: str) -> Callable[[Measured], np.ndarray]:
 
 
 def _little(m: Measured) -> np.ndarray:
+    admitted = m.mean.arrivals - m.mean.dropped + m.mean.expired
     with np.errstate(divide="ignore", invalid="ignore"):
-        return m.mean.backlog.sum(1) / np.maximum((m.mean.arrivals - m.mean.dropped).sum(1), 0)
+        return m.mean.backlog.sum(1) / np.maximum(admitted.sum(1), 0)
+
+
+def _bits_per_joule(m: Measured) -> np.ndarray:
+    return _ratio("served", "consumed_power")(m) * m.scenario.bandwidth
 
 
 def _budget_use(m: Measured) -> np.ndarray:
@@ -53,7 +60,7 @@ def _budget_use(m: Measured) -> np.ndarray:
 METRICS = {
     "ee": Metric("weighted EE, eta", "", _mean("ee")),
     "delivered_ee": Metric("delivered eta", "", _mean("delivered_ee")),
-    "ee_ratio": Metric("delivered EE", "bit/Hz/J", _ratio("served", "power")),
+    "ee_ratio": Metric("delivered EE", "bit/Hz/J", _ratio("served", "consumed_power")),
     "backlog": Metric("backlog per user", "bit/Hz", _mean("backlog")),
     "delay": Metric("delay, Little's law", "slots", _little),
     "fifo_delay": Metric("FIFO delay, mean", "slots", lambda m: m.fifo.mean()),
@@ -66,4 +73,11 @@ METRICS = {
     "budget_use": Metric("highest use of a power budget", "share of budget", _budget_use),
     **{name: Metric(f.flag, "share of slots", _mean(name)) for name, f in INFO.items() if f.flag},
     "return": Metric("return", "", lambda m: m.mean.reward * m.slots),
+    "consumed_power": Metric("power consumed in all", "W", lambda m: m.mean.consumed_power.sum(1)),
+    "bits_per_joule": Metric("delivered EE, in full", "bit/J", _bits_per_joule),
+    "asleep": Metric("RRHs asleep", "share", _mean("asleep")),
+    "fifo_delay_p99": Metric(
+        "FIFO delay, 99th percentile", "slots", lambda m: m.fifo.quantile(0.99)
+    ),
+    "satisfied": Metric("satisfied", "share of users", lambda m: m.frames.satisfied()),
 }

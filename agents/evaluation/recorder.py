@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from hcran_gym import Scenario
-from hcran_gym.simulation.info import FIELDS, Results
+from hcran_gym.simulation.info import FIELDS, Results, names_shown
 
 from .evidence import Collector, Evidence
 from .fifo import FifoDelay
+from .frames import Frames
 from .metrics import METRICS, Measured
 
 BLOCK = 128  # Slots are buffered, so that the arithmetic runs once a block.
@@ -17,11 +18,12 @@ BLOCK = 128  # Slots are buffered, so that the arithmetic runs once a block.
 
 def bytes_per_slot(scenario: Scenario) -> int:
     """The size of one slot of one episode in a trace."""
-    return 8 * sum(math.prod(field.shape(scenario)) for field in FIELDS.values())
+    return 8 + 8 * sum(math.prod(FIELDS[name].shape(scenario)) for name in names_shown(scenario))
 
 
 def bytes_per_env(scenario: Scenario) -> int:
-    return 4 * BLOCK * bytes_per_slot(scenario) + FifoDelay.bytes_per_env(scenario.num_rues)
+    slots = 5 * BLOCK + scenario._longest_deadline
+    return slots * bytes_per_slot(scenario) + FifoDelay.bytes_per_env(scenario.num_rues)
 
 
 class Recorder:
@@ -35,13 +37,14 @@ class Recorder:
         self._buffers = {name: np.zeros((BLOCK, batch, *shape)) for name, shape in shapes.items()}
         self._sums = {name: np.zeros((batch, *shape)) for name, shape in shapes.items()}
         self._evidence = Collector(scenario.horizon)
-        self._fifo = FifoDelay(batch, scenario.num_rues)
-        front, traced = (batch, scenario.horizon), shapes if trace else {}
-        self.trace = {name: np.full(front + shape, np.nan) for name, shape in traced.items()}
+        self._fifo, self._frames = FifoDelay(batch, scenario.num_rues), Frames(scenario, batch)
+        self._given = "reward", *names_shown(scenario)
+        front, traced = (batch, scenario.horizon), self._given if trace else ()
+        self.trace = {name: np.full(front + shapes[name], np.nan) for name in traced}
 
     def add(self, reward: Any, info: dict[str, Any]) -> None:
-        for name, buffer in self._buffers.items():
-            buffer[self._buffered] = reward if name == "reward" else info[name]
+        for name in self._given:
+            self._buffers[name][self._buffered] = reward if name == "reward" else info[name]
         self.slots += 1
         self._buffered += 1
         if self._buffered == BLOCK:
@@ -56,7 +59,7 @@ class Recorder:
             )
         slots = self.slots - self.warmup
         mean = Results(**{name: total / slots for name, total in self._sums.items()})
-        measured = Measured(mean, slots, self._fifo, self.scenario)
+        measured = Measured(mean, slots, self._fifo, self._frames, self.scenario)
         metrics = {name: metric.reduce(measured) for name, metric in METRICS.items()}
         metrics |= {"user_backlog": mean.backlog, "rrh_power": mean.power}
         if self.wrapped_return is not None:
@@ -70,10 +73,15 @@ class Recorder:
             return
         start = self.slots - count
         block = {name: buffer[:count] for name, buffer in self._buffers.items()}
+        if not self.scenario._sleeps:
+            block["consumed_power"] = block["power"]
         counted = slice(max(self.warmup - start, 0), count)
         for name, values in block.items():
             self._sums[name] += values[counted].sum(0)
-        self._fifo.add(block["arrivals"] - block["dropped"], block["served"], start, self.warmup)
-        self._evidence.add(Results(**block), start)
+        results = Results(**block)
+        admitted = results.arrivals - (results.dropped - results.expired)
+        self._fifo.add(admitted, results.served, results.expired, start, self.warmup)
+        self._frames.add(results, counted)
+        self._evidence.add(results, start)
         for name, whole in self.trace.items():
             whole[:, start : self.slots] = block[name].swapaxes(0, 1)

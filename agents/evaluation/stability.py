@@ -25,7 +25,8 @@ _LEAST_WAIT, _LEAST_SLOTS = 5, 50  # slots
 def beyond_fronthaul(scenario: Scenario) -> str | None:
     """Every bit crosses at least one fronthaul, so this overload is certain."""
     capacity, load = scenario.array("fronthaul_capacity"), scenario.mean_arrivals
-    kept = load * np.where(np.isfinite(scenario.array("buffer_size")), 1 - MOST_DROPPED, 1)
+    drops = np.isfinite(scenario.array("buffer_size")) | (scenario._deadlines > 0)
+    kept = load * (1 - MOST_DROPPED * drops)
     if kept.sum() > capacity.sum():
         return f"{load.sum():.3g} bit/Hz a slot are offered to fronthauls of {capacity.sum():.3g}"
     if kept.max() > capacity.max():
@@ -44,6 +45,7 @@ class Queues:
         self._due = self._load * (1 - self._lost)
         self._backlog = seen.quarters(seen.waiting)
         self._long = _LEAST_WAIT * self._load
+        self._cycles = scenario.load_swing and scenario.load_period <= seen.horizon
         # Against so long a fade or burst, one episode is one sample.
         self._slow = 10 * _memory(scenario) > seen.horizon
 
@@ -58,6 +60,8 @@ class Queues:
         seen, due = self._seen, self._due
         offered = seen.mean(seen.arrivals - seen.dropped, 1).mean(0)
         service, backlog = self._pressure(1)
+        if self._cycles:  # Queues may be long in the troughs, when little is to be sent.
+            service = np.maximum(service, seen.mean(seen.served, 0).mean(0))
         short = (service < (1 - _SHORTFALL) * offered.clip((1 - _LULL) * due, due)) & (backlog > 0)
         if short.any():
             k = int(np.where(short, share(service, due), np.inf).argmin())
@@ -131,5 +135,6 @@ def _memory(scenario: Scenario) -> float:
     """About the slots that a fade or a cycle of bursts lasts. A fixed channel has no fades."""
     bursts = scenario.traffic == "onoff" and scenario.traffic_trace is None
     cycle = bursts * (scenario.burst_length + scenario.idle_length)
-    turn = math.pi * (scenario.doppler or 0) * scenario.slot_duration
-    return max(cycle, turn**-2 if turn else 0)
+    turn = math.pi * (scenario._doppler or 0) * scenario.slot_duration
+    fade = turn ** (-1 if scenario.fading == "jakes" else -2) if turn else 0
+    return max(cycle, fade, bool(scenario.load_swing) * scenario.load_period)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from hcran_gym.simulation.observation import Observation, decode_observation
 
 from .lyapunov import LyapunovPolicy, slot_weights
+from .planning import Planner, no_notes
 
 # A queue's reserve is this many standard deviations of a slot's change of backlog, times ln Y.
 # Algorithm 1 holds a backlog of Y itself.
@@ -40,6 +41,7 @@ class Memory(NamedTuple):
     backlog: np.ndarray  # (B, K): the last Q
     power_price: np.ndarray  # (B, N): the standing price of the power budget
     slots: np.ndarray  # (B, 1)
+    notes: np.ndarray  # the planner's
 
 
 class AdaptivePolicy(LyapunovPolicy):
@@ -65,6 +67,7 @@ class AdaptivePolicy(LyapunovPolicy):
     ) -> None:
         super().__init__(env, V, solver, **options)
         self._budget = self.scenario.array("average_power")
+        self._planner = Planner(self.scenario, self._solver, self.V, quick=False)
         self._memory: Memory | None = None
 
     def _decide(
@@ -72,7 +75,9 @@ class AdaptivePolicy(LyapunovPolicy):
     ) -> tuple[np.ndarray, Memory]:
         seen = decode_observation(self.scenario, raw)
         empty = seen.backlog.sum(axis=1) + seen.virtual_queue.sum(axis=1) == 0
-        memory = recall(self._fresh(seen), self._memory, state, empty, episode_start)
+        fresh = self._fresh(seen)
+        kept = recall(fresh, self._memory, state, empty & False, episode_start)
+        memory = recall(fresh, kept, None, empty, None)  # The notes outlast empty queues.
         backlog, slots = seen.backlog, memory.slots + 1
 
         change, window = backlog - memory.backlog, np.minimum(slots, _VARIANCE_SLOTS)
@@ -87,14 +92,19 @@ class AdaptivePolicy(LyapunovPolicy):
         extra, power_price = price_budget(memory.power_price, seen, weights, self._budget)
         prices = slot_weights(self.scenario, self.V, backlog, seen.virtual_queue)[1] + extra
 
-        actions = self._solver.actions(seen, weights, prices, rate_caps=backlog)
-        self._memory = Memory(price, variance, trend, lasting, backlog, power_price, slots)
-        return actions, self._memory
+        plan = self._planner(seen, weights, prices, backlog, kept.notes)
+        self._memory = Memory(
+            price, variance, trend, lasting, backlog, power_price, slots, plan.notes
+        )
+        return plan.actions, self._memory
 
     def _fresh(self, seen: Observation) -> Memory:
         no_bits, no_debt = np.zeros_like(seen.backlog), np.zeros_like(seen.virtual_queue)
         price = slot_weights(self.scenario, self.V, no_bits, no_debt)[0]
-        return Memory(price, no_bits, no_bits, no_bits, seen.backlog, no_debt, no_bits[:, :1])
+        notes = no_notes(*seen.channels.shape[:3])
+        return Memory(
+            price, no_bits, no_bits, no_bits, seen.backlog, no_debt, no_bits[:, :1], notes
+        )
 
 
 def recall(fresh: Any, last: Any, state: Any, restart: np.ndarray, episode_start: Any) -> Any:

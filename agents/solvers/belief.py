@@ -41,7 +41,7 @@ def _known_gains(scenario: Scenario) -> np.ndarray | None:
     if trace is not None:
         gains = trace.arrays.get("mean_gains", ())
         return np.asarray(gains) if len(gains) == scenario.num_rues + scenario.num_mues else None
-    varies = scenario.random_layout or scenario.shadowing_db or scenario.channel_model
+    varies = scenario._gains_vary or scenario.channel_model
     return None if varies else scenario.path_gains[0]
 
 
@@ -52,6 +52,6 @@ def _correlation(scenario: Scenario) -> float:
         h = trace.arrays["channels"][: 1000 + delay].astype(complex)
         late = h[:-delay] if len(h) > 2 * delay else np.roll(h, delay, axis=0)
         return abs(np.vdot(late, h[-len(late) :])) / max(np.vdot(late, late).real, 1e-300)
-    if not delay or (scenario.channel_model and scenario.doppler is None):
+    if not delay or (scenario.channel_model and scenario._doppler is None):
         return 1.0  # Nothing is known of a user's own model.
-    return 0.0 if scenario.doppler is None else abs(scenario.fading_correlation(delay))
+    return 0.0 if scenario._doppler is None else abs(scenario.fading_correlation(delay))

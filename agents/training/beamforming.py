@@ -117,6 +117,12 @@ class BeamformingPolicy(TD3Policy):
                 "BeamformingPolicy needs the observations of HCRAN-v0 itself: not those of "
                 "HCRANStructured-v0, or of a wrapper that changes them"
             )
+        known = Constants(**observation_space.network["constants"])
+        if known.wake_time >= 0 or any(known.deadlines):
+            raise ValueError(
+                "BeamformingPolicy does not model sleep or deadlines; use graph, or an ordinary "
+                "network on HCRANStructured-v0"
+            )
         super().__init__(observation_space, *arguments, **options)
         self.critic_target.follows.append(self.actor_target)  # type: ignore[union-attr, operator]
 

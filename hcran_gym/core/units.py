@@ -32,6 +32,8 @@ _SPELLINGS = {
     Unit("Hz", 1e9): "ghz",
     Unit("W", 1.0): "w",
     Unit("W", 1e-6): "uw",
+    Unit("J", 1.0): "j",
+    Unit("J", 1e-6): "uj",
     Unit("dB", 1.0): "db",
     Unit("dBW", 1.0): "dbw",
     Unit("dBW", 1e-3): "dbm",
@@ -48,6 +50,7 @@ _AMOUNT = re.compile(r"([-+]?(?:[\d.]+(?:[eE][-+]?\d+)?|inf))\s*([^\d\s.].*)")
 _FORMS = {
     "W": "a power, such as 0.2 W or '23 dBm'",
     "Hz": "a frequency, such as '180 kHz'",
+    "J": "an energy, such as '20 mJ'",
     "dB": "a level in dB",
     "dBm/Hz": "a density in dBm/Hz",
     "m/s": "a speed, such as '3 km/h' or '1 m/s'",
@@ -61,8 +64,8 @@ _FORMS = {
 def read_unit(text: str) -> Unit | None:
     """The unit that `text` spells, if any. B is a byte and b a bit, and k is 1,000."""
     text = re.sub("[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]", "u", text.replace(" ", ""))
-    if text == "mW":  # MW would be a billion times more.
-        return Unit("W", 1e-3)
+    if text in ("mW", "mJ"):  # MW would be a billion times more.
+        return Unit(text[1], 1e-3)
     if text.lower() in _UNITS or not (match := _DATA.fullmatch(text)):
         return _UNITS.get(text.lower())
     prefix, what, per_second = match.groups()

@@ -47,7 +47,7 @@ class Renderer:
         same = picture and all(map(np.array_equal, layout, picture.layout))
         if self._picture is None or not same or self._picture.scenario is not scenario:
             self._picture = _Picture(scenario, layout)
-        info = env_info(simulator.results, b)
+        info = env_info(simulator.info, b)
         frame = self._picture.frame(simulator.state.clock[b], simulator.state.links[b], info)
         if self._window is None:
             return frame

@@ -38,6 +38,8 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
     | K         | ln(noise and MBS interference / thermal noise) / 3    |
     | K         | ln(1 + Q) / 3                                         |
     | N         | ln(1 + H / peak power) / 3                            |
+    | N         | with a power model: each RRH's state of sleep         |
+    | K D       | with deadlines of up to D slots: each queue by age    |
 
     Reward, with the weighted energy efficiency eta = alpha mean(omega R) - (1 - alpha) mean(mu P):
 
@@ -48,7 +50,7 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
     | "drift"             | eta + (sum Q (R - A) - sum H (P - P_avg)) / V           |
     | "ee"                | eta                                                     |
 
-    The first two also charge `drop_weight` for bits that a finite buffer loses.
+    The first two also charge `drop_weight` for bits that a finite buffer or a deadline loses.
 
     Info, after any repair:
 
@@ -60,12 +62,14 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
     | ee, delivered_ee, queue_term, cost, ee_ratio       | float | ee_ratio is in bit/Hz/J |
     | repaired_power, repaired_interference,             | bool  |                         |
     | repaired_fronthaul, repaired_cluster               |       |                         |
+    | consumed_power, asleep, with a power model         | (N,)  | W, 0 or 1               |
+    | expired, with deadlines                            | (K,)  | bit/Hz                  |
 
     Episodes start with empty queues, never terminate, and are truncated after `horizon` slots,
     1,000 by default. Channels and arrivals depend on the seed alone.
 
     Args:
-        scenario: "paper", "ideal", "fronthaul", "large", a file, a mapping or a `Scenario`.
+        scenario: a name such as "paper" or "green", a file, a mapping or a `Scenario`.
         render_mode: None, "rgb_array" or "human".
         **overrides: any settings of `Scenario`, such as `num_rues`, `num_rrhs`, `arrival_rate`,
             `traffic`, `max_power` and `fronthaul_capacity`. `hcran scenario` prints them all.
@@ -105,7 +109,7 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
         refuse_settings(options)
         super().reset(seed=seed)
         self._restart({0: self.np_random})
-        return self._present(), env_info(self._simulator.results, 0)
+        return self._present(), env_info(self._simulator.info, 0)
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         simulator = self._simulator

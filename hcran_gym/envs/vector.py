@@ -143,7 +143,7 @@ class HCRANVectorEnv(Simulated, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         return self._seeded.get(b) or self._seeded.setdefault(b, seeding.np_random())
 
     def _info(self, present: np.ndarray) -> dict[str, Any]:
-        info = batch_info(self._simulator.results)
+        info = batch_info(self._simulator.info)
         for values in info.values() if not present.all() else ():
             values[~present] = 0
         return info | dict(

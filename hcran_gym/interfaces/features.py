@@ -37,6 +37,8 @@ class _Parts(NamedTuple):
     mue_load: np.ndarray
     joint_load: np.ndarray
     alone_load: np.ndarray
+    dormant: np.ndarray
+    expiring: np.ndarray
 
 
 # A feature is (ln(1 + value) - centre) / spread, which is of order one on the named scenarios.
@@ -55,6 +57,8 @@ _SCALING = {
     "mue_load": (0.2, 0.2),
     "joint_load": (0.6, 0.2),
     "alone_load": (0.3, 0.2),
+    "dormant": (0.0, 1.0),
+    "expiring": (0.0, 2.0),
 }
 
 
@@ -85,6 +89,8 @@ class Features:
         sizes |= dict.fromkeys(("link_snr", "link_share"), users * rrhs)
         sizes |= dict.fromkeys(("channel_overlap", "beam_overlap"), math.comb(users, 2))
         sizes["mue_load"] = scenario.num_mues
+        sizes["dormant"] = rrhs * scenario._sleeps
+        sizes["expiring"] = users * scenario._longest_deadline
         ends = np.cumsum(list(sizes.values())).tolist()
         self.slices = {n: slice(end - sizes[n], end) for n, end in zip(sizes, ends, strict=True)}
         self.space = spaces.Box(-BOUND, BOUND, (ends[-1],), np.float32)
@@ -102,6 +108,8 @@ class Features:
         linear = np.zeros((batch, *self.space.shape))
         parts = _Parts(*(linear[:, place] for place in self.slices.values()))
         _queues(seen.backlog, seen.virtual_queue, self._peak, parts)
+        for own, given in (parts.dormant, seen.dormant), (parts.expiring, seen.expiring):
+            own[:] = given.reshape(own.shape)
         links = np.empty((users, len(self._peak)), bool)
         beams = np.empty((users, width), complex)
         _probe(h, g, np.ones(users), self._per_capacity, links, beams, workspace(width), parts)

@@ -3,8 +3,10 @@
 import numpy as np
 
 from ..core.jit import kernel
+from ..scenario.propagation import Surroundings
 from ..scenario.protocols import ChannelModel, Channels
 from ..scenario.scenario import Scenario
+from .waves import Waves, jakes
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
@@ -45,9 +47,10 @@ class MbsBeams:
 
 
 class RayleighFading(ChannelModel):
-    """Independent from slot to slot or, with `doppler`, first-order autoregressive.
+    """Independent from slot to slot or, with `doppler` or `speed`, correlated as `fading` says.
 
-    Each antenna's h is CN(0, the link's mean gain). Derive from it to change a part of the model:
+    Each antenna's h is CN(0, the link's mean gain), unless a `path_loss` gives it a line of sight.
+    Derive from it to change a part of the model:
 
     >>> class Blocked(RayleighFading):
     ...     def draw(self, slots):
@@ -63,25 +66,32 @@ class RayleighFading(ChannelModel):
     def reset(self, scenario: Scenario, rng: np.random.Generator) -> None:
         super().reset(scenario, rng)
         self._beams = MbsBeams(scenario, rng)
-        gains = np.concatenate(
-            [
-                self.gains.ravel().repeat(2 * scenario.rrh_antennas),
-                self.mbs_gains.repeat(2 * scenario.mbs_antennas),
-            ]
-        )
-        self._amplitude = np.sqrt(gains / 2).astype(np.float32)
-        if scenario.doppler is not None:
+        self._slot = self._since = 0
+        self._take_gains()
+        entries, doppler = len(self._amplitude), scenario._doppler
+        self._jakes = self._last = None
+        if scenario.fading == "jakes":
+            self._jakes = jakes(rng, entries // 2, (doppler or 0) * scenario.slot_duration)
+        elif doppler is not None:
             self._correlation = scenario.fading_correlation(1)
-            self._last = rng.standard_normal(len(gains))
+            self._last = rng.standard_normal(entries)
 
     def draw(self, slots: int) -> Channels:
         users, rrhs, antennas = self.scenario.beam_shape
-        parts = self.rng.standard_normal((slots, len(self._amplitude)), np.float32)
-        if self.scenario.doppler is not None:
+        shape = slots, len(self._amplitude)
+        if self._jakes:
+            self._jakes.add_to(parts := np.zeros(shape, np.float32), self._slot)
+        else:
+            parts = self.rng.standard_normal(shape, np.float32)
+        if self._last is not None:
             before = self._last.copy()
             _correlate(parts, self._last, self._correlation)
             self._course = np.concatenate([before[None], parts], dtype=np.float32)
-        parts *= self._amplitude
+        if self._surroundings:
+            self._follow(self._surroundings, parts)
+        else:
+            parts *= self._amplitude
+        self._slot += slots
         fading, split = parts.view(np.complex64), self.gains.size * antennas
         from_rrhs = fading[:, :split].reshape(slots, -1, rrhs, antennas)
         from_mbs = fading[:, split:].reshape(slots, users, -1)
@@ -91,20 +101,52 @@ class RayleighFading(ChannelModel):
 
     def rewind(self, slots: int) -> None:
         self._beams.rewind(slots)
-        if self.scenario.doppler is not None:
+        self._slot -= slots
+        if self._last is not None:
             self._last = self._course[-1 - slots].astype(float)
+
+    def _follow(self, around: Surroundings, parts: np.ndarray) -> None:
+        """Give each stretch of slots the gains and the lines of sight of its positions."""
+        for since in range(
+            self._slot - self._slot % around.hold, self._slot + len(parts), around.hold
+        ):
+            if since != self._since:
+                self._since, self._links = since, around.links_at(since)
+                self.gains, self.mbs_gains = self._links[0].gains, self._links[1].gains[:, 0]
+                self._take_gains()
+            stretch = parts[max(since - self._slot, 0) : since + around.hold - self._slot]
+            stretch *= self._amplitude
+            self._direct.add_to(stretch, max(self._slot - since, 0))
+
+    def _take_gains(self) -> None:
+        counts = self.scenario.rrh_antennas, self.scenario.mbs_antennas
+
+        def each_antenna(from_rrhs: np.ndarray, from_mbs: np.ndarray) -> np.ndarray:
+            return np.concatenate([from_rrhs.repeat(counts[0]), from_mbs.repeat(counts[1])])
+
+        gains = each_antenna(self.gains, self.mbs_gains)
+        if self._surroundings:
+            _, direct, sines, lengths, growth = map(each_antenna, *self._links)
+            # The antennas stand in a line, half a wavelength apart.
+            places = [
+                np.arange(n * own.gains.size) % n
+                for n, own in zip(counts, self._links, strict=True)
+            ]
+            phases = np.concatenate(places) * sines / 2 - lengths
+            self._direct = Waves(np.sqrt(gains * direct)[None], phases[None], -growth[None])
+            gains = gains * (1 - direct)
+        self._amplitude = np.sqrt(gains / 2).astype(np.float32).repeat(2)
 
 
 class Estimator:
     """What the agent is told of the RRHs' channels: `csi_delay` slots late, plus an error."""
 
-    def __init__(self, scenario: Scenario, gains: np.ndarray, rng: np.random.Generator) -> None:
-        self._delay, self._rng = scenario.csi_delay, rng
-        self._spread = np.sqrt(scenario.csi_error * gains / 2)[..., None].astype(np.float32)
+    def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        self._delay, self._error, self._rng = scenario.csi_delay, scenario.csi_error, rng
         self._pending: np.ndarray | None = None
 
-    def estimate(self, truth: np.ndarray) -> np.ndarray:
-        """Estimates of the next slots' (T, K + M, N, L) channels."""
+    def estimate(self, truth: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        """Estimates of the next slots' (T, K + M, N, L) channels, whose links have these gains."""
         if self._pending is None:  # Nothing is older than the first slot.
             self._pending = truth[:1].repeat(self._delay, axis=0)
         history = np.concatenate([self._pending, truth])
@@ -113,8 +155,9 @@ class Estimator:
             late, self._history = late.copy(), history
         else:
             self._pending = self._pending.copy()  # so that it does not keep the rest alive
-        if self._spread.any():
-            late += self._spread * complex_normal(self._rng, truth.shape)
+        if self._error:
+            spread = np.sqrt(self._error * gains / 2)[..., None].astype(np.float32)
+            late += spread * complex_normal(self._rng, truth.shape)
         return late
 
     def rewind(self, slots: int) -> None:

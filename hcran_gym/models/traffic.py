@@ -8,6 +8,7 @@ from ..scenario.scenario import Scenario
 
 FRAME_SIZES = {"I": 5.0, "P": 2.0, "B": 1.0}  # relative means
 FRAME_SPREAD = 0.2  # standard deviation of a frame's log size
+XR_SPREAD, XR_JITTER = 0.105, 2e-3  # standard deviations of a frame's relative size, and in s
 
 
 class UniformTraffic(TrafficModel):
@@ -80,9 +81,45 @@ class VideoTraffic(TrafficModel):
         self._slot -= slots
 
 
+class XrTraffic(TrafficModel):
+    """The frames of 3GPP TR 38.838: Gaussian sizes, and a jitter that does not accumulate."""
+
+    def reset(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        super().reset(scenario, rng)
+        self._period = 1 / (scenario.frame_rate * scenario.slot_duration)
+        # Cut at half a period at most, so that frames keep their order.
+        self._cut = min(XR_JITTER * 2 / scenario.slot_duration, self._period / 2)
+        self._due = self._cut + rng.uniform(0, self._period, len(self.rates))
+        self._slot = 0
+
+    def draw(self, slots: int) -> np.ndarray:
+        users, frames = len(self.rates), int((slots + 2 * self._cut) / self._period) + 1
+        due = self._due - self._slot + self._period * np.arange(frames)[:, None]
+        # A frame that has not come yet is drawn anew, given that it has not.
+        spread, coins = self._cut / 2, self.rng.random((2, frames, users))
+        times = due + spread * _cut_normal(coins[0], (-due / spread).clip(-2, 2), 2)
+        sizes = 1 + XR_SPREAD * _cut_normal(coins[1], -0.5 / XR_SPREAD, 0.5 / XR_SPREAD)
+        self._times, came = times - slots, times < slots
+        self._due, self._slot = self._due + self._period * came.sum(0), self._slot + slots
+        places = (times.clip(0).astype(int) * users + np.arange(users))[came]
+        arrivals = np.bincount(places, sizes[came], slots * users).reshape(slots, users)
+        return arrivals * (self.rates * self._period)
+
+    def rewind(self, slots: int) -> None:
+        undone = (self._times < 0) & (self._times >= -slots)
+        self._due, self._slot = self._due - self._period * undone.sum(0), self._slot - slots
+
+
+def _cut_normal(coins: np.ndarray, low: np.ndarray | float, high: float) -> np.ndarray:
+    from scipy.special import ndtr, ndtri
+
+    return ndtri(ndtr(low) + coins * (ndtr(high) - ndtr(low)))
+
+
 BUILT_IN: dict[str, type[TrafficModel]] = {
     "uniform": UniformTraffic,
     "poisson": PoissonTraffic,
     "onoff": OnOffTraffic,
     "video": VideoTraffic,
+    "xr": XrTraffic,
 }

@@ -26,13 +26,52 @@ NAMED: dict[str, dict[str, Any]] = {
     "fronthaul": {"fronthaul_capacity": 6.0, "arrival_rate": 2.5},
     "large": {"fronthaul_capacity": math.inf}
     | {f"{kind}_positions": points for kind, points in LARGE_POSITIONS.items()},
+    # About two of its RRHs carry the mean load. At the paper's mu, static power would rule.
+    "green": {
+        "rrh_positions": ((380, -45), (460, -45), (420, 0), (380, 45), (460, 45)),
+        "rue_positions": ((395, -20), (445, -25), (400, 25), (440, 20), (420, -40), (425, 45)),
+        "fronthaul_capacity": math.inf,
+        "power_model": "pico",
+        "wake_time": 3,
+        "wake_energy": 0.01,
+        "mu": 1.0,
+        "arrival_rate": 2.5,
+        "load_swing": 0.8,
+        "load_period": 500,
+        "reward": "delivered",
+    },
+    "urban": {
+        "path_loss": "umi",
+        "speed": "3 km/h",
+        "fading": "jakes",
+        "rrh_positions": ((400, -60), (400, 60), (500, 0)),
+        "rue_positions": ((380, -35), (430, -80), (375, 80), (425, 35), (480, -25), (530, 20)),
+        "mue_positions": ((120, -80), (150, 60)),
+        "rrh_antennas": 4,
+        "mbs_antennas": 4,
+        "bandwidth": 10e6,
+        "noise_density": -167.0,  # with a noise figure of 7 dB
+        "interference_limit": "-90 dBm",
+        "fronthaul_capacity": math.inf,
+        "arrival_rate": 3.0,
+        "reward": "delivered",
+    },
+    "xr": {
+        "traffic": "xr",
+        "frame_rate": 60.0,
+        "deadline": 10,
+        "arrival_rate": 2.0,
+        "fronthaul_capacity": math.inf,
+        "reward": "delivered",
+    },
 }
 
 
 def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scenario:
     """The scenario for a name, file, mapping or `Scenario`, with any settings overridden.
 
-    The names are "paper", "ideal", "fronthaul" and "large". A file is TOML, YAML or JSON.
+    The names are "paper", "ideal", "fronthaul", "large", "green", "urban" and "xr". A file is
+    TOML, YAML or JSON.
 
     >>> scenario = load_scenario("ideal", num_rues=6, max_power="30 dBm")
     >>> scenario.beam_shape, scenario.max_power

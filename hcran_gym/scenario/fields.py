@@ -3,7 +3,7 @@
 import functools
 import math
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import field
 from typing import Any
 
@@ -11,7 +11,8 @@ from ..core import checks
 from ..core.size_limits import MAX_COUNT
 from .stored_models import Model, StoredModel
 
-TRAFFIC = ("uniform", "poisson", "onoff", "video")
+TRAFFIC = ("uniform", "poisson", "onoff", "video", "xr")
+MAX_DEADLINE = 500  # slots; the observation has an entry for each
 
 Check = Callable[[str, Any], Any]
 
@@ -25,6 +26,20 @@ def setting(default: Any, check: Check, about: str, per: str | None = None, unit
 
 def whole(low: int, high: float = math.inf) -> Check:
     return functools.partial(checks.whole, low=low, high=high)
+
+
+def one_of(default: str | None, known: Collection[str], about: str = "") -> Any:
+    check = functools.partial(checks.choice, known=known)
+    return setting(default, check, ", ".join(known) + f": {about}" * bool(about))
+
+
+def slot_counts(name: str, value: Any) -> float | tuple[float, ...]:
+    """Deadlines. Each is a whole number of slots, or infinite."""
+    read = checks.Number(infinite=True).each(name, value)
+    for each in read if isinstance(read, tuple) else [read]:
+        if each < math.inf:
+            checks.whole(f"{name}, in slots,", each, 1, MAX_DEADLINE)
+    return read
 
 
 def count(kind: str, least: int, about: str) -> Any:

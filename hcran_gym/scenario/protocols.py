@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .layout import Layout, place_mues, place_rues
+from .propagation import LAWS, Surroundings
 from .scenario import Scenario
 from .stored_models import Model
 
@@ -51,12 +52,13 @@ class ChannelModel(Model, ABC):
     """Mean power gain per antenna, (K + M, N), from each RRH to the RUEs and then the MUEs."""
     mbs_gains: np.ndarray
     """Mean power gain per antenna, (K,), from the MBS to each RUE."""
+    _surroundings: Surroundings | None = None
 
     def reset(self, scenario: Scenario, rng: np.random.Generator) -> None:
         """Start an episode: fix its layout and its mean gains, shadowing included."""
         self.scenario, self.rng = scenario, rng
         self.layout, self.gains, self.mbs_gains = scenario.layout, *scenario.path_gains
-        if not (scenario.random_layout or scenario.shadowing_db):
+        if not scenario._gains_vary:
             return
         # Child streams, so that turning these on leaves the fading as it was.
         placing, shadowing = rng.spawn(2)
@@ -65,6 +67,11 @@ class ChannelModel(Model, ABC):
                 rues=place_rues(placing, scenario.num_rues, self.layout.rrhs),
                 mues=place_mues(placing, scenario.num_mues, self.layout.mbs),
             )
+        if scenario.speed or scenario.path_loss in LAWS:
+            self._surroundings = Surroundings(scenario, self.layout, shadowing)
+            self._links = self._surroundings.links_at(0)
+            self.gains, self.mbs_gains = self._links[0].gains, self._links[1].gains[:, 0]
+            return
         self.gains, self.mbs_gains = (
             gain * 10 ** (shadowing.normal(0, scenario.shadowing_db, gain.shape) / 10)
             for gain in scenario.mean_gains(self.layout)

@@ -14,8 +14,20 @@ from ..core import checks
 from ..core.checks import Number, Points
 from ..core.size_limits import MAX_ANTENNAS, MAX_COUNT
 from ..core.units import PER_HZ, RATE_PER_HZ, SLOTS, TIME, convert
-from .fields import TRAFFIC, count, group_of_pictures, model, positions, setting, whole
-from .layout import DEFAULT_POSITIONS, LARGE_POSITIONS, Layout, distances, path_gain, place
+from . import consumption
+from .fields import (
+    TRAFFIC,
+    count,
+    group_of_pictures,
+    model,
+    one_of,
+    positions,
+    setting,
+    slot_counts,
+    whole,
+)
+from .layout import DEFAULT_POSITIONS, LARGE_POSITIONS, Layout, distances, place
+from .propagation import LAWS, LIGHT, PATH_LOSSES, median_gain
 from .stored_models import Model, describe, measured_rates
 from .traces.base import Trace
 from .traces.channel import ChannelTrace
@@ -23,10 +35,12 @@ from .traces.traffic import TrafficTrace
 
 FORMAT_VERSION = 1
 REWARDS = ("utility", "drift", "ee", "delivered")
+FADINGS = ("autoregressive", "jakes")
 
 Each = float | tuple[float, ...]
 
 _POWER = Number(low=1e-30, positive=True, watts=True)
+_WATTS = Number(high=1e9, watts=True).each
 _DEFAULT_SIZES = {"rrh_antennas": 2, "mbs_antennas": 2} | {
     f"num_{kind}s": len(points) for kind, points in DEFAULT_POSITIONS.items()
 }
@@ -68,6 +82,10 @@ class Scenario:
         unit=TIME,
     )
     noise_density: float = setting(-174.0, Number(-300, 100), "dBm/Hz", unit="dBm/Hz")
+    path_loss: str = one_of("power-law", PATH_LOSSES, "the last two are 3GPP TR 38.901's")
+    carrier_frequency: float = setting(
+        3.5e9, Number(5e8, 1e11), "Hz; for umi, uma and speed", unit="Hz"
+    )
     reference_gain_db: float = setting(-30.0, Number(-200, 50), "dB: path gain at 1 m", unit="dB")
     path_loss_exponent: float = setting(
         4.0, Number(0, 10), "path gain falls with this power of the distance"
@@ -78,6 +96,8 @@ class Scenario:
     doppler: float | None = setting(
         None, Number(), "Hz; unset, slots fade independently", unit="Hz"
     )
+    speed: float = setting(0.0, Number(0, 150), "m/s, at which all users move", unit="m/s")
+    fading: str = one_of("autoregressive", FADINGS, "its course in time, under doppler or speed")
     csi_error: float = setting(0.0, Number(0, 100), "estimate's error variance / mean link gain")
     csi_delay: int = setting(0, whole(0, 1000), "slots by which the estimate is late", unit=SLOTS)
     channel_model: Model | None = setting(None, model, "replaces Rayleigh fading")
@@ -106,6 +126,18 @@ class Scenario:
         0.0, Number(0, 1), "share of peak power at or below which a link is switched off"
     )
 
+    power_model: str | None = one_of(None, consumption.STATIONS, "sets the next three")
+    static_power: Each | None = setting(None, _WATTS, "W, consumed while awake", "rrh", unit="W")
+    amplifier_efficiency: Each | None = setting(
+        None, Number(1e-3, 1).each, "transmit power over what it consumes", "rrh"
+    )
+    sleep_power: Each | None = setting(None, _WATTS, "W, consumed while asleep", "rrh", unit="W")
+    fronthaul_power: Each | None = setting(
+        None, _WATTS, "W for each bit/Hz a slot on the fronthaul", "rrh"
+    )
+    wake_time: int = setting(0, whole(0, 10**4), "slots of silence on waking", unit=SLOTS)
+    wake_energy: Each = setting(0.0, Number(high=1e9).each, "J, for each wake-up", "rrh", unit="J")
+
     arrival_rate: Each = setting(
         4.2, Number(high=1e6).each, "bit/Hz a slot: mean arrivals", "rue", unit=RATE_PER_HZ
     )
@@ -113,6 +145,8 @@ class Scenario:
     traffic_trace: TrafficTrace | None = setting(
         None, TrafficTrace.load, "arrivals to replay: a file, an array or a mapping of options"
     )
+    load_swing: float = setting(0.0, Number(0, 1), "share by which the load rises and falls")
+    load_period: float = setting(1000.0, Number(2), "slots in one such cycle", unit=SLOTS)
     packet_size: float = setting(
         1.0, Number(1e-9, positive=True), "bit/Hz, for poisson", unit=PER_HZ
     )
@@ -123,7 +157,7 @@ class Scenario:
         10.0, Number(1, 1e9), "slots: mean off period, for onoff", unit=SLOTS
     )
     frame_rate: float = setting(
-        30.0, Number(1e-3, 1e4, positive=True), "frames/s, for video", unit="Hz"
+        30.0, Number(1e-3, 1e4, positive=True), "frames/s, for video and xr", unit="Hz"
     )
     frame_pattern: str = setting("IBBPBBPBBPBB", group_of_pictures, "group of pictures, for video")
     buffer_size: Each = setting(
@@ -133,13 +167,14 @@ class Scenario:
         "rue",
         unit=PER_HZ,
     )
+    deadline: Each = setting(
+        math.inf, slot_counts, "slots within which a bit must be served, or inf", "rue", unit=SLOTS
+    )
 
     alpha: float = setting(0.1, Number(0, 1), "weight of rate against power in eta")
     omega: Each = setting(1.0, Number().each, "weight of a user's rate in eta", "rue")
     mu: Each = setting(10.0, Number().each, "1/W: weight of an RRH's power in eta", "rrh")
-    reward: str = setting(
-        "utility", functools.partial(checks.choice, known=REWARDS), ", ".join(REWARDS)
-    )
+    reward: str = one_of("utility", REWARDS)
     backlog_weight: float = setting(0.01, Number(), "price of backlog in utility and delivered")
     drop_weight: float | None = setting(
         None, Number(), "price of a lost bit in those rewards; unset, more than carrying it costs"
@@ -182,6 +217,7 @@ class Scenario:
                 )
         for trace in self._traces():
             trace.check_fits(vars(self))
+        self._check_models()
 
     def replace(self, /, **changes: Any) -> "Scenario":
         """A copy with some settings changed.
@@ -215,7 +251,7 @@ class Scenario:
         )  # "2 Mbit/s" outlasts a new bandwidth.
         changed._set("_files", self._files)
         if self.traffic_trace is not None and "traffic_trace" not in changes:
-            replaced = "traffic", "arrival_rate"
+            replaced = "traffic", "arrival_rate", "load_swing"
             differing = [name for name in replaced if getattr(self, name) != getattr(changed, name)]
             self.traffic_trace.refuse_idle(differing)
         return changed
@@ -258,17 +294,48 @@ class Scenario:
 
     @property
     def ee_weights(self) -> tuple[np.ndarray, np.ndarray]:
-        """The factors of R, (K,), and of -P, (N,), in eta."""
+        """The factors of R, (K,), and of -P, (N,), in eta. P is the transmit power."""
         return (
             self.alpha * self.array("omega") / self.num_rues,
-            (1 - self.alpha) * self.array("mu") / self.num_rrhs,
+            (1 - self.alpha) * self.array("mu") / self.num_rrhs * self._consumption.slope,
         )
+
+    @functools.cached_property
+    def _consumption(self) -> consumption.Consumption:
+        return consumption.consumption(self)
+
+    @functools.cached_property
+    def _sleeps(self) -> bool:
+        """Whether there is a power model, under which RRHs sleep."""
+        given = any(getattr(self, name) is not None for name in consumption.SETTINGS)
+        return bool(given or self.wake_time or np.any(self.wake_energy))
+
+    @functools.cached_property
+    def _deadlines(self) -> np.ndarray:
+        """(K,), slots, with 0 for none."""
+        return _frozen(np.nan_to_num(self.array("deadline"), posinf=0).astype(np.int64))
+
+    @functools.cached_property
+    def _longest_deadline(self) -> int:
+        return int(self._deadlines.max())
+
+    @property
+    def _doppler(self) -> float | None:
+        """`doppler` or, if that is unset, what `speed` gives."""
+        moving = self.doppler is None and self.speed
+        return self.speed * self.carrier_frequency / LIGHT if moving else self.doppler
+
+    @property
+    def _gains_vary(self) -> bool:
+        """Whether each episode has mean gains of its own."""
+        return bool(self.random_layout or self.shadowing_db or self.speed or self.path_loss in LAWS)
 
     def fading_correlation(self, lag: int) -> float:
         """Of a fading channel with itself `lag` slots later, under `doppler`."""
         from scipy.special import j0
 
-        return float(j0(2 * np.pi * (self.doppler or 0) * self.slot_duration)) ** lag
+        turn = 2 * np.pi * (self._doppler or 0) * self.slot_duration
+        return float(j0(turn * lag) if self.fading == "jakes" else j0(turn) ** lag)
 
     @functools.cached_property
     def mean_arrivals(self) -> np.ndarray:
@@ -285,14 +352,15 @@ class Scenario:
         """`drop_weight` or, if that is unset, what carrying a bit costs at the very most.
 
         That is peak power for the slots that it takes at the mean load, but at least one, and
-        the wait in a full buffer.
+        the wait in a full buffer or until a deadline.
         """
-        buffers = self.array("buffer_size")
-        if self.drop_weight is not None or np.isinf(buffers).all():
+        buffers, used = self.array("buffer_size"), self._consumption
+        if self.drop_weight is not None or (np.isinf(buffers).all() and not self._longest_deadline):
             return self.drop_weight or 0.0
         load = max(float(self.mean_arrivals.mean()), 1e-9)
-        energy = self.ee_weights[1] @ self.array("max_power") / min(load, 1.0)
-        return float(energy + self.backlog_weight * buffers[np.isfinite(buffers)].max() / load)
+        peak = self.array("max_power") + (used.static - used.sleep + used.fronthaul) / used.slope
+        wait = max(buffers[np.isfinite(buffers)].max(initial=0) / load, self._longest_deadline)
+        return float(self.ee_weights[1] @ peak / min(load, 1.0) + self.backlog_weight * wait)
 
     @functools.cached_property
     def layout(self) -> Layout:
@@ -306,10 +374,11 @@ class Scenario:
 
     def mean_gains(self, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
         """`path_gains` for another layout."""
-        law = self.reference_gain_db, self.path_loss_exponent
         from_rrhs = distances(np.concatenate([layout.rues, layout.mues]), layout.rrhs)
         from_mbs = distances(layout.rues, layout.mbs[None])[:, 0]
-        return _frozen(path_gain(from_rrhs, *law)), _frozen(path_gain(from_mbs, *law))
+        return _frozen(median_gain(self, from_rrhs, False)), _frozen(
+            median_gain(self, from_mbs, True)
+        )
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Scenario":
         return self
@@ -322,6 +391,16 @@ class Scenario:
 
     def _size(self, kind: str) -> int:
         return getattr(self, f"num_{kind}s")
+
+    def _check_models(self) -> None:
+        """Refuse settings that would silently do nothing."""
+        _ = self._consumption
+        if self.fading == "jakes" and self._doppler is None:
+            raise ValueError("fading='jakes' needs a doppler or a speed")
+        for name in "shadowing_db", "reference_gain_db", "path_loss_exponent":
+            unused = getattr(self, name) != self.__dataclass_fields__[name].default
+            if unused and self.path_loss in LAWS:
+                raise ValueError(f"path_loss={self.path_loss!r} has its own law; leave out {name}")
 
     def _trace_sizes(self) -> dict[str, int]:
         return {} if self.channel_trace is None else {"num_mues": 0} | self.channel_trace.sizes

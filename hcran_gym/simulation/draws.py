@@ -11,6 +11,8 @@ import numpy as np
 from ..models.fading import Estimator, RayleighFading
 from ..models.replay import ChannelReplay, TrafficReplay
 from ..models.traffic import BUILT_IN
+from ..models.waves import JAKES_WAVES
+from ..scenario.propagation import WAVES
 from ..scenario.protocols import ChannelModel, TrafficModel
 from ..scenario.scenario import Scenario
 
@@ -34,10 +36,17 @@ def block_length(scenario: Scenario) -> int:
 
 def bytes_per_env(scenario: Scenario) -> int:
     """About the memory that each environment of a batch needs."""
-    kept = (scenario.doppler is not None) + bool(scenario.csi_delay)  # so as to rewind
+    kept = (scenario._doppler is not None) + bool(scenario.csi_delay)  # so as to rewind
     slots = block_length(scenario) * (1 + _is_estimated(scenario) + kept) + scenario.csi_delay + 8
     from_mbs = (3 * scenario.num_rues + scenario.num_mues) * scenario.mbs_antennas
-    return 8 * (slots * (_links(scenario) + 2 * scenario.num_rues) + from_mbs) + 8192
+    waves = 2 * JAKES_WAVES * (scenario.fading == "jakes") + 8 * scenario._gains_vary
+    course = waves * (_links(scenario) + from_mbs) + 6 * WAVES * (scenario.num_rrhs + 1) * bool(
+        waves
+    )
+    ages = 2 * scenario.num_rues * scenario._longest_deadline
+    return (
+        8 * (slots * (_links(scenario) + 2 * scenario.num_rues) + from_mbs + course + ages) + 8192
+    )
 
 
 def values_per_slot(scenario: Scenario) -> int:
@@ -68,12 +77,14 @@ class Episode:
         self.traffic.reset(scenario, streams[1])
         self._estimator = None
         if _is_estimated(scenario):
-            self._estimator = Estimator(scenario, self.channel.gains, streams[2])
+            self._estimator = Estimator(scenario, streams[2])
+        self._slot, self._period = 0, scenario.load_period
+        self._swing = scenario.load_swing * (scenario.traffic_trace is None)
 
     def fill(self, block: Block) -> None:
         """Draw the next slots into `block`."""
         self._fill_channels(block)
-        _store(self.traffic, "arrivals", self.traffic.draw(len(block.arrivals)), block.arrivals)
+        self._fill_arrivals(block.arrivals)
 
     def redraw(self, block: Block, t: int, rng: np.random.Generator) -> None:
         """Replace the arrivals from slot `t` of the block on, and the channels after it."""
@@ -81,12 +92,20 @@ class Episode:
             stream.bit_generator.state = fresh.bit_generator.state
         arrivals, rest = block.arrivals[t:], Block(*(array[t + 1 :] for array in block))
         self.traffic.rewind(len(arrivals))
-        _store(self.traffic, "arrivals", self.traffic.draw(len(arrivals)), arrivals)
+        self._slot -= len(arrivals)
+        self._fill_arrivals(arrivals)
         self.channel.rewind(len(rest.arrivals))
         if len(rest.arrivals):
             if self._estimator is not None:
                 self._estimator.rewind(len(rest.arrivals))
             self._fill_channels(rest)
+
+    def _fill_arrivals(self, arrivals: np.ndarray) -> None:
+        _store(self.traffic, "arrivals", self.traffic.draw(len(arrivals)), arrivals)
+        if self._swing:
+            turns = (self._slot + np.arange(len(arrivals))[:, None]) / self._period
+            arrivals *= 1 + self._swing * np.sin(2 * np.pi * turns)
+        self._slot += len(arrivals)
 
     def _fill_channels(self, block: Block) -> None:
         slots, users = block.arrivals.shape
@@ -95,7 +114,7 @@ class Episode:
         for name, drawn, target in zip(names, self.channel.draw(slots), targets, strict=True):
             _store(self.channel, name, drawn, target)
         if self._estimator is not None:
-            block.estimates[:] = self._estimator.estimate(block.channels)
+            block.estimates[:] = self._estimator.estimate(block.channels, self.channel.gains)
 
 
 def _channel_model(scenario: Scenario) -> ChannelModel:

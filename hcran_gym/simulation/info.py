@@ -18,6 +18,8 @@ class Field(NamedTuple):
     """For a flag, its label. Its share of slots is a metric."""
     gauge: tuple[str, str] | None = None
     """For a repair's flag, the field and the setting whose ratio the rendering shows."""
+    needs: str = ""
+    """An attribute of the scenario, without which `info` leaves this out."""
 
     def shape(self, scenario: Scenario) -> tuple[int, ...]:
         return (getattr(scenario, f"num_{self.per}s"),) if self.per else ()
@@ -52,6 +54,9 @@ class Results(NamedTuple):
         np.ndarray, Field(flag="fronthaul repaired", gauge=("fronthaul_load", "fronthaul_capacity"))
     ]
     repaired_cluster: Annotated[np.ndarray, Field(flag="cluster size repaired")]
+    consumed_power: Annotated[np.ndarray, Field("rrh", "W", needs="_sleeps")]
+    asleep: Annotated[np.ndarray, Field("rrh", needs="_sleeps")]
+    expired: Annotated[np.ndarray, Field("rue", "bit/Hz", needs="_longest_deadline")]
 
 
 FIELDS: dict[str, Field] = {n: hint.__metadata__[0] for n, hint in Results.__annotations__.items()}
@@ -63,12 +68,17 @@ def empty_results(scenario: Scenario, batch: int) -> Results:
     return Results(*(np.zeros((batch, *f.shape(scenario)), "?" if f.flag else "d") for f in fields))
 
 
-def batch_info(results: Results) -> dict[str, np.ndarray]:
-    """A copy of the results by name."""
-    return {name: getattr(results, name).copy() for name in INFO}
+def names_shown(scenario: Scenario) -> list[str]:
+    """The keys of `info` in this scenario."""
+    return [name for name, f in INFO.items() if not f.needs or getattr(scenario, f.needs)]
 
 
-def env_info(results: Results, b: int) -> dict[str, Any]:
-    """A copy of environment b's results by name, with Python scalars."""
-    pairs = zip(INFO, results[1:], strict=True)
+def batch_info(results: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A copy of the results that `info` holds."""
+    return {name: array.copy() for name, array in results.items()}
+
+
+def env_info(results: dict[str, np.ndarray], b: int) -> dict[str, Any]:
+    """A copy of environment b's part of them, with Python scalars."""
+    pairs = results.items()
     return {name: array.item(b) if array.ndim == 1 else array[b].copy() for name, array in pairs}

@@ -14,19 +14,27 @@ ROUNDING = 1e-4  # A smaller relative excess is float32 rounding: mended, but no
 
 
 @inline
-def read_beams(c: Constants, state: State, asked: np.ndarray, b: int, out: Results) -> None:
-    """Clip the action into beams, and switch on the strongest links that each user may have."""
+def read_beams(c: Constants, state: State, asked: np.ndarray, b: int) -> None:
+    """Clip the action into beams, and switch on the links that it asks for."""
     users, rrhs = state.links.shape[1:]
     width = state.beams.shape[1]
-    antennas, repaired = width // rrhs, False
     for k in range(users):
-        count = 0
         for d in upto(width):
             entry = np.complex128(asked[b, np.uint64(k * width) + d])
             real, imaginary = min(max(entry.real, -1.0), 1.0), min(max(entry.imag, -1.0), 1.0)
             state.beams[k, d] = complex(real, imaginary)
         for n in range(rrhs):
-            state.links[b, k, n] = link_power(state.beams, k, n, antennas) > c.link_threshold
+            state.links[b, k, n] = link_power(state.beams, k, n, width // rrhs) > c.link_threshold
+
+
+@inline
+def limit_clusters(c: Constants, state: State, b: int, out: Results) -> None:
+    """Keep the strongest links that each user may have."""
+    users, rrhs = state.links.shape[1:]
+    antennas, repaired = state.beams.shape[1] // rrhs, False
+    for k in range(users if c.max_cluster_size < rrhs else 0):
+        count = 0
+        for n in range(rrhs):
             count += state.links[b, k, n]
         for _ in range(count - c.max_cluster_size):
             weakest, least, repaired = 0, math.inf, True

@@ -14,16 +14,14 @@ from numpy.typing import ArrayLike
 from ..core.jit import inline, kernel
 from ..core.linalg import span
 from ..scenario.scenario import Scenario
-from .state import constants
+from .state import State, constants
 
 BOUND = 50.0  # Reached at a peak SNR of 166 dB.
 _REFERENCE_SNR = 1e3
 LOG_SCALE = 3.0
 
 
-class Observation(NamedTuple):
-    """What an agent knows in a slot, in physical units. A batch adds one axis in front."""
-
+class _Parts(NamedTuple):
     channels: np.ndarray
     """h, complex (K, N, L)."""
     mue_channels: np.ndarray
@@ -34,6 +32,18 @@ class Observation(NamedTuple):
     """Q, (K,), bit/Hz."""
     virtual_queue: np.ndarray
     """H, (N,), W slots."""
+
+
+class Observation(_Parts):
+    """What an agent knows in a slot, in physical units. A batch adds one axis in front.
+
+    It unpacks into its five parts. These two are empty unless the scenario has their settings.
+    """
+
+    dormant: np.ndarray = np.zeros(0)
+    """(N,): the slots of silence that an RRH has left, and `wake_time` + 1 while it sleeps."""
+    expiring: np.ndarray = np.zeros(0)
+    """(K, longest deadline), bit/Hz: Q, by the further slots that it may wait."""
 
 
 class Scales(NamedTuple):
@@ -51,7 +61,12 @@ def scales(scenario: Scenario) -> Scales:
 
 def observation_size(scenario: Scenario) -> int:
     users, rrhs, antennas = scenario.beam_shape
-    return 2 * (users + scenario.num_mues) * rrhs * antennas + 2 * users + rrhs
+    return 2 * (users + scenario.num_mues) * rrhs * antennas + 2 * users + rrhs + extras(scenario)
+
+
+def extras(scenario: Scenario) -> int:
+    """The entries at the observation's end that sleep and deadlines add."""
+    return scenario._sleeps * scenario.num_rrhs + scenario.num_rues * scenario._longest_deadline
 
 
 def observation_space(scenario: Scenario) -> spaces.Box:
@@ -73,7 +88,8 @@ def decode_observation(scenario: Scenario, observation: ArrayLike) -> Observatio
     """Read one observation of `HCRAN-v0`, or a batch, back into physical units.
 
     The result has `channels`, complex (K, N, L); `mue_channels`, complex (M, N, L); `noise`, (K,),
-    in W; `backlog`, (K,), in bit/Hz; and `virtual_queue`, (N,), in W slots.
+    in W; `backlog`, (K,), in bit/Hz; and `virtual_queue`, (N,), in W slots. A power model adds
+    `dormant`, (N,), and deadlines add `expiring`, (K, longest deadline).
 
     >>> env = gym.make("HCRAN-v0")
     >>> seen = decode_observation(env.unwrapped.scenario, env.reset(seed=0)[0])
@@ -90,17 +106,23 @@ def decode_observation(scenario: Scenario, observation: ArrayLike) -> Observatio
     users, rrhs, antennas = scenario.beam_shape
     num_envs = len(batch)
     channels = np.empty((num_envs, users + scenario.num_mues, rrhs, antennas), complex)
-    levels = np.empty((num_envs, 2 * users + rrhs))
+    levels = np.empty((num_envs, 2 * users + rrhs + extras(scenario)))
     if not _decode(scales(scenario), batch, channels, levels, users):
         raise ValueError("the observation holds NaN or infinite values")
+    row, end = slice(None) if flat.ndim == 2 else 0, 2 * users + rrhs
+    channels, levels, ages = channels[row], levels[row], scenario._longest_deadline
     decoded = Observation(
-        channels[:, :users],
-        channels[:, users:],
-        levels[:, :users],
-        levels[:, users : 2 * users],
-        levels[:, 2 * users :],
+        channels[..., :users, :, :],
+        channels[..., users:, :, :],
+        levels[..., :users],
+        levels[..., users : 2 * users],
+        levels[..., 2 * users : end],
     )
-    return decoded if flat.ndim == 2 else Observation(*(part[0] for part in decoded))
+    if scenario._sleeps:
+        decoded.dormant = levels[..., end : end + rrhs].round()
+    if ages:
+        decoded.expiring = levels[..., -users * ages :].reshape(*decoded.backlog.shape, ages)
+    return decoded
 
 
 def encode_action(scenario: Scenario, beamformers: ArrayLike) -> np.ndarray:
@@ -126,9 +148,7 @@ def encode(
     unit: Scales,
     channels: np.ndarray,
     mbs_interference: np.ndarray,
-    clock: np.ndarray,
-    backlog: np.ndarray,
-    virtual_queue: np.ndarray,
+    state: State,
     factors: np.ndarray,
     out: np.ndarray,
 ) -> None:
@@ -137,10 +157,10 @@ def encode(
     `channels` holds real and imaginary parts, (B, T, 2 (K + M) D). `factors` is scratch with an
     entry for each link, so that the roots have a loop of their own, which runs as SIMD.
     """
-    users, rrhs = backlog.shape[1], virtual_queue.shape[1]
+    users, rrhs = state.links.shape[1:]
     root_gain = math.sqrt(unit.gain)
     for b in range(len(out)):
-        t = clock[b] % channels.shape[1]
+        t = state.clock[b] % channels.shape[1]
         parts = channels[b, t]
         for link in range(len(factors)):
             squared = 0.0
@@ -157,9 +177,17 @@ def encode(
         i = len(parts)
         for k in range(users):
             out[b, i + k] = _compress(mbs_interference[b, t, k] / unit.noise)
-            out[b, i + users + k] = _compress(backlog[b, k])
+            out[b, i + users + k] = _compress(state.backlog[b, k])
         for n in range(rrhs):
-            out[b, i + 2 * users + n] = _compress(virtual_queue[b, n] / unit.power)
+            out[b, i + 2 * users + n] = _compress(state.virtual_queue[b, n] / unit.power)
+        i, ages = i + 2 * users + rrhs, state.expiring.shape[2]
+        for n in range(out.shape[1] - i - users * ages):
+            out[b, i + n] = _compress(state.dormant[b, n])
+        for k in range(users):
+            for age in range(ages):
+                out[b, out.shape[1] - (users - k) * ages + age] = _compress(
+                    state.expiring[b, k, age]
+                )
 
 
 @inline
@@ -189,7 +217,7 @@ def _decode(
             level = math.exp(LOG_SCALE * min(max(batch[b, i + j], 0.0), BOUND)) - 1
             if j < users:
                 level = (1 + level) * unit.noise
-            elif j >= 2 * users:
+            elif 0 <= j - 2 * users < channels.shape[2]:
                 level *= unit.power
             levels[b, j] = level
     return finite

@@ -3,6 +3,7 @@
 from ..core.jit import inline
 from ..scenario.scenario import REWARDS
 from .info import Results
+from .sleep import SLOPE, consumed
 from .state import Constants, State
 
 _DRIFT, _EE, _DELIVERED = map(REWARDS.index, ("drift", "ee", "delivered"))
@@ -12,7 +13,8 @@ _DRIFT, _EE, _DELIVERED = map(REWARDS.index, ("drift", "ee", "delivered"))
 def score(c: Constants, before: State, b: int, out: Results) -> None:
     """eta = alpha mean(omega R) - (1 - alpha) mean(mu P), and the reward's term in the queues.
 
-    The delivered eta counts served bits in place of R, so padding earns nothing.
+    The delivered eta counts served bits in place of R, so padding earns nothing. Under a power
+    model, P is the power consumed.
     """
     users, rrhs = before.links.shape[1:]
     ee = padding = drift = waiting = lost = delivered = spent = 0.0
@@ -24,10 +26,11 @@ def score(c: Constants, before: State, b: int, out: Results) -> None:
         lost += out.dropped[b, k] / users
         delivered += out.served[b, k]
     for n in range(rrhs):
-        ee -= c.power_cost[n] * out.power[b, n]
+        power = consumed(c, b, n, out)
+        ee -= c.power_cost[n] / c.consumption[SLOPE, n] * power
         drift -= before.virtual_queue[b, n] * (out.power[b, n] - c.average_power[n])
         waiting += out.virtual_queue[b, n] / rrhs
-        spent += out.power[b, n]
+        spent += power
     out.cost[b] = c.backlog_weight * waiting + c.drop_price * lost
     queue_term = -out.cost[b]
     if c.reward == _DRIFT:

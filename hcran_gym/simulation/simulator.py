@@ -12,7 +12,7 @@ from ..core.packing import packed
 from ..scenario.scenario import Scenario
 from . import observation
 from .draws import Episode, bytes_per_env, empty_blocks
-from .info import empty_results
+from .info import empty_results, names_shown
 from .state import constants, empty_state
 from .step import step
 
@@ -34,6 +34,7 @@ class Simulator:
         self.state = empty_state(scenario, self.num_envs)
         self.results = empty_results(scenario, self.num_envs)
         """Those of the last slot. Each step writes over them."""
+        self.info = {name: getattr(self.results, name) for name in names_shown(scenario)}
         self.episodes: dict[int, Episode] = {}
         """Those that can be played, by environment."""
         self._constants, self._scales = constants(scenario), observation.scales(scenario)
@@ -104,9 +105,7 @@ class Simulator:
             self._scales,
             self._block.estimates.reshape(self.num_envs, self._length, -1).view(np.float32),
             self._block.mbs_interference,
-            self.state.clock,
-            self.state.backlog,
-            self.state.virtual_queue,
+            self._packed[1],
             self._factors,
             out,
         )

@@ -6,10 +6,11 @@ import numpy as np
 
 from ..core.jit import kernel
 from .info import Results
-from .limits import limit_fronthaul, limit_interference, limit_power, read_beams
+from .limits import limit_clusters, limit_fronthaul, limit_interference, limit_power, read_beams
 from .queues import keep_queues, move_queues
 from .radio import received, shannon_rate
 from .rewards import score
+from .sleep import sleep_and_wake
 from .state import Constants, State
 
 
@@ -40,7 +41,10 @@ def step(
             continue
         t = state.clock[b] % length
         h = channels[b, t]
-        read_beams(c, state, asked, b, out)
+        read_beams(c, state, asked, b)
+        if c.wake_time >= 0:
+            sleep_and_wake(c, state, b, out)
+        limit_clusters(c, state, b, out)
         limit_power(c, state, b, out)
         backoff = limit_interference(c, state, h, b, out)
         for k in range(len(state.beams)):

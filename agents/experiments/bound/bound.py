@@ -54,7 +54,8 @@ def bound(
     if checks.flag("penalties", penalties) and not any(surprises(scenario)):
         raise ValueError(
             "penalties need draws that are independent from slot to slot: uniform or poisson "
-            "traffic, or Rayleigh fading without doppler, shadowing_db or random_layout"
+            "traffic without load_swing, or Rayleigh fading without doppler, speed, shadowing or "
+            "random_layout"
         )
     return ceiling(scenario, seeds, warmup, certify, progress, penalties)
 

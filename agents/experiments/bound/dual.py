@@ -20,7 +20,11 @@ class Dual:
         self.scenario, self.block = scenario, episode.of(slice(warmup, None))
         (slots, users), rrhs = self.block.arrivals.shape, scenario.num_rrhs
         queued = scenario.reward != "ee"
-        self.base = np.concatenate(scenario.ee_weights)
+        (rate_value, power_cost), used = scenario.ee_weights, scenario._consumption
+        # Waking is taken as free, and being awake as paid in proportion to the power sent.
+        awake = (used.static - used.sleep) / used.slope / scenario.array("max_power")
+        self.base = np.concatenate([rate_value, power_cost * (1 + awake)])
+        self._idle = slots * power_cost @ (used.sleep / used.slope)
         each = queued * scenario.backlog_weight / np.repeat([users, rrhs], [users, rrhs])
         self.wait = each
         """w, (K + N,): what a unit costs for each slot that it is queued."""
@@ -31,16 +35,21 @@ class Dual:
 
         # Row t holds the most, and the least, that a queue can hold before slot t.
         admitted = np.vstack([np.zeros(users), np.minimum(episode.arrivals[:-1], self._buffer)])
-        self._most = np.minimum(admitted.cumsum(0), self._buffer)[warmup:]
+        self._most = np.minimum(_recent(admitted, scenario.array("deadline")), self._buffer)[
+            warmup:
+        ]
+        self._stays = np.minimum(
+            _recent(admitted, scenario.array("deadline") - 1)[warmup:], self._most
+        )
         self._least = admitted[warmup:]
         over = np.maximum(scenario.array("max_power") - self._budget, 0)
         self._debt = np.outer(np.arange(warmup, warmup + slots) + 1, over)
-        self._free = np.clip(self._buffer - self.block.arrivals, 0, self._most)
+        self._free = np.clip(self._buffer - self.block.arrivals, 0, self._stays)
 
         self._limits = np.array([[0, np.inf]] * (users + rrhs))
         if scenario.reward == "delivered":
             self._limits[:users, 0] = -self.base[:users]
-        self._limits[:users][np.isfinite(self._buffer), 1] = self._drop
+        self._limits[:users][np.isfinite(self._buffer) | (scenario._deadlines > 0), 1] = self._drop
 
     def solve(self, prices: np.ndarray, options: Options, certify: bool = False) -> Optimum:
         weights, costs = np.split(self.base + prices, [self.scenario.num_rues], 1)
@@ -51,14 +60,16 @@ class Dual:
         users = self.scenario.num_rues
         following = np.vstack([prices[1:], 0 * prices[0]])
         fall = prices - following - self.wait - self.penalty  # what a unit gains by staying queued
-        left = np.stack([0 * self._most, self._free, self._most])
+        left = np.stack([0 * self._most, self._free, self._stays])
         dropped = np.maximum(left + self.block.arrivals - self._buffer, 0)
         admitted = self.block.arrivals - dropped
         costs = (following[:, :users] + self.wait[:users]) * admitted + self._drop * dropped
         costs -= fall[:, :users] * left
         start = np.minimum(prices[0, :users] * self._least[0], prices[0, :users] * self._most[0])
         power = prices[:, users:] * self._budget + np.maximum(fall[:, users:], 0) * self._debt
-        return float(slot_values.sum() - costs.min(0).sum() - start.sum() + power.sum())
+        return float(
+            slot_values.sum() - costs.min(0).sum() - start.sum() + power.sum() - self._idle
+        )
 
     def step(
         self, prices: np.ndarray, use: np.ndarray, lengths: np.ndarray
@@ -78,3 +89,10 @@ class Dual:
             limits = self._limits[i] + held[:-1, i, None]
             balance(inflow[i], response[i], room[i], limits, hoards[i], knots, u[i])
         return (u.T - held)[:-1].clip(*self._limits.T), inflow.T
+
+
+def _recent(arrivals: np.ndarray, slots: np.ndarray) -> np.ndarray:
+    """Each column's sum over so many rows, up to and including each."""
+    sums = np.vstack([0 * arrivals[0], arrivals.cumsum(0)])
+    first = (np.arange(1, len(sums))[:, None] - slots).clip(0).astype(int)
+    return sums[1:] - np.take_along_axis(sums, first, 0)

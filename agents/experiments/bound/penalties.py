@@ -26,9 +26,9 @@ _APART = 2**62  # Seeds from here on are none of the episodes'.
 def surprises(scenario: Scenario) -> tuple[bool, bool]:
     """Whether the arrivals, and whether the channels, are independent from slot to slot."""
     arrivals = scenario.traffic in ("uniform", "poisson") and scenario.traffic_trace is None
-    lasting = scenario.doppler, scenario.channel_trace, scenario.channel_model
-    fixed = not (scenario.random_layout or scenario.shadowing_db)
-    return arrivals, fixed and all(each is None for each in lasting)
+    arrivals &= not scenario.load_swing
+    lasting = scenario._doppler, scenario.channel_trace, scenario.channel_model
+    return arrivals, not scenario._gains_vary and all(each is None for each in lasting)
 
 
 class Penalties:

@@ -58,4 +58,6 @@ class Capacity:
             f"The load is {verdict} capacity{where}: the network carries {self.lower:#.3g} times "
             f"its arrivals, and at most {self.upper:#.3g} times ({kind}). "
             f"The limit that binds most is {LIMITS[self.limit]} ({self.limit})."
+            + " Deadlines are left out, so they may be missed at less."
+            * bool(self.scenario._longest_deadline)
         )

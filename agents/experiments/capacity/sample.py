@@ -19,7 +19,7 @@ _LONG = 4096  # slots, in which the MBS changes its beams often enough
 
 def varies(scenario: Scenario) -> bool:
     """Whether each episode is another network."""
-    drawn = scenario.random_layout or scenario.shadowing_db or scenario.doppler == 0
+    drawn = scenario._gains_vary or scenario.doppler == 0
     return bool(drawn) and scenario.channel_trace is None
 
 

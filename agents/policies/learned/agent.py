@@ -11,7 +11,7 @@ from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.interfaces.base import Interface
 from hcran_gym.interfaces.structured import StructuredInterface
-from hcran_gym.simulation.observation import decode_observation, observation_size
+from hcran_gym.simulation.observation import decode_observation, extras, observation_size
 from hcran_gym.simulation.state import constants
 
 from ..base import Policy, scenario_of, translator
@@ -111,11 +111,13 @@ def from_network(interface: Interface, network: Network | Layers) -> Policy:
 
 def shape_of(scenario: Scenario) -> dict[str, int]:
     """The settings that an agent cannot be moved across."""
-    return {name: getattr(scenario, name) for name in _SHAPE}
+    added = {"extras": extras(scenario)} if extras(scenario) else {}
+    return {name: getattr(scenario, name) for name in _SHAPE} | added
 
 
 def _describe(shape: dict[str, int]) -> str:
-    return ", ".join(f"{shape.get(name)} {label}" for name, label in _SHAPE.items())
+    added = [f"{shape['extras']} entries for sleep or deadlines"] if "extras" in shape else []
+    return ", ".join([*(f"{shape.get(name)} {label}" for name, label in _SHAPE.items()), *added])
 
 
 def graph_weights(folder: Path) -> Layers:

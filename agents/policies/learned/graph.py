@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from hcran_gym.simulation.observation import Observation, decode_observation
 from hcran_gym.simulation.state import constants
 
-from ...solvers.batch import SlotSolver, action_of
+from ...solvers.batch import SlotSolver
 from ..adaptive import price_budget, recall
 from ..base import Policy
 from ..lyapunov import read_v, slot_weights
+from ..planning import Planner
 from .history import Memory, View, look, no_memory, padding_pays
 from .layers import WIDTH, Array, Weights, depth, layer
 from .uplink import LN2
@@ -47,7 +48,8 @@ class PlainGraphPolicy(Policy):
         super().__init__(env)
         scenario = self.scenario
         self.V = read_v(scenario, V)
-        self._constants, self._solver = constants(scenario), SlotSolver(scenario, self.solver)
+        self._constants = constants(scenario)
+        self._planner = Planner(scenario, SlotSolver(scenario, self.solver), 1.0, quick=True)
         priced = scenario.backlog_weight and scenario.reward != "drift"
         self.hold = (scenario.backlog_weight if priced else 1 / scenario.V) / scenario.num_rues
         self._memory: Memory | None = None
@@ -76,13 +78,14 @@ class PlainGraphPolicy(Policy):
         # Where the reward pays for bits from an empty queue, and that is worth more than it holds.
         pads = padding > backlog
         asked = np.where(pads, c.rate_value, weights)
-        answers = self._solver.solve(seen, asked, prices, np.where(pads, np.inf, backlog), True)
+        caps = np.where(pads, np.inf, backlog)
+        answers, actions, asked, notes = self._planner(seen, asked, prices, caps, memory.notes)
         rates, marginal = answers.rates / LN2, asked * answers.marginal * (pads | (backlog > 0))
         emptied = (rates > 0.999 * backlog) | (answers.marginal < 1) | (backlog == 0)
         sent = np.minimum(rates, backlog)
         memory.last[..., :3] = np.stack([(backlog - sent) * ~emptied, sent, marginal], axis=2)
-        memory = memory._replace(power_price=standing)
-        return Decision(action_of(answers), memory, view, weights, emptied, marginal)
+        memory = memory._replace(power_price=standing, notes=notes)
+        return Decision(actions, memory, view, weights, emptied, marginal)
 
     def _guard(self) -> Any:
         """The V of the Lyapunov weights."""

@@ -12,6 +12,7 @@ from hcran_gym.scenario.scenario import REWARDS
 from hcran_gym.simulation.observation import Observation
 from hcran_gym.simulation.state import Constants
 
+from ..planning import no_notes
 from .layers import diagonal, likeness
 from .uplink import LN2, errors, whitened
 
@@ -28,6 +29,7 @@ class Memory(NamedTuple):
     last: np.ndarray  # (B, K, 5): bits left, bits sent, a bit's marginal cost, ln gain, idle slots
     worth: np.ndarray  # (B, K): the usual cost of a bit
     power_price: np.ndarray  # (B, N): the standing price of the power budget
+    notes: np.ndarray  # the planner's
 
 
 class View(NamedTuple):
@@ -38,7 +40,7 @@ class View(NamedTuple):
 
 def no_memory(batch: int, users: int, rrhs: int) -> Memory:
     shapes = (), (users, _TRACKED, len(_SPANS)), (users, 5), (users,), (rrhs,)
-    return Memory(*(np.zeros((batch, *shape)) for shape in shapes))
+    return Memory(*(np.zeros((batch, *shape)) for shape in shapes), no_notes(batch, users, rrhs))
 
 
 def look(

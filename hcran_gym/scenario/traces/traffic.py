@@ -108,8 +108,8 @@ class TrafficTrace(Trace):
 
     def refuse_idle(self, changed: Container[str]) -> None:
         """A sweep over a setting that the trace overrides would give one result throughout."""
-        if "traffic" in changed:
-            raise ValueError("traffic has no effect beside traffic_trace; set that to None (null)")
+        for name in (name for name in ("traffic", "load_swing") if name in changed):
+            raise ValueError(f"{name} has no effect beside traffic_trace; set that to None (null)")
         if "arrival_rate" in changed and self.mean_rate != "arrival_rate":
             raise ValueError(
                 "arrival_rate has no effect on traffic_trace, unless its mean_rate is "

@@ -1,0 +1,147 @@
+"""An episode's large-scale channel: where its users are, and each link's gain there.
+
+The urban laws are those of 3GPP TR 38.901, for outdoor users at a height of 1.5 m.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .layout import Layout, distances, path_gain
+
+LIGHT = 299_792_458.0  # m/s
+WAVES = 32  # in a random field
+_USER_HEIGHT = 1.5  # m
+_ROAM = 25.0  # m, the radius of a user's round
+_STRIDE = 0.5  # m, after which a moving user's gains are renewed
+_SIGHT_REACH, _PLAIN_REACH = 50.0, 10.0  # m, of the LOS state, and of `shadowing_db`
+
+
+class Law(NamedTuple):
+    """Losses are in dB: a constant, and the factors of log10 of metres and of GHz."""
+
+    height: float  # m, of the station
+    near: tuple[float, float, float]  # LOS, before the breakpoint
+    bend: float  # the factor of the breakpoint's own term beyond it
+    hidden: tuple[float, float, float]  # NLOS
+    sight: float  # m, over which the chance of LOS falls
+    spreads: tuple[float, float, float]  # dB: of LOS and NLOS shadowing, and of the Rician K
+    reaches: tuple[float, float, float]  # m, over which each of those is correlated
+
+
+LAWS = {
+    "umi": Law(10, (32.4, 21, 20), 9.5, (22.4, 35.3, 21.3), 36, (4, 7.82, 5), (10, 13, 15)),
+    "uma": Law(25, (28, 22, 20), 9, (13.54, 39.08, 20), 63, (4, 6, 3.5), (37, 50, 12)),
+}
+PATH_LOSSES = ("power-law", *LAWS)
+_RICIAN_DB = 9.0
+
+
+def losses(law: Law, ground: np.ndarray, frequency: float) -> tuple[np.ndarray, np.ndarray]:
+    """The path loss in dB with and without a line of sight, at these distances over the ground."""
+    rise, carrier = law.height - _USER_HEIGHT, math.log10(frequency / 1e9)
+    far, edge = np.log10(np.hypot(ground, rise)), 4 * (law.height - 1) * (_USER_HEIGHT - 1)
+    edge *= frequency / LIGHT
+    beyond = 40 * far - law.bend * math.log10(edge**2 + rise**2)
+    seen = law.near[0] + np.where(ground < edge, law.near[1] * far, beyond) + law.near[2] * carrier
+    return seen, np.maximum(seen, law.hidden[0] + law.hidden[1] * far + law.hidden[2] * carrier)
+
+
+def sight_chance(law: Law, ground: np.ndarray) -> np.ndarray:
+    sure = 18 / np.maximum(ground, 18)
+    return sure + (1 - sure) * np.exp(-ground / law.sight)
+
+
+def median_gain(scenario: Any, ground: np.ndarray, from_mbs: bool) -> np.ndarray:
+    """Without shadowing, and in the likelier state of sight. The MBS always follows UMa."""
+    if scenario.path_loss not in LAWS:
+        return path_gain(ground, scenario.reference_gain_db, scenario.path_loss_exponent)
+    law = LAWS["uma" if from_mbs else scenario.path_loss]
+    seen, hidden = losses(law, ground, scenario.carrier_frequency)
+    return 10 ** (-np.where(sight_chance(law, ground) > 0.5, seen, hidden) / 10)
+
+
+class Fields:
+    """Independent fields over the plane, of unit variance and correlation exp(-distance / reach).
+
+    Each is a sum of waves, so a user's value follows from its position alone.
+    """
+
+    def __init__(self, rng: np.random.Generator, stations: int, reaches: Any) -> None:
+        rank, heading, phase = rng.random((3, len(reaches), stations, WAVES))
+        number = np.sqrt((1 - rank) ** -2 - 1).clip(0, 1e3) / np.reshape(reaches, (-1, 1, 1))
+        turn = 2 * np.pi * heading
+        waves = [number * np.cos(turn), number * np.sin(turn), 2 * np.pi * phase]
+        self._waves = np.stack(waves, 1).reshape(len(reaches), 3, -1).astype(np.float32)
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        """(fields, places, stations)."""
+        points = np.column_stack([places, np.ones(len(places))]).astype(np.float32)
+        scale = np.full(WAVES, math.sqrt(2 / WAVES), np.float32)
+        rows = [np.cos(points @ w).reshape(len(places), -1, WAVES) @ scale for w in self._waves]
+        return np.array(rows, float)
+
+
+class Links(NamedTuple):
+    """From some stations to some users, each (users, stations)."""
+
+    gains: np.ndarray
+    direct: np.ndarray  # the share of the gain that comes along the line of sight
+    sines: np.ndarray  # of the angle from the array's broadside, which faces east
+    lengths: np.ndarray  # in wavelengths, now
+    growth: np.ndarray  # of those, in a slot
+
+
+class Surroundings:
+    """Under `speed`, each user walks a circle through its position, from a random heading."""
+
+    def __init__(self, scenario: Any, layout: Layout, rng: np.random.Generator) -> None:
+        self._scenario, self._layout = scenario, layout
+        self._homes = np.concatenate([layout.rues, layout.mues])
+        self._pace = scenario.speed * scenario.slot_duration  # m a slot
+        self.hold = int(min(max(_STRIDE / max(self._pace, 1e-30), 1), 2**62))
+        """The slots for which the gains stay as they are."""
+        self._bearings = 2 * np.pi * rng.random(len(self._homes))
+        self._senses = rng.choice([-1, 1], len(self._homes))
+        urban = scenario.path_loss in LAWS
+        self._laws = (LAWS[scenario.path_loss], LAWS["uma"]) if urban else (None, None)
+        self._fields = [
+            Fields(rng, count, (*law.reaches, _SIGHT_REACH) if law else (_PLAIN_REACH,))
+            for law, count in zip(self._laws, (len(layout.rrhs), 1), strict=True)
+        ]
+
+    def layout_at(self, slot: int) -> Layout:
+        users, places = len(self._layout.rues), self._places(slot - slot % self.hold)
+        return self._layout._replace(rues=places[:users], mues=places[users:])
+
+    def links_at(self, slot: int) -> tuple[Links, Links]:
+        """From the RRHs to all users, and from the MBS to the RUEs. `slot` begins a hold."""
+        now, later, users = self._places(slot), self._places(slot + self.hold), self._layout.rues
+        return (
+            self._links(0, self._layout.rrhs, now, later),
+            self._links(1, self._layout.mbs[None], now[: len(users)], later[: len(users)]),
+        )
+
+    def _places(self, slot: int) -> np.ndarray:
+        angles = self._bearings + self._senses * (slot * self._pace / _ROAM)
+        moved = _ROAM * (np.exp(1j * angles) - np.exp(1j * self._bearings))
+        return self._homes + moved.view(float).reshape(-1, 2)
+
+    def _links(self, tier: int, stations: np.ndarray, now: np.ndarray, later: np.ndarray) -> Links:
+        scenario, law, ground = self._scenario, self._laws[tier], distances(now, stations)
+        draws = self._fields[tier].at(now - self._layout.mbs)
+        if law is None:
+            shadows = 10 ** (scenario.shadowing_db * draws[0] / 10)
+            return Links(median_gain(scenario, ground, False) * shadows, *4 * [0 * ground])
+        from scipy.special import ndtr
+
+        in_sight = ndtr(draws[3]) < sight_chance(law, ground)
+        seen, hidden = losses(law, ground, scenario.carrier_frequency)
+        lit, dark, rician = draws[:3] * np.reshape(law.spreads, (3, 1, 1))
+        gains = 10 ** (np.where(in_sight, lit - seen, dark - hidden) / 10)
+        direct = in_sight / (1 + 10 ** (-(_RICIAN_DB + rician) / 10))
+        rise, waves = law.height - _USER_HEIGHT, scenario.carrier_frequency / LIGHT
+        far, further = np.hypot(ground, rise), np.hypot(distances(later, stations), rise)
+        sines = (now[:, 1:] - stations[:, 1]) / far
+        return Links(gains, direct, sines, far * waves, (further - far) * waves / self.hold)
