@@ -57,12 +57,13 @@ class NoisyActor(Actor):
         self.log_std = nn.Parameter(torch.full(action_space.shape, LOG_STD))
 
     def action_log_prob(self, observations: Tensor) -> tuple[Tensor, Tensor]:
-        spread = torch.distributions.Normal(self(observations), self.log_std.exp())
+        spread = torch.distributions.Normal(super().forward(observations), self.log_std.exp())
         actions = spread.rsample()
         return actions, spread.log_prob(actions).sum(1)
 
-    def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
-        return self(observation) if deterministic else self.action_log_prob(observation)[0]
+    def forward(self, observations: Tensor, deterministic: bool = False) -> Tensor:
+        mean = super().forward(observations)
+        return mean if deterministic else self.action_log_prob(observations)[0]
 
 
 class ForSAC(SACPolicy):

@@ -18,6 +18,7 @@ def main() -> int:
     parts = {
         "single": stepping.single,
         "vector": stepping.vector,
+        "everything": stepping.everything,
         "cvxpy": solving.against_cvxpy,
         "search": solving.search_and_threads,
         "release": solving.against_the_release,

@@ -47,6 +47,26 @@ def vector() -> Iterator[Figure]:
     yield Figure("step of 1,024 / 80 normals for each", ours / floor, "x", detail, at_most=3)
 
 
+def everything() -> Iterator[Figure]:
+    real = {"power_model": "pico", "wake_time": 2, "path_loss": "umi", "speed": "3 km/h"}
+    real |= {"fading": "jakes", "traffic": "xr", "load_swing": 0.5, "deadline": 10}
+
+    def job(settings: dict[str, Any]) -> Callable[[], None]:
+        envs = gym.make_vec("HCRAN-v0", num_envs=256, **settings)
+        envs.reset(seed=0)
+        actions = envs.action_space.sample()
+
+        def episode() -> None:
+            for _ in range(1001):
+                envs.step(actions)
+
+        return episode
+
+    on, off = (seconds / 1001 / 256 for seconds in side_by_side(job(real), job({}), rounds=3))
+    what = "a batched step with sleep, TR 38.901, mobility and deadlines / without"
+    yield Figure(what, on / off, "x", f"{duration(on)} against {duration(off)}", at_most=3)
+
+
 def training() -> Iterator[Figure]:
     from stable_baselines3 import PPO
 

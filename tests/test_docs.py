@@ -45,7 +45,7 @@ def test_every_setting_is_listed_once_with_its_default():
 
 
 def test_every_info_key_is_listed_with_its_shape():
-    env = gym.make("HCRAN-v0", num_rues=3, num_rrhs=2, num_mues=1)
+    env = gym.make("HCRAN-v0", num_rues=3, num_rrhs=2, num_mues=1, deadline=5, power_model="pico")
     env.reset(seed=0)
     shapes = {(3,): "(K,)", (2,): "(N,)", (1,): "(M,)"}
     assert {name: shape for name, shape, _ in rows("Info")} == {
@@ -77,7 +77,7 @@ def test_no_folder_holds_more_than_15_modules():
             assert len(list(package.parent.glob("*.py"))) <= 15, package.parent
 
 
-@pytest.mark.parametrize("page", ["model.md", "environment.md", "clients.md"])
+@pytest.mark.parametrize("page", ["model.md", "environment.md", "clients.md", "realism.md"])
 def test_the_code_on_a_page_runs_and_its_assertions_hold(page):
     text = (DOCS / page).read_text(encoding="utf-8")
     code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))

@@ -13,7 +13,8 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scenario",
         metavar="NAME_OR_FILE",
-        help="paper (the default), ideal, fronthaul, large, or a TOML, YAML or JSON file",
+        help="paper (the default), ideal, fronthaul, large, green, urban, xr, or a TOML, YAML or "
+        "JSON file",
     )
     parser.add_argument(
         "--set",

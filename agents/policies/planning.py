@@ -10,7 +10,8 @@ from hcran_gym.simulation.observation import Observation
 from ..solvers.batch import SlotSolver, action_of
 from ..solvers.kernels.slot import LN2, Answers
 
-_HASTE = 0.7  # of the slots that are left, in which a queue's bits are meant to be sent
+_HASTE, _SPARE = 0.8, 1.5  # Bits are to be sent in this share of the slots left, less so many.
+_WHOLE = 100.0  # A bit that is lost spoils its frame, and so counts this many times.
 _LEARNING = 0.05  # of the level, for each bit by which the pace is missed
 _SURPLUS = 1.001  # times the backlog may be sent, or rounding would leave a frame's last bit behind
 _PATIENCE = 3.0  # rounds of probes, whose worth of static power the evidence must pass
@@ -31,7 +32,7 @@ def no_notes(batch: int, users: int, rrhs: int) -> np.ndarray:
 
 def pace(seen: Observation) -> np.ndarray:
     """(B, K): the least steady rate that sends every queued bit in good time."""
-    slots = np.maximum(_HASTE * np.arange(1, seen.expiring.shape[2] + 1), 1)
+    slots = np.maximum(_HASTE * np.arange(1, seen.expiring.shape[2] + 1) - _SPARE, 1)
     return (seen.expiring.cumsum(2) / slots).max(2)
 
 
@@ -41,7 +42,7 @@ class Planner:
     def __init__(self, scenario: Scenario, solver: SlotSolver, unit: float, quick: bool) -> None:
         self._scenario, self._solver, self._quick = scenario, solver, quick
         (rate_value, power_cost), used = scenario.ee_weights, scenario._consumption
-        self._lost = unit * (rate_value + scenario.drop_price / scenario.num_rues)
+        self._lost = _WHOLE * unit * (rate_value + scenario.drop_price / scenario.num_rues)
         self._idle = unit * power_cost / used.slope * (used.static - used.sleep)
         self._haul = unit * power_cost / used.slope * used.fronthaul
         slots = scenario.wake_time + _PATIENCE * scenario.num_rrhs

@@ -9,7 +9,8 @@ from hcran_gym.envs.vector import HCRANVectorEnv
 
 from ..solvers.batch import SlotSolver, action_of
 
-# Members below the first are kept for tests, and those between the two for tuning.
+# Members below the first are kept for tests, and those between the two for tuning. Only
+# those for training have sleep, urban channels, deadlines and a swinging load.
 FIRST_TUNING, FIRST_TRAINING = 1000, 2000
 
 
@@ -47,6 +48,10 @@ def member(seed: int, rrhs: int | None = None, **given: Any) -> Scenario:
         sometimes(0.2, reward="utility"),
     ]:
         settings |= extra
+    if seed >= FIRST_TRAINING and rng.random() < 0.1:
+        settings.pop("reference_gain_db", None)
+        settings |= {"path_loss": rng.choice(["umi", "uma"]), "bandwidth": spread(1e6, 2e7)}
+        settings |= {"speed": spread(0.5, 15), "fading": "jakes", "doppler": None, "csi_delay": 0}
     settings |= given
     shares = rng.uniform(0.3, 1, settings["num_rues"])
     network = Scenario(**settings, arrival_rate=shares)
@@ -54,8 +59,18 @@ def member(seed: int, rrhs: int | None = None, **given: Any) -> Scenario:
     lightest = 0.6 if network.average_power != peak else 0.1
     loads = shares * rng.uniform(lightest, 0.9) * _carried(network)
     load = float(loads.mean())
-    buffers = sometimes(0.1, buffer_size=load * spread(15, 100))
-    return network.replace(arrival_rate=loads, **traffic(rng, load), **buffers)
+    last = sometimes(0.1, buffer_size=load * spread(15, 100)) | traffic(rng, load)
+    if seed >= FIRST_TRAINING:
+        station = {"power_model": rng.choice(["pico", "femto"]), "mu": network.array("mu") / 10}
+        last |= sometimes(
+            0.12, **station, wake_time=rng.integers(6), wake_energy=spread(1e-3, 0.03)
+        )
+        last |= sometimes(0.12, load_swing=rng.uniform(0.3, 0.9), load_period=spread(200, 1000))
+        last |= sometimes(0.05, traffic="xr", frame_rate=60)
+        last |= sometimes(0.1, deadline=int(spread(8, 60)))
+        # These leave less capacity, or make it differ between episodes.
+        loads *= 0.5 if network._gains_vary or last.keys() & {"deadline", "power_model"} else 1
+    return network.replace(arrival_rate=loads, **last)
 
 
 def traffic(rng: np.random.Generator, load: float) -> dict[str, Any]:

@@ -139,7 +139,7 @@ class _Episodes:
         for t in reversed(range(len(made) - 1)):
             after = made[t + 1]
             onward = after.weights + options["gae_lambda"] * (later - after.weights)
-            cost = policy.hold + np.where(after.emptied, after.marginal, onward)
+            cost = policy.hold + options["gamma"] * np.where(after.emptied, after.marginal, onward)
             later = np.where(dropped[t], lost, cost)
             targets.append(later / made[t].view.base)
         views = [decision.view for decision in made[:-1]]

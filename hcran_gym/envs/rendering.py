@@ -42,13 +42,15 @@ class Renderer:
         if self._window is not None and not self._window.is_open:
             return None
         scenario = simulator.scenario
-        layout = getattr(simulator.episodes[b].channel, "layout", scenario.layout)
+        channel, slot = simulator.episodes[b].channel, simulator.state.clock.item(b)
+        around = channel._surroundings
+        layout = around.layout_at(slot) if around else getattr(channel, "layout", scenario.layout)
         picture = self._picture
         same = picture and all(map(np.array_equal, layout, picture.layout))
         if self._picture is None or not same or self._picture.scenario is not scenario:
             self._picture = _Picture(scenario, layout)
         info = env_info(simulator.info, b)
-        frame = self._picture.frame(simulator.state.clock[b], simulator.state.links[b], info)
+        frame = self._picture.frame(slot, simulator.state.links[b], info)
         if self._window is None:
             return frame
         self._window.show(frame)
@@ -94,15 +96,24 @@ class _Picture:
         )
         self._links.set_alpha(0.8 if len(users) <= _MOST_LABELS else 0.25)
         for name, bars in self._queues.items():
-            bars.set(info[name], _BLUE)
+            late = np.asarray(info.get("expired", 0) if name == "backlog" else 0) > 0
+            bars.set(info[name], np.where(late, _RED, _BLUE).tolist())
+        asleep = np.asarray(info.get("asleep", 0)) > 0
+        self._nodes[-1].set_facecolor(np.where(asleep, "white", _GREEN).tolist())
+        self._nodes[-1].set_edgecolor(_GREEN)
         for name, (use, _) in _GAUGES.items():
             limit = self._limits[name]
             share = np.divide(info[use], limit, out=np.ones(len(limit)), where=limit > 0)
             self._gauges[name].set(share, _RED if info[name] else _GREEN)
         flags = [field.flag for name, field in INFO.items() if field.flag and info[name]]
+        notes = [", ".join(flags) or "nothing repaired"]
+        if "consumed_power" in info:
+            notes.append(f"{info['consumed_power'].sum():.1f} W consumed, {asleep.sum()} asleep")
+        if "expired" in info:
+            notes.append(f"{info['expired'].sum():.2g} bit/Hz expired")
         self._title.set_text(
             f"slot {slot}     \N{GREEK SMALL LETTER ETA} = {info['ee']:.3f}     "
-            f"{', '.join(flags) or 'nothing repaired'}"
+            + "     ".join(notes)
         )
         shapes = [bars.shapes for bars in (self._queues | self._gauges).values()]
         for artist in (self._links, *self._nodes, *shapes, self._title):
@@ -134,7 +145,7 @@ class _Bars:
         axes.spines[["top", "right"]].set_visible(False)
         self._x = np.add.outer(np.arange(count), [-0.4, -0.4, 0.4, 0.4])
 
-    def set(self, heights: np.ndarray, colour: str) -> None:
+    def set(self, heights: np.ndarray, colour: Any) -> None:
         self.shapes.set_verts(list(np.dstack([self._x, np.outer(heights, [0, 1, 1, 0])])))
         self.shapes.set_facecolor(colour)
 

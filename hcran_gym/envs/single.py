@@ -115,9 +115,9 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
         simulator = self._simulator
         actions = simulator.read_action(action, self.interface.action_space.shape)
         self._raw = simulator.step(self.interface.act(self._raw, actions))
-        results = simulator.results
+        reward = simulator.results.reward.item(0)
         truncated = simulator.state.clock.item(0) >= simulator.scenario.horizon
-        return self._present(), results.reward.item(0), False, truncated, env_info(results, 0)
+        return self._present(), reward, False, truncated, env_info(simulator.info, 0)
 
     def redraw(self, seed: int | None = None) -> None:
         """Give this episode another future, as a planner's copy needs. What was seen stays."""

@@ -19,6 +19,19 @@ OPTIONAL_MODELS = {
     "traffic": "onoff",
     "buffer_size": 40,
 }
+REAL = {
+    "power_model": "pico",
+    "fronthaul_power": 0.02,
+    "wake_time": 2,
+    "wake_energy": "5 mJ",
+    "path_loss": "umi",
+    "speed": "30 km/h",
+    "fading": "jakes",
+    "traffic": "xr",
+    "frame_rate": 60,
+    "load_swing": 0.5,
+    "deadline": 10,
+}
 
 
 class FixedChannels(ChannelModel):

@@ -85,6 +85,7 @@ class PlainGraphPolicy(Policy):
         sent = np.minimum(rates, backlog)
         memory.last[..., :3] = np.stack([(backlog - sent) * ~emptied, sent, marginal], axis=2)
         memory = memory._replace(power_price=standing, notes=notes)
+        weights = np.where(pads, weights, asked)
         return Decision(actions, memory, view, weights, emptied, marginal)
 
     def _guard(self) -> Any:

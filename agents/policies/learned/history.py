@@ -12,11 +12,11 @@ from hcran_gym.scenario.scenario import REWARDS
 from hcran_gym.simulation.observation import Observation
 from hcran_gym.simulation.state import Constants
 
-from ..planning import no_notes
+from ..planning import no_notes, pace
 from .layers import diagonal, likeness
 from .uplink import LN2, errors, whitened
 
-FEATURES, GRAPHS = 45, 3
+FEATURES, GRAPHS = 49, 3
 _SPANS = np.array([5.0, 30.0, 250.0])  # slots, of the running means
 _TRACKED = 14
 
@@ -113,6 +113,7 @@ def look(
         2 * total / (c.fronthaul_capacity.sum() + 1e-9) + 0 * bits,
         (reach.clip(0, backlog) - served[2]) / 3,
     ]
+    plain += _sleep_and_deadlines(c, seen, u, worth, bits)
     features = np.concatenate([np.log(np.maximum(ratios, 1e-30)) / 2, plain]).clip(-5, 5)
     everyone = np.broadcast_to((bits / bits.sum(1, keepdims=True))[:, None], e.shape)
     graphs = [likeness(np, e), likeness(np, gram), everyone.astype(np.float32)]
@@ -120,6 +121,20 @@ def look(
     last = np.stack([left, sent, marginal, fade, idle], axis=2)
     padding = np.log2(np.maximum(pads / LN2 * clear, 1))
     return view, padding, memory._replace(slots=slots, means=means, last=last, worth=worth)
+
+
+def _sleep_and_deadlines(
+    c: Constants, seen: Observation, u: np.ndarray, worth: np.ndarray, bits: np.ndarray
+) -> list[np.ndarray]:
+    """Four features, which are 0 without those settings."""
+    dark = idle = hurry = 0 * bits
+    if c.wake_time >= 0:
+        gains, (static, slope, sleep, *_) = (abs(u) ** 2).sum(3), c.consumption
+        dark = 3 * np.vecdot(gains, seen.dormant[:, None] > 0) / (gains.sum(2) + 1e-30)
+        idle = np.log1p(np.mean(c.power_cost / slope * (static - sleep)) / worth) / 2
+    if c.deadlines.any():
+        hurry = np.log1p(pace(seen) / bits)
+    return [dark, idle, hurry, (c.deadlines > 0) * 5 / np.sqrt(c.deadlines + 1) + 0 * bits]
 
 
 def padding_pays(c: Constants) -> bool:

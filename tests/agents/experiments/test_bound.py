@@ -37,6 +37,11 @@ def random_scenario(seed):
         "omega": rng.uniform(0, 5, users),
         "mu": rng.uniform(0, 20, rrhs),
         "backlog_weight": rng.choice([0, 0.3]),
+        "deadline": rng.choice([1, 2, 5, np.inf], users),
+        "power_model": "femto",
+        "wake_time": 2,
+        "path_loss": "umi",
+        "speed": 20,
     }
     traffic = {"traffic": rng.choice(["uniform", "poisson", "onoff", "video"]).item()}
     traffic["arrival_rate"] = 10 ** rng.uniform(-1, 1.2, users)
@@ -78,7 +83,7 @@ def test_at_any_prices_the_queues_terms_bound_a_trajectory_with_its_own_slots(se
     own = {name: values[0, warmup:].astype(float) for name, values in trace.items()}
     dual = Dual(scenario, draw(scenario, seed, np.arange(scenario.horizon)), warmup)
     dual.penalty[:, :users] = rng.normal(0, 0.01, own["rate"].shape) * rng.integers(2)
-    left = own["backlog"] - own["arrivals"] + own["dropped"]
+    left = own["backlog"] - own["arrivals"] + own["dropped"] - own.get("expired", 0)
     earned = own["reward"].sum() - (dual.penalty[:, :users] * left).sum()
     use, prices = np.hstack([own["rate"], own["power"]]), 0 * dual.penalty
     for length in 10.0 ** np.arange(0, -4, -0.2):

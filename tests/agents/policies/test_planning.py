@@ -1,68 +1,79 @@
-"""The built-in policies under a cluster limit, and with channels that they only estimate."""
+"""Policies under sleep and deadlines."""
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from support.fixed import REPAIRS
+from stable_baselines3 import TD3
+from support.fixed import REAL, REPAIRS
 
-from hcran_agents import evaluate, load_policy
-from hcran_agents.evaluation.evaluate import play_at
-from hcran_agents.evaluation.unwrapping import Setup
-from hcran_agents.policies.registry import BUILT_IN
-from hcran_agents.solvers.belief import Belief
-from hcran_gym import decode_observation, encode_action, load_scenario
+from hcran_agents import BeamformingPolicy, compare, evaluate, load_policy, max_load
+from hcran_gym import load_scenario
 
-EXACT = {"csi_error": 0, "csi_delay": 0}
+PLANNERS = ["adaptive", "graph"]
 
 
-def test_the_environment_keeps_each_users_strongest_links():
-    env = gym.make("HCRAN-v0", num_rrhs=3, num_rues=2, num_mues=0, max_cluster_size=2)
-    env.reset(seed=0)
-    beams = np.array([[1, 3, 2], [0, 0, 1]])[..., None] * np.array([0.01, 0])
-    info = env.step(encode_action(env.unwrapped.scenario, beams))[4]
-    assert info["repaired_cluster"]
-    assert info["power"] == pytest.approx([0, 9e-4, 5e-4])
+def run(name, scenario, episodes=3, **options):
+    return evaluate(load_policy(name, scenario, **options), scenario, episodes, trace=True)
 
 
-@pytest.mark.parametrize("size", [1, 2])
-@pytest.mark.parametrize("name", [*BUILT_IN, "ppo", "ppo-weights"])
-def test_every_policy_plans_for_the_cluster_limit(name, size):
-    shape = {"num_rrhs": 3, "num_rues": 5} if name in BUILT_IN else {}
-    scenario = load_scenario(horizon=40, max_cluster_size=size, arrival_rate=2, **shape)
-    result = evaluate(load_policy(name, scenario), scenario, 2)
-    assert result["throughput"].mean > 0
-    for repair in ["repaired_cluster", *REPAIRS * (name in ("lyapunov", "search", "adaptive"))]:
-        assert result[repair].mean == 0
+@pytest.mark.parametrize("name", PLANNERS)
+def test_rrhs_sleep_in_the_troughs_and_wake_for_the_peaks(name):
+    scenario = load_scenario("green")
+    result = run(name, scenario)
+    assert result.verdict == "feasible"
+    assert result["consumed_power"].mean < 0.85 * 5 * 6.8
+    asleep = result.trace["asleep"].mean((0, 2))
+    assert asleep[600:700].mean() + 0.15 < asleep[850:950].mean()
+    assert not any(result[repair].mean for repair in REPAIRS)
 
 
-@pytest.mark.parametrize("estimate", [{"csi_error": 0.3}, {"csi_delay": 2, "doppler": 100}])
-def test_the_belief_has_the_errors_true_variance(estimate):
-    known, true = (gym.make_vec("HCRAN-v0", 3000, **s) for s in (estimate, estimate | EXACT))
-    for envs in known, true:
-        envs.reset(seed=0)
-    idle = np.zeros(known.action_space.shape, np.float32)
-    for _ in range(3):
-        seen, real = (decode_observation(e.scenario, e.step(idle)[0]) for e in (known, true))
-    planned, variance = Belief(known.scenario)(seen)
-    error = (abs(real.mue_channels - planned.mue_channels) ** 2).mean(axis=(0, 3))
-    assert variance[0, 4:] / 2 == pytest.approx(error, rel=0.08, abs=0)  # The margin is 2.
+@pytest.mark.parametrize("name", PLANNERS)
+@pytest.mark.parametrize(
+    "changes", [{}, {"wake_time": 20}, {"max_cluster_size": 1, "link_threshold": 1e-6}]
+)
+def test_a_network_that_has_all_gone_to_sleep_wakes_again(name, changes):
+    bursts = {"traffic": "onoff", "idle_length": 300, "burst_length": 20, "arrival_rate": 0.1}
+    result = run(name, load_scenario(power_model="femto", mu=1, **bursts, **changes), 2)
+    assert result.trace["asleep"].all(2).mean() > 0.3
+    assert result.trace["served"].sum() > 0.8 * result.trace["arrivals"].sum()
 
 
-@pytest.mark.parametrize("name", ["search", "adaptive"])
-def test_planning_for_errors_pays_and_spares_the_mues(name):
-    scenario = load_scenario("large", csi_error=0.05, horizon=100)
-    careful, naive = (
-        evaluate(load_policy(name, scenario, robust=robust), scenario, 3)
-        for robust in (True, False)
+@pytest.mark.parametrize("name", PLANNERS)
+def test_more_users_get_their_frames_than_under_algorithm_1(name):
+    scenario = load_scenario("xr")
+    assert (
+        run(name, scenario)["satisfied"].mean
+        >= 0.9
+        > run("lyapunov", scenario, V=1)["satisfied"].mean
     )
-    assert (careful.per_episode["return"] > naive.per_episode["return"]).all()
-    assert careful["repaired_interference"].mean < naive["repaired_interference"].mean
 
 
-@pytest.mark.parametrize("name", ["lyapunov", "adaptive", "rzf"])
-def test_several_v_in_one_batch_equal_separate_runs(name):
-    scenario, grid = load_scenario(horizon=60), [10.0, 300.0]
-    batch = play_at(load_policy(name, scenario), grid, Setup(scenario), range(2), 0, None)
-    for V, result in zip(grid, batch, strict=True):
-        alone = evaluate(load_policy(name, scenario, V=V), scenario, 2)
-        np.testing.assert_array_equal(result.per_episode["return"], alone.per_episode["return"])
+@pytest.mark.parametrize("name", PLANNERS)
+def test_only_the_user_with_a_deadline_is_hurried(name):
+    scenario = load_scenario(
+        deadline=[4, np.inf, np.inf, np.inf], arrival_rate=2, backlog_weight=1e-3
+    )
+    result = run(name, scenario.replace(horizon=400, V=1000), 2)
+    backlogs = result.per_episode["user_backlog"].mean(0)
+    assert result["dropped"].mean < 1e-3 and backlogs[0] < 0.7 * backlogs[1:].min()
+
+
+def test_algorithm_1_is_feasible_on_urban():
+    assert run("lyapunov", load_scenario("urban"), 6).verdict == "feasible"
+
+
+@pytest.mark.filterwarnings("error")
+def test_everything_is_compared_and_bounded_with_every_setting_on():
+    scenario = load_scenario(**REAL, horizon=60, arrival_rate=0.5)
+    result = compare([], scenario, 2, V=[10, 100], bound=True)
+    top = result.bound.per_episode["return"]
+    assert all((entry.evaluation.per_episode["return"] <= top).all() for entry in result.entries)
+    assert "graph" in str(result) and "another shape: ppo" in result.notes[0]
+    assert "Deadlines are left out" in str(max_load(scenario, 1, slots=32))
+
+
+def test_agents_that_cannot_see_these_states_say_so():
+    with pytest.raises(ValueError, match="40 entries for sleep or deadlines"):
+        load_policy("ppo", load_scenario("xr"))
+    with pytest.raises(ValueError, match="does not model sleep or deadlines"):
+        TD3(BeamformingPolicy, gym.make("HCRAN-v0", scenario="green"))
