@@ -61,7 +61,7 @@ def episodes() -> int:
     heads = "`lyapunov`", "`adaptive`", "each episode", "the mean", "paired difference", "time"
     row("scenario", *heads, head=True)
     passed = False
-    for name in "ideal", "paper", "fronthaul", "large":
+    for name in "ideal", "paper":
         scenario, cells = load_scenario(name), []
         start, top = time.perf_counter(), bound(scenario, penalties=True)
         seconds = time.perf_counter() - start

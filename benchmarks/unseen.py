@@ -6,6 +6,7 @@ usage: python benchmarks/unseen.py [--tuning] [--agent FOLDER] [--cache FOLDER] 
 import argparse
 import json
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -108,8 +109,10 @@ def main() -> None:
         row = {"graph": score(asked.agent, scenario)}
         cells = [f"{np.mean(row['graph']['returns']):.4f}, {row['graph']['verdict']}"]
         for name in RIVALS:
-            best = cached(asked.cache, f"{name}-{seed}", lambda: at_best_v(name, scenario))  # noqa: B023
-            row[name] = best
+            job = partial(at_best_v, name, scenario)
+            if name == "graph-plain":  # It has Algorithm 1's weights, and so takes its V.
+                job = partial(score, name, scenario, V=row["lyapunov"]["V"])
+            row[name] = best = cached(asked.cache, f"{name}-{seed}", job)
             cells.append(f"{gain(row, name):+.4f} at V = {best['V']:.3g}, {best['verdict']}")
         rows[label := f"{seed}: {describe(scenario)}"] = row
         print(f"| {label} | {' | '.join(cells)} |", flush=True)

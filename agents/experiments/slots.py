@@ -86,10 +86,12 @@ def _scaled(
     count, users = block.arrivals.shape
     weights = np.broadcast_to(weights, (count, users))
     prices = np.broadcast_to(prices, (count, scenario.num_rrhs))
-    limits = [scenario.array(n) for n in ("interference_limit", "max_power", "fronthaul_capacity")]
+    leak, peak, haul = map(
+        scenario.array, ("interference_limit", "max_power", "fronthaul_capacity")
+    )
     for own in chunks(block):
         h = block.channels[own].astype(complex)
         noise = block.mbs_interference[own] + scenario.noise_power
         goal = weights[own], prices[own], None, True, scenario.max_cluster_size
-        slots = normalise(h[:, :users], noise, h[:, users:], *limits, *goal)
+        slots = normalise(h[:, :users], noise, h[:, users:], leak, peak, haul, *goal)
         yield slots, unit_of(slots, weights[own])

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from gymnasium import spaces
-
 from hcran_gym.simulation.observation import Observation, Scales
 from hcran_gym.simulation.state import Constants
 
@@ -26,7 +24,7 @@ _KNEES = 0.5 * 2.0 ** torch.arange(0, 9, 0.75)  # bits, at which a queue's cost 
 class _Physical(BasePolicy):
     """A part of the policy, which reads the network's constants from the observation space."""
 
-    def __init__(self, observation_space: Any, action_space: spaces.Box) -> None:
+    def __init__(self, observation_space: Any, action_space: Any) -> None:
         super().__init__(observation_space, action_space, squash_output=True)
         self.unit = Scales(**observation_space.network["scales"])
         self._constants = slot.tensors(Constants(**observation_space.network["constants"]))
@@ -43,7 +41,7 @@ class _Physical(BasePolicy):
 class Actor(_Physical):
     """Picks K uplink powers, of which duality makes the beams."""
 
-    def __init__(self, observation_space: Any, action_space: spaces.Box) -> None:
+    def __init__(self, observation_space: Any, action_space: Any) -> None:
         super().__init__(observation_space, action_space)
         self.weights = learnable((_LAYERS, uplink.FEATURES, uplink.GRAPHS))
         self.weights["users"] = torch.zeros(self.users, WIDTH)
@@ -58,7 +56,7 @@ class Critic(_Physical):
     That cost is a sum of ramps, so it rises and is convex. A free network lets queues diverge.
     """
 
-    def __init__(self, observation_space: Any, action_space: spaces.Box) -> None:
+    def __init__(self, observation_space: Any, action_space: Any) -> None:
         super().__init__(observation_space, action_space)
         queues = self.users + self.rrhs
         self.register_buffer("knees", _KNEES.clone())

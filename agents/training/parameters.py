@@ -1,5 +1,7 @@
 """The weights of message-passing layers, as torch learns them and as they are stored."""
 
+from typing import Any
+
 from ..policies.learned.extra import needs_rl_extra
 from ..policies.learned.layers import Layers, shapes
 
@@ -7,8 +9,8 @@ with needs_rl_extra():
     import torch
 
 
-def learnable(start: Layers | tuple[int, int, int]) -> torch.nn.ParameterDict:
-    """From stored weights, or new for so many layers, features and graphs. New steps are 0."""
+def learnable(start: Layers | tuple[int, int, int]) -> Any:
+    """A `ParameterDict` of stored weights, or new for so many layers, features and graphs."""
     if isinstance(start, Layers):
         return torch.nn.ParameterDict({name: torch.tensor(start[name]) for name in start})
     weights = {name: torch.zeros(shape) for name, shape in shapes(*start).items()}
@@ -18,5 +20,5 @@ def learnable(start: Layers | tuple[int, int, int]) -> torch.nn.ParameterDict:
     return torch.nn.ParameterDict(weights)
 
 
-def exported(weights: torch.nn.ParameterDict) -> Layers:
+def exported(weights: Any) -> Layers:
     return Layers({name: weight.detach().numpy().copy() for name, weight in weights.items()})

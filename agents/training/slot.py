@@ -28,7 +28,7 @@ class Outcome(NamedTuple):
 
 
 def tensors(c: Constants, device: Any = None) -> Constants:
-    return Constants(*(v if isinstance(v, int | float) else _double(v, device) for v in c))
+    return Constants._make(v if isinstance(v, int | float) else _double(v, device) for v in c)
 
 
 def decode(unit: Scales, c: Constants, observations: Tensor) -> Observation:

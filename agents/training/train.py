@@ -109,7 +109,7 @@ def _open_model(run: Run) -> Any:
     """The folder's last checkpoint, or else a new model."""
     config, scenario, last = run.config, run.scenario, run.folder / records.LAST
     if scenario is None or config.algorithm == "graph":
-        start = scenario and graph_weights(records.shipped_agents()["graph"])
+        start = graph_weights(records.shipped_agents()["graph"]) if scenario else None
         learner = PriceLearner(config, scenario, start)
         return _restored(learner.restore, last) if last.exists() else learner
     if config.algorithm == "td3-raw":  # Short episodes, so that early mistakes are soon over.

@@ -34,7 +34,7 @@ def jakes(rng: np.random.Generator, entries: int, doppler: float) -> Waves:
     """
     places, phases = rng.random((2, JAKES_WAVES, entries))
     angles = np.pi * (np.arange(JAKES_WAVES)[:, None] + places) / JAKES_WAVES
-    return Waves(np.float32([[(2 / JAKES_WAVES) ** 0.5]]), phases, doppler * np.cos(angles))
+    return Waves(np.full((1, 1), (2 / JAKES_WAVES) ** 0.5), phases, doppler * np.cos(angles))
 
 
 @kernel

@@ -47,7 +47,7 @@ def played(scenario: Scenario, block: Block, weights: np.ndarray, prices: np.nda
         )
         actions = solver.actions(seen, np.tile(weights, (count, 1)), np.tile(prices, (count, 1)))
         channels = part.channels.reshape(count, 1, known.shape[1], -1)
-        draws = (a.reshape(count, 1, users) for a in (part.mbs_interference, part.arrivals))
+        draws = part.mbs_interference[:, None], part.arrivals[:, None]
         step(packed(constants(scenario)), packed(state), actions, channels, *draws, packed(out))
         parts.append((out.rate @ weights - out.power @ prices, out.rate, out.power))
     return Optimum(*map(np.concatenate, zip(*parts, strict=True)))

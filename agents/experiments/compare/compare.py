@@ -88,7 +88,7 @@ def compare(
     names, curve = [*dict.fromkeys(job.name for job in jobs + own)], _curve(runs)
     top = None
     if bound:
-        tell = progress and (lambda done, total: progress(done, total, "bound"))
+        tell = (lambda done, total: progress(done, total, "bound")) if progress else None
         top = ceiling(scenario, seeds, warmup, None, tell)
     entries = [_entry(*pair, curve, top) for pair in zip(runs.jobs, runs.results, strict=True)]
     entries.sort(key=lambda entry: (names.index(entry.policy), entry.V or scenario.V))
@@ -121,7 +121,8 @@ def _entry(job: Job, result: Evaluation, curve: Curve, top: Bound | None) -> Ent
     if best is not None and result.verdict == FEASIBLE and result is not curve[best]:
         reference = curve[best].per_episode["return"]
         gains = result.per_episode["return"] - reference
-        gain, share = estimate(gains), top and _share(gains, top.per_episode["return"] - reference)
+        gain = estimate(gains)
+        share = _share(gains, top.per_episode["return"] - reference) if top else None
     return Entry(job.name, job.V, result, gap, status, gain, share)
 
 

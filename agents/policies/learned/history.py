@@ -40,7 +40,8 @@ class View(NamedTuple):
 
 def no_memory(batch: int, users: int, rrhs: int) -> Memory:
     shapes = (), (users, _TRACKED, len(_SPANS)), (users, 5), (users,), (rrhs,)
-    return Memory(*(np.zeros((batch, *shape)) for shape in shapes), no_notes(batch, users, rrhs))
+    empty = [np.zeros((batch, *shape)) for shape in shapes]
+    return Memory._make([*empty, no_notes(batch, users, rrhs)])
 
 
 def look(
