@@ -61,7 +61,6 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
         "networks": 32,
         "users": 48,
         "n_steps": 32,
-        "gamma": 0.998,
         "gae_lambda": 0.9,
         "learning_rate": 1.5e-3,
         "batch_size": 1024,
@@ -84,7 +83,7 @@ _STEPS = {
     "sac": 2_500_000,
     "td3": 2_000_000,
     "td3-raw": 200_000,
-    "graph": 1_500_000,
+    "graph": 1_000_000,
 }
 _WEIGHTS_STEPS, _TUNING_STEPS = 2_500_000, 500_000
 _FOR_TUNING = {"networks": 4, "learning_rate": 3e-4}

@@ -26,6 +26,7 @@ with needs_rl_extra():
     import torch
 
 _LAYERS = 2
+_QUIET = 0.02  # the variance of relative errors below which a network counts no more
 _MOST_ERROR = 10.0  # times the weight: a rare long wait may not swamp a step
 
 
@@ -35,7 +36,7 @@ class Lesson(NamedTuple):
     features: torch.Tensor
     graphs: torch.Tensor  # (samples, graphs, K, K)
     target: torch.Tensor  # (samples, K), over the base
-    queued: torch.Tensor  # (samples, K): an empty queue's weight decides nothing
+    counts: torch.Tensor  # (samples, K): 0 for an empty queue, whose weight decides nothing
 
 
 class PriceLearner:
@@ -82,11 +83,11 @@ class PriceLearner:
         for whole in lessons:
             count = max(self._options["batch_size"] // len(lessons) // whole.target.shape[1], 1)
             rows = torch.as_tensor(rng.permutation(len(whole.target))[:count])
-            features, graphs, target, queued = (part[rows] for part in whole)
+            features, graphs, target, counts = (part[rows] for part in whole)
             out = log_factors(torch, self.weights, features, list(graphs.unbind(1)))
             # The slope of the gamma deviance, whose minimum is at the mean, on any scale.
             slope = 1 - (target / out.detach().exp()).clamp(max=_MOST_ERROR)
-            (slope * out * queued).mean().backward()
+            (slope * out * counts).mean().backward()
         torch.nn.utils.clip_grad_norm_(self.weights.values(), 0.5)
         self._optimiser.param_groups[0]["lr"] = rate
         self._optimiser.step()
@@ -120,6 +121,7 @@ class _Episodes:
         self._observations = self._envs.reset(seed=seed)[0]
         self._memory = history.no_memory(self.count, size, rrhs)
         self._policy = GraphPolicy(self._scenario, Layers())
+        self._noise = 0.3
 
     def play(self, weights: Layers, options: dict[str, Any]) -> Lesson:
         scenario, policy = self._scenario, self._policy
@@ -139,12 +141,18 @@ class _Episodes:
         for t in reversed(range(len(made) - 1)):
             after = made[t + 1]
             onward = after.weights + options["gae_lambda"] * (later - after.weights)
-            cost = policy.hold + options["gamma"] * np.where(after.emptied, after.marginal, onward)
+            cost = policy.hold + np.where(after.emptied, after.marginal, onward)
             later = np.where(dropped[t], lost, cost)
             targets.append(later / made[t].view.base)
         views = [decision.view for decision in made[:-1]]
         features, graphs = [view.features for view in views], [np.stack(v.graphs, 1) for v in views]
-        parts = features, graphs, targets[::-1], queued[:-1]
+        # Under a steady, heavy load the errors are small, and so must the bias be. Light loads
+        # would drown that in their noise, so each network counts by its earlier precision.
+        counts = np.array(queued[:-1]) * 0.1 / (self._noise + _QUIET)
+        errors = np.array(targets[::-1]) * [d.view.base / d.weights for d in made[:-1]] - 1
+        noise = np.sum(errors.clip(-1, 2) ** 2 * counts) / (counts.sum() + 1e-9)
+        self._noise += 0.3 * (noise - self._noise) * counts.any()
+        parts = features, graphs, targets[::-1], list(counts)
         return Lesson(
             *(torch.as_tensor(np.concatenate(part), dtype=torch.float32) for part in parts)
         )
