@@ -98,7 +98,7 @@ def algorithms() -> None:
 def outputs() -> None:
     """The uplink actor has the advantage of being trained on each network itself."""
     print("| network | `graph` | uplink powers | its verdict | its repairs |")
-    for scenario in map(network, range(FIRST_TUNING + 1, FIRST_TUNING + 7)):
+    for scenario in map(network, range(FIRST_TUNING + 2, FIRST_TUNING + 7)):
         with tempfile.TemporaryDirectory() as folder:
             train(folder, algorithm="td3-raw", scenario=scenario, steps=STEPS, eval_episodes=2)
             runs = [

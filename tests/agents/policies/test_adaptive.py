@@ -22,7 +22,7 @@ class SteppedTraffic(TrafficModel):
         return 2 * self.steps[phase, None] * self.rng.random((slots, 4))
 
 
-def test_same_efficiency_at_under_half_the_backlog():
+def test_with_its_better_solver_it_has_algorithm_1s_eta_at_under_half_the_backlog():
     scenario = load_scenario("ideal", horizon=1600)
     reference, adaptive = (
         evaluate(policy(scenario, V=1000), scenario, episodes=4, warmup=600)
