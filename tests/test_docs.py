@@ -31,7 +31,7 @@ def rows(heading, page="environment.md"):
     return [
         (name, *map(str.strip, cells))
         for names, *cells in found
-        for name in re.findall(r"`(\w+)`", names)
+        for name in re.findall(r"`([\w-]+)`", names)
     ]
 
 

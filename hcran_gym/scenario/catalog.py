@@ -42,6 +42,7 @@ NAMED: dict[str, dict[str, Any]] = {
     },
     "urban": {
         "path_loss": "umi",
+        "mbs_position": (-500, 0),  # Any nearer, a line of sight to it would cut a user off.
         "speed": "3 km/h",
         "fading": "jakes",
         "rrh_positions": ((400, -60), (400, 60), (500, 0)),
@@ -53,7 +54,7 @@ NAMED: dict[str, dict[str, Any]] = {
         "noise_density": -167.0,  # with a noise figure of 7 dB
         "interference_limit": "-90 dBm",
         "fronthaul_capacity": math.inf,
-        "arrival_rate": 3.0,
+        "arrival_rate": 2.0,
         "reward": "delivered",
     },
     "xr": {

@@ -37,7 +37,7 @@ def test_against_a_queue_of_single_bits(slots, service, buffer, warmup, toleranc
     fifo = FifoDelay(1, 1)
     for start in range(0, slots, 100):
         block = slice(start, start + 100), None, None
-        fifo.add(admitted[block], served[block], start, warmup)
+        fifo.add(admitted[block], served[block], 0 * served[block], start, warmup)
     assert fifo.mean()[0] == pytest.approx(np.mean(waits), rel=tolerance)
     expected = np.quantile(waits, 0.95, method="inverted_cdf")
     assert fifo.quantile(0.95)[0] == pytest.approx(expected, rel=tolerance)
@@ -55,5 +55,5 @@ def test_the_mean_agrees_with_littles_law(settings):
 @pytest.mark.filterwarnings("error")
 def test_no_bit_served_gives_no_delay():
     fifo = FifoDelay(1, 1)
-    fifo.add(np.ones((5, 1, 1)), np.zeros((5, 1, 1)), 0, 0)
+    fifo.add(np.ones((5, 1, 1)), *np.zeros((2, 5, 1, 1)), 0, 0)
     assert np.isnan([fifo.mean(), fifo.quantile(0.95)]).all()

@@ -157,7 +157,7 @@ def test_a_reward_wrapper_gives_no_advantage():
 @pytest.mark.parametrize(
     ("settings", "agents"),
     [
-        ({}, {"ppo", "sac", "ppo-weights"}),
+        ({}, {"ppo", "sac", "ppo-weights", "td3-raw"}),
         ({"extends": "fronthaul"}, {"ppo-fronthaul"}),
         ({"num_rues": 3}, set()),
     ],
@@ -171,7 +171,7 @@ def test_the_built_in_field_fits_the_scenario(settings, agents):
         V=[10, 100],
         progress=lambda *c: calls.append(c),
     )
-    fixed = {"lyapunov", "search", "adaptive", "rzf", "mf", "random"}
+    fixed = {"lyapunov", "search", "adaptive", "rzf", "mf", "random", "graph", "graph-plain"}
     assert {entry.policy for entry in result.entries} == fixed | agents
     assert list(result).count("rzf") == 1
     skipped = " ".join(note for note in result.notes if "another shape" in note)

@@ -32,16 +32,22 @@ def busy_observations(scenario):
 
 
 def test_shipped_agents_are_small_plain_files_made_with_the_defaults():
-    assert shipped_agents().keys() == SHIPPED.keys()
+    trained_on = SHIPPED | {"td3-raw": "paper", "graph": None}
+    assert shipped_agents().keys() == trained_on.keys()
     for name, folder in shipped_agents().items():
         assert sorted(path.name for path in folder.iterdir()) == ["agent.json", "agent.npz"]
         assert sum(path.stat().st_size for path in folder.iterdir()) < 10**6
         text = (folder / "agent.json").read_text()
         assert "/" not in text
         run = json.loads(text)["run"]
-        assert load_scenario(run["scenario"]) == load_scenario(SHIPPED[name])
+        scenario, wanted = (
+            each and load_scenario(each) for each in (run["scenario"], trained_on[name])
+        )
+        assert scenario == wanted
         settings = run["settings"]
-        assert settings == vars(settle(settings["algorithm"], settings["action"]))
+        assert settings == vars(
+            settle(settings["algorithm"], settings["action"], on_family=not wanted)
+        )
 
 
 @pytest.mark.parametrize("name", SHIPPED)

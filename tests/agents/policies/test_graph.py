@@ -134,10 +134,10 @@ def test_training_anew_learns_and_resumes_on_the_family(tmp_path, monkeypatch):
     monkeypatch.setitem(train.__globals__, "_FAMILY_TESTS", 1)
     monkeypatch.setattr(run_folder.Run, "plot", lambda *_: None)
     options = {"eval_episodes": 4, "on_evaluation": points.append, "networks": 2}
-    train(tmp_path, algorithm="graph", steps=15_000, **options)
+    train(tmp_path, algorithm="graph", steps=30_000, **options)
     assert points[-1]["return"] > 0.8 * points[0]["return"]
     assert json.loads((tmp_path / "run.json").read_text())["scenario"] is None
-    train(tmp_path, steps=15_500, resume=True)
+    train(tmp_path, steps=30_500, resume=True)
     with pytest.raises(ValueError, match="scenario = 'the family'"):
         train(tmp_path, scenario="paper", resume=True)
 

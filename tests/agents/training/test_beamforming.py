@@ -38,7 +38,12 @@ def test_the_downlink_gives_the_uplinks_rates_at_its_cost():
 
 @pytest.mark.parametrize(
     ("algorithm", "settings"),
-    [(TD3, {}), (DDPG, ODD), (TD3, {"num_rues": 1, "alpha": 1, "fronthaul_capacity": np.inf})],
+    [
+        (TD3, {}),
+        (DDPG, ODD),
+        (TD3, {"num_rues": 1}),
+        (TD3, {"alpha": 1, "fronthaul_capacity": np.inf}),
+    ],
 )
 def test_it_learns_saves_and_loads_with_no_wrapper(tmp_path, algorithm, settings):
     env, seen = gym.make("HCRAN-v0", **settings), observations(**settings)
