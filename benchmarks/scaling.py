@@ -75,7 +75,7 @@ def graph() -> Iterator[Figure]:
     for size, slots in ("8 x 16", 300), ("32 x 64", 60):
         for capacity in np.inf, 20:
             settings = NETWORKS[size][1] | {"fronthaul_capacity": capacity, "horizon": slots}
-            scenario = load_scenario(**settings)
+            scenario = load_scenario(settings.pop("scenario", "paper"), **settings)
             ours, theirs = (
                 evaluate(load_policy(name, scenario), scenario, 1).decision_time
                 for name in ("graph", "lyapunov")
