@@ -64,6 +64,8 @@ def _frame(main: Axes, gaps: Axes, curve: list[Entry], others: list[Entry]) -> N
     positive = backlogs[backlogs > 0]
     low, high = (positive.min(), positive.max()) if len(positive) else (1.0, 10.0)
     near = [x for x in _means(others, "backlog") if low / _REACH <= x <= high * _REACH]
+    winners = [entry for entry in others if entry.return_gain and entry.return_gain.mean > 0]
+    near += [x for x in _means(winners, "backlog") if x > 0]
     low, high = min([low, *near]) / 1.2, max([high, *near]) * 1.3
     main.set_xlim(low, high)
     ticks = (1, 1.5, 2, 3, 4, 5, 7) if high < 6 * low else (1, 2, 5) if high < 300 * low else (1,)

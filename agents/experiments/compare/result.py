@@ -176,7 +176,7 @@ def _cells(entry: Entry) -> list[str]:
             FEASIBLE,
             f"{result[eta_of(result)]:.3f}",
             queue,
-            f"{result['ee_ratio'].mean:.1f}",
+            f"{result['ee_ratio'].mean:.{1 if result['ee_ratio'].mean >= 10 else 3}f}",
             f"{'*' * (status == NEAREST)}{entry.ee_gap:+.3f}" if entry.ee_gap else words,
             format(gain, "+.1f" if abs(gain.mean) < 100 else "+.0f") if gain else "",
         ]

@@ -102,6 +102,7 @@ class GraphPolicy(PlainGraphPolicy):
     def __init__(self, env: Any, weights: Weights) -> None:
         super().__init__(env)
         self.weights = weights
+        del self.V  # It has none, so none may be reported.
 
     def _guard(self) -> float:
         return _FASTEST / self.hold
