@@ -76,8 +76,8 @@ class AdaptivePolicy(LyapunovPolicy):
         seen = decode_observation(self.scenario, raw)
         empty = seen.backlog.sum(axis=1) + seen.virtual_queue.sum(axis=1) == 0
         fresh = self._fresh(seen)
-        kept = recall(fresh, self._memory, state, empty & False, episode_start)
-        memory = recall(fresh, kept, None, empty, None)  # The notes outlast empty queues.
+        kept = recall(fresh, self._memory, state, episode_start)
+        memory = restarted(fresh, kept, empty)  # The notes outlast empty queues.
         backlog, slots = seen.backlog, memory.slots + 1
 
         change, window = backlog - memory.backlog, np.minimum(slots, _VARIANCE_SLOTS)
@@ -107,15 +107,18 @@ class AdaptivePolicy(LyapunovPolicy):
         )
 
 
-def recall(fresh: Any, last: Any, state: Any, restart: np.ndarray, episode_start: Any) -> Any:
+def recall(fresh: Any, last: Any, state: Any, episode_start: Any) -> Any:
     """The memory in `state`, or else the `last` one, with `fresh` rows where episodes begin."""
     kept = last if state is None else state
     if kept is None or [np.shape(part) for part in kept] != [part.shape for part in fresh]:
         if state is not None:
             raise ValueError("state is not one that this policy returned for such a batch")
         return fresh
-    if episode_start is not None:
-        restart = restart | np.asarray(episode_start, bool).reshape(-1)
+    return restarted(fresh, kept, np.asarray(episode_start, bool).reshape(-1))
+
+
+def restarted(fresh: Any, kept: Any, restart: np.ndarray) -> Any:
+    """`kept`, with these rows taken from `fresh`."""
     if not restart.any():
         return type(fresh)(*kept)
     parts = zip(fresh, kept, strict=True)

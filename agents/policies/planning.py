@@ -43,10 +43,10 @@ class Planner:
         self._scenario, self._solver, self._quick = scenario, solver, quick
         (rate_value, power_cost), used = scenario.ee_weights, scenario._consumption
         self._lost = _WHOLE * unit * (rate_value + scenario.drop_price / scenario.num_rues)
-        self._idle = unit * power_cost / used.slope * (used.static - used.sleep)
-        self._haul = unit * power_cost / used.slope * used.fronthaul
+        watt = unit * power_cost / used.slope  # the price of one that is consumed
+        self._idle, self._haul = watt * (used.static - used.sleep), watt * used.fronthaul
         slots = scenario.wake_time + _PATIENCE * scenario.num_rrhs
-        self._enough = unit * power_cost / used.slope * used.wake + slots * self._idle
+        self._enough = watt * used.wake + slots * self._idle
         self._peak = scenario.array("max_power")
 
     def __call__(

@@ -9,7 +9,7 @@ from hcran_gym.simulation.observation import Observation, decode_observation
 from hcran_gym.simulation.state import constants
 
 from ...solvers.batch import SlotSolver
-from ..adaptive import price_budget, recall
+from ..adaptive import price_budget, recall, restarted
 from ..base import Policy
 from ..lyapunov import read_v, slot_weights
 from ..planning import Planner
@@ -59,10 +59,10 @@ class PlainGraphPolicy(Policy):
     ) -> tuple[np.ndarray, Memory]:
         seen = decode_observation(self.scenario, raw)
         fresh = no_memory(*seen.channels.shape[:3])
-        memory = recall(fresh, self._memory, state, np.zeros(len(raw), bool), episode_start)
+        memory = recall(fresh, self._memory, state, episode_start)
         # Bursty queues are often all empty, but only a reset takes away bits that were left.
         reset = (seen.backlog.sum(1) == 0) & (memory.last[..., 0].sum(1) > 1)
-        decision = self.decide(seen, recall(fresh, memory, None, reset, None))
+        decision = self.decide(seen, restarted(fresh, memory, reset))
         self._memory = decision.memory
         return decision.actions, decision.memory
 
