@@ -6,12 +6,14 @@ import hashlib
 import logging
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.compiler import Compiler
+
+from .shortcuts import CALLEE, KERNEL, remembered_typing
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,33 +29,8 @@ _OPTIONS = {
 }
 
 
-class _Callee(Compiler):
-    """Leaves a callee as LLVM code. Its kernel optimises it and makes machine code of it, once."""
-
-    def define_pipelines(self) -> Any:
-        library = self.state.targetctx.codegen().create_library(self.state.func_id.func_qualname)
-
-        def set_aside() -> None:
-            library._shared_module = library._final_module.clone()
-            for function in library._shared_module.functions:
-                if not function.is_declaration and function.linkage.name == "external":
-                    function.linkage = "linkonce_odr"
-            for function in library._final_module.functions:
-                if not function.is_declaration:
-                    function.linkage = "available_externally"
-
-        library._optimize_functions = lambda module: None
-        library._optimize_final_module, self.state.library = set_aside, library
-        return super().define_pipelines()
-
-
-_CALLEE: dict[str, Any] = {"no_cpython_wrapper": True}
-if numba.version_info[:2] in [(0, 68)]:  # It uses numba's private parts, so only where tested.
-    _CALLEE["pipeline_class"] = _Callee
-
-
 def _callee(function: F, **options: Any) -> F:
-    compiled = numba.njit(function, **options, **_OPTIONS, **_CALLEE)
+    compiled = numba.njit(function, no_cpython_wrapper=True, **options, **_OPTIONS, **CALLEE)
     typed = compiled.get_call_template
     # Or numba would compile a copy for each constant that is passed, and for each counter's start.
     compiled.get_call_template = lambda args, kws: typed([*map(numba.types.unliteral, args)], kws)
@@ -76,9 +53,9 @@ def kernel(function: F) -> F:
     # callees' source in the name, an edit elsewhere cannot leave stale code.
     function.__qualname__ += "_" + _source_digest(function.__module__)
     try:
-        compiled = numba.njit(function, cache=True, **_OPTIONS)
+        compiled = numba.njit(function, cache=True, **_OPTIONS, **KERNEL)
     except RuntimeError:  # No cache folder is writable.
-        compiled = numba.njit(function, **_OPTIONS)
+        compiled = numba.njit(function, **_OPTIONS, **KERNEL)
     return cast(F, compiled)
 
 
@@ -105,15 +82,17 @@ class _Compiling(event.Listener):
 
     def __init__(self) -> None:
         self.names: list[str] = []
-        self._said = self._collecting = False
+        self._said, self._undo = False, ExitStack()
 
     def on_start(self, started: Any) -> None:
         module = started.data["dispatcher"].py_func.__module__ or ""
         if not module.startswith("hcran_"):
             return
-        if not self.names:  # The compiler makes millions of objects, and little of it is garbage.
-            self._collecting = gc.isenabled()
-            gc.disable()
+        if not self.names:
+            self._undo.enter_context(remembered_typing())
+            if gc.isenabled():  # The compiler makes millions of objects, and little is garbage.
+                gc.disable()
+                self._undo.callback(gc.enable)
         self.names.append(module.rpartition(".")[2])
         if not self._said:
             self._said = True
@@ -124,8 +103,8 @@ class _Compiling(event.Listener):
     def on_end(self, ended: Any) -> None:
         if (ended.data["dispatcher"].py_func.__module__ or "").startswith("hcran_"):
             self.names.pop()
-            if self._collecting and not self.names:
-                gc.enable()
+            if not self.names:
+                self._undo.close()
 
 
 COMPILING = _Compiling()

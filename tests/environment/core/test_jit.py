@@ -1,5 +1,6 @@
 """Compiling and caching, on a tiny package in new processes."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -7,10 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium as gym
 import pytest
+from numba.core.errors import TypingError
+from numba.core.types.functions import BaseFunction
 from numpy.testing import assert_equal
 from support.fixed import play, random_actions
 
-import hcran_gym  # noqa: F401
+from hcran_gym.core import jit
 
 CALLEE = "from hcran_gym.core.jit import inline\n\n@inline\ndef shift(x):\n    return x + {}\n"
 CALLER = """from hcran_gym.core.jit import kernel
@@ -68,3 +71,14 @@ def test_environments_in_concurrent_threads_do_not_disturb_each_other():
 
     with ThreadPoolExecutor(4) as pool:
         assert_equal(list(pool.map(rewards, range(4))), list(map(rewards, range(4))))
+
+
+def test_compiling_leaves_numba_and_the_collector_as_they_were_even_when_it_fails():
+    def fails(x):
+        return x.no_such_attribute
+
+    fails.__module__ = jit.__name__
+    resolve = BaseFunction.get_call_type
+    with pytest.raises(TypingError):
+        jit.kernel(fails)(1)
+    assert BaseFunction.get_call_type is resolve and gc.isenabled() and not jit.COMPILING.names
