@@ -42,21 +42,6 @@ def empty_point(users: int, rrhs: int, antennas: int, mues: int) -> Point:
     )
 
 
-@inner
-def copy_point(source: Point, target: Point) -> None:
-    for k in upto(len(source.beams)):
-        for d in upto(source.beams.shape[1]):
-            target.beams[k, d] = source.beams[k, d]
-        for n in upto(source.links.shape[1]):
-            target.links[k, n] = source.links[k, n]
-        target.worth[k], target.rates[k] = source.worth[k], source.rates[k]
-        target.signal[k], target.disturbance[k] = source.signal[k], source.disturbance[k]
-    for i in upto(len(source.multipliers)):
-        target.multipliers[i] = source.multipliers[i]
-    for i in upto(len(source.usage)):
-        target.usage[i] = source.usage[i]
-
-
 @inline
 def cut_link(p: Point, k: int, n: int) -> None:
     antennas = p.beams.shape[1] // p.links.shape[1]
