@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .experiments.capacity.capacity import max_load as max_load
     from .experiments.compare.compare import compare as compare
     from .experiments.find_v import find_v as find_v
+    from .experiments.suite.benchmark import benchmark as benchmark
     from .experiments.sweep.sweep import sweep as sweep
     from .policies.adaptive import AdaptivePolicy as AdaptivePolicy
     from .policies.lyapunov import LyapunovPolicy as LyapunovPolicy
@@ -25,6 +26,7 @@ _HOMES = {
     "BeamformingPolicy": "training.beamforming",
     "LyapunovPolicy": "policies.lyapunov",
     "SlotProblem": "solvers.problem",
+    "benchmark": "experiments.suite.benchmark",
     "bound": "experiments.bound.bound",
     "compare": "experiments.compare.compare",
     "evaluate": "evaluation.evaluate",

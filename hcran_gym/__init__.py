@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium
 
 from . import models, moved  # noqa: F401 (`moved` forwards an old name through `models`)
-from .scenario.catalog import load_scenario
+from .scenario.catalog import ScenarioLike, load_scenario
 from .scenario.protocols import ChannelModel, Channels, TrafficModel
 from .scenario.scenario import Scenario
 
@@ -26,8 +26,39 @@ _LAZY = {
     "encode_action": "simulation.observation",
     "export_episode": "simulation.export",
 }
-__all__ = ["ChannelModel", "Channels", "Scenario", "TrafficModel", "load_scenario"]
+__all__ = ["ChannelModel", "Channels", "Scenario", "TrafficModel", "load_scenario", "parallel_env"]
 __all__ += _LAZY
+
+
+def parallel_env(
+    scenario: ScenarioLike = "paper",
+    *,
+    observations: str = "local",
+    render_mode: str | None = None,
+    **overrides: Any,
+) -> Any:
+    """`HCRAN-v0` in PettingZoo's parallel API, with the agents "rrh_0", "rrh_1" and so on.
+
+    An agent's action is its RRH's part of the beamformers, (2 K L,). All agents get the reward and
+    the `info` of `HCRAN-v0`, whose observation is `state()`. It needs the `multi-agent` extra.
+
+    Args:
+        scenario: as in `gym.make`.
+        observations: "local" leaves out the other RRHs' channels, virtual queues and sleep.
+            "full" gives every agent the whole state.
+        render_mode: None, "rgb_array" or "human".
+        **overrides: any settings of `Scenario`.
+
+    >>> env = parallel_env("ideal", num_rrhs=3)
+    >>> observations, infos = env.reset(seed=0)
+    >>> actions = {agent: env.action_space(agent).sample() for agent in env.agents}
+    >>> observations, rewards, terminations, truncations, infos = env.step(actions)
+    >>> list(rewards), observations["rrh_0"].shape
+    (['rrh_0', 'rrh_1', 'rrh_2'], (41,))
+    """
+    from .envs.parallel import HCRANParallelEnv
+
+    return HCRANParallelEnv(scenario, observations, render_mode, overrides)
 
 
 def __getattr__(name: str) -> Any:

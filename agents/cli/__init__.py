@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 COMMANDS = {
     "compare": "compare policies and agents on the same channels and arrivals",
+    "benchmark": "score policies on the frozen suite of tasks",
     "run": "run one policy on a scenario",
     "train": "train a Stable-Baselines3 agent",
     "sweep": "evaluate a grid of policies, settings and seeds",

@@ -47,8 +47,9 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
         yield update
 
 
-def say(text: str = "") -> None:
-    """Print, whatever the output's encoding can hold."""
+def say(*parts: object) -> None:
+    """Print each on a line of its own, whatever the output's encoding can hold."""
+    text = "\n".join(map(str, parts))
     encoding = Console().encoding
     try:
         text.encode(encoding)

@@ -13,8 +13,8 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scenario",
         metavar="NAME_OR_FILE",
-        help="paper (the default), ideal, fronthaul, large, green, urban, xr, or a TOML, YAML or "
-        "JSON file",
+        help="paper (the default), ideal, fronthaul, large, green, urban, xr, a task of the suite "
+        "such as bursts-v0, or a TOML, YAML or JSON file",
     )
     parser.add_argument(
         "--set",

@@ -9,6 +9,7 @@ from hcran_gym import Scenario, load_scenario
 from hcran_gym.core import checks
 
 from ..reporting.estimate import Estimate, estimate
+from ..reporting.tables import Report, Table
 from .feasibility import BUDGET_SLACK, FEASIBLE, OVER_BUDGET, UNSTABLE
 from .metrics import METRICS
 
@@ -16,7 +17,7 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Evaluation:
+class Evaluation(Report):
     """The result of `evaluate`. `result["ee"]` is an `Estimate`; `METRICS` lists the names."""
 
     scenario: Scenario
@@ -99,6 +100,18 @@ class Evaluation:
             "per_episode": {name: values.tolist() for name, values in self.per_episode.items()},
         }
 
+    def _parts(self) -> list[Table | str]:
+        rows = []
+        for name, (label, unit, _) in METRICS.items():
+            mean, _, margin = str(self[name]).partition(" ± ")
+            rows.append([label, mean, margin and f"± {margin}", unit])
+        rows.append(["time per decision", f"{1e6 * self.decision_time:.1f}", "", "microseconds"])
+        verdict = [f"Verdict: {self.verdict.upper()}, as {self.reason}."]
+        if self.advice:
+            verdict += ["Its EE is not comparable with a feasible policy's.", self.advice]
+        return [Table(("metric", "mean", "95%", "unit"), rows, left=(0, 2, 3)), *verdict]
+
     def __repr__(self) -> str:
+        """By the names that index it."""
         lines = [f"{name:<22} {self[name]} {m.unit}".rstrip() for name, m in METRICS.items()]
         return "\n".join(lines + (self.warnings() or [f"{self.verdict}: {self.reason}"]))

@@ -5,10 +5,12 @@ import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from hcran_gym import Scenario
 from hcran_gym.core.fingerprint import fingerprint
+from hcran_gym.files.atomic import write_text
 
 from ..evaluation.evaluate import Progress, evaluate
 from ..evaluation.recorder import bytes_per_slot
@@ -16,14 +18,17 @@ from ..policies.registry import BUILT_IN
 from . import jobs
 from .jobs import Recipe
 from .proof import Job
+from .reads import unchanged
 from .runner import Runner
 from .store import CellStore, code_version
 from .worker import Failure
 
 Result = dict[str, Any] | Failure
 
+ERRORS = "errors.log"
 _BATCH_LINKS = 128  # Batching pays where a slot costs less than the Python around it.
 _BATCH_BYTES = 2**28
+_BLIND_SEED = 0
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,8 @@ class Point:
     seeds: Sequence[int]
     course: int = 0
     """At how many times to keep the queues' lengths."""
+    whole: bool = False
+    """Whether one policy plays all the seeds, which are consecutive, and is told none of them."""
 
     def settings(self, seed: int) -> dict[str, Any]:
         return self._shared | {"seed": seed}
@@ -55,11 +62,13 @@ class Point:
             "warmup": self.warmup,
             "course": self.course,
             "modules": self.modules,
-        }
+        } | ({"whole": len(self.seeds)} if self.whole else {})
 
     @property
     def batch_size(self) -> int:
         """A network's sums round differently in a batch, so only built-in policies get one."""
+        if self.whole:
+            return len(self.seeds)
         fit = _BATCH_BYTES // (self.scenario.horizon * bytes_per_slot(self.scenario))
         most = min(_BATCH_LINKS // math.prod(self.scenario.beam_shape), fit)
         return max(most, 1) if self.recipe.identity in BUILT_IN else 1
@@ -76,9 +85,12 @@ def run_cells(
     pending = []
     for index, point in enumerate(points):
         for seed in point.seeds:
-            if (saved := store.load(point.settings(seed))) is not None:
+            saved = store.load(point.settings(seed))
+            if saved is not None and unchanged(saved.get("reads", {})):
                 results[index][seed] = saved
         missing = [seed for seed in point.seeds if seed not in results[index]]
+        if point.whole and missing:
+            results[index], missing = {}, [*point.seeds]
         pending += [(index, seeds) for seeds in _batches(missing, point.batch_size)]
     done, total = sum(map(len, results)), sum(len(point.seeds) for point in points)
     tell = progress or (lambda done, total: None)
@@ -91,11 +103,11 @@ def run_cells(
         sent, pending = pending, []
         for number, outcome in runner.run([_job(points[index], seeds) for index, seeds in sent]):
             index, seeds = sent[number]
-            if isinstance(outcome, Failure) and len(seeds) > 1:  # One seed may be to blame.
-                pending += [(index, range(seed, seed + 1)) for seed in seeds]
+            if isinstance(outcome, Failure) and len(seeds) > 1 and not points[index].whole:
+                pending += [(index, range(seed, seed + 1)) for seed in seeds]  # to find which
                 continue
             if isinstance(outcome, Failure):
-                results[index][seeds[0]] = outcome
+                results[index] |= dict.fromkeys(seeds, outcome)
             else:
                 for seed, result in zip(seeds, outcome, strict=True):
                     store.save(points[index].settings(seed), result)
@@ -110,8 +122,19 @@ def run_cells(
     return results
 
 
+def log_failures(folder: Path, cells: Sequence[tuple[Any, Result]]) -> list[Failure]:
+    """Replace the folder's log by the tracebacks of these cells, each under its name."""
+    failures = [(name, result) for name, result in cells if isinstance(result, Failure)]
+    (folder / ERRORS).unlink(missing_ok=True)
+    if failures:
+        entries = (f"{name}\n{why.details or why.reason}\n" for name, why in failures)
+        write_text(folder / ERRORS, "\n".join(entries))
+    return [why for _, why in failures]
+
+
 def _job(point: Point, seeds: range) -> Callable[[], Any]:
-    task = point.recipe, point.scenario, point.warmup, point.course, seeds
+    told = _BLIND_SEED if point.whole else seeds[0]
+    task = point.recipe, point.scenario, point.warmup, point.course, seeds, told
     return Job(functools.partial(jobs.play, *task), point.recipe.modules | point.modules)
 
 

@@ -2,6 +2,7 @@
 
 import os
 import random
+import sys
 import tempfile
 import time
 from dataclasses import dataclass, field
@@ -20,6 +21,8 @@ from ..evaluation.feasibility import UNSTABLE, Judgement, judge
 from ..evaluation.metrics import METRICS, share
 from ..evaluation.result import Evaluation
 from ..policies.registry import load_policy
+from ..policies.scripts import is_policy
+from .reads import watched
 
 
 @dataclass(frozen=True)
@@ -50,22 +53,22 @@ class Recipe:
         # A user's policy may draw from these, and must not see what the worker ran before.
         env = HCRANEnv(scenario)
         env.action_space.seed(seed)
+        env.np_random = np.random.default_rng([seed, 0, 1])  # No episode's stream.
         random.seed(seed)
         np.random.seed(seed % 2**32)
+        if "torch" in sys.modules:
+            sys.modules["torch"].manual_seed(seed % 2**63)
         return self.source if is_policy(self.source) else self.source(env)
 
 
-def is_policy(thing: Any) -> bool:
-    return hasattr(thing, "predict") and not isinstance(thing, type)
-
-
 def play(
-    recipe: Recipe, scenario: Scenario, warmup: int, course: int, seeds: range
+    recipe: Recipe, scenario: Scenario, warmup: int, course: int, seeds: range, own_seed: int
 ) -> list[dict[str, Any]]:
     """The result of each seed's episode, with its queues' means over `course` equal parts."""
-    policy = recipe.make(scenario, seeds[0])
-    result = evaluate(policy, scenario, len(seeds), seeds[0], warmup=warmup, trace=True)
-    return [_episode(result, index, course) for index in range(len(seeds))]
+    with watched(not isinstance(recipe.source, str)) as reads:
+        policy = recipe.make(scenario, own_seed)
+        result = evaluate(policy, scenario, len(seeds), seeds[0], warmup=warmup, trace=True)
+    return [_episode(result, index, course) | {"reads": reads} for index in range(len(seeds))]
 
 
 def learn(folder: Path, options: dict[str, Any]) -> None:

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,14 +22,15 @@ from ..reporting.estimate import Estimate, estimate
 from .bound.result import Bound
 from .compare import plot
 from .compare.entry import Entry
+from .suite.result import Scores
 
-_FILES = ("comparison.json", "results.csv", "curve.json")
+_FILES = ("comparison.json", "benchmark.json", "results.csv", "curve.json")
 
 
 def find(result: str | os.PathLike[str]) -> Path:
     """The file itself, or the one that a folder's results are read from."""
     path = Path(result).expanduser()
-    if path.name == "comparison.csv" and path.with_suffix(".json").exists():
+    if path.name in ("comparison.csv", "benchmark.csv") and path.with_suffix(".json").exists():
         return path.with_suffix(".json")  # which has every episode
     found = [path / name for name in _FILES if (path / name).is_file()] if path.is_dir() else [path]
     if not found:
@@ -47,20 +48,29 @@ def redraw(
     check_outputs([out], [source])
     with naming(source):
         try:
-            entries, table, top = _read(source)
+            table, entries, top, scores = _read(source)
         except (LookupError, TypeError, AttributeError) as error:
             raise ValueError(f"this is not a result that hcran wrote ({error!r})") from None
     for name in policies:
         checks.choice("policy", name, table["policy"].unique())
-    if entries and x is None and y is None:
+    if scores and x is None and y is None:
+        Scores({name: scores[name] for name in policies or scores}, scores.quick).plot(out)
+    elif entries and x is None and y is None:
         chosen = [entry for entry in entries if entry.policy in (policies or [entry.policy])]
-        plot.draw(chosen, out, top)
+        plot.draw(chosen, top, out)
     else:
         _draw(table[table["policy"].isin(policies)] if policies else table, out, x, y)
 
 
-def _read(path: Path) -> tuple[list[Entry], pd.DataFrame, Bound | None]:
-    """A comparison's entries, for any result a row for each episode, and any ceiling."""
+class _Stored(NamedTuple):
+    table: pd.DataFrame
+    """A row for each episode."""
+    entries: Sequence[Entry] = ()
+    top: Bound | None = None
+    scores: Scores | None = None
+
+
+def _read(path: Path) -> _Stored:
     if path.suffix.lower() == ".csv":
         table = pd.read_csv(path).rename(columns={"series": "policy"})
         if "seed" not in table:
@@ -68,18 +78,22 @@ def _read(path: Path) -> tuple[list[Entry], pd.DataFrame, Bound | None]:
         table = table[table["error"].isna()]
         if "verdict" not in table:
             table["verdict"] = np.where(table["unstable"].astype(bool), UNSTABLE, FEASIBLE)
-        return [], table.assign(policy=table["policy"].astype(str).str.removeprefix("'")), None
+        return _Stored(table.assign(policy=table["policy"].astype(str).str.removeprefix("'")))
     data = json.loads(read_text(path, 8 * MAX_TABLE_BYTES))
     checks.version("this result", data["version"], FORMAT_VERSION)
+    if "suite" in data:
+        scores = Scores._stored(data)
+        table = pd.DataFrame(scores.rows()).drop(columns="V")
+        return _Stored(table[table["verdict"].isin(VERDICTS)], scores=scores)
     if "points" in data:  # A learning curve is drawn whole, since it starts out unstable.
         shared = {"policy": path.absolute().parent.name, "seed": 0, "verdict": FEASIBLE}
         rows = [{"steps": point["steps"]} | shared | point | shared for point in data["points"]]
-        return [], pd.DataFrame(rows), None
+        return _Stored(pd.DataFrame(rows))
     if "trials" in data:  # which hold only their mean delay
         kept = [t for t in data["trials"] if t.get("verdict", FEASIBLE) == FEASIBLE]
         shared = {"policy": data.get("policy", "policy"), "seed": 0, "verdict": FEASIBLE}
         rows = [{"V": t["V"]} | shared | {"delay": t["delay"]["mean"]} for t in kept]
-        return [], pd.DataFrame(rows, columns=["V", *shared, "delay"]), None
+        return _Stored(pd.DataFrame(rows, columns=["V", *shared, "delay"]))
     entries = [_entry(data, own) for own in data.get("entries", [data])]
     frames = [
         pd.DataFrame(
@@ -90,7 +104,7 @@ def _read(path: Path) -> tuple[list[Entry], pd.DataFrame, Bound | None]:
         for entry in entries
     ]
     top = data.get("bound") and Bound._stored(entries[0].evaluation, data["bound"])
-    return entries if "entries" in data else [], pd.concat(frames), top
+    return _Stored(pd.concat(frames), entries if "entries" in data else (), top)
 
 
 def _entry(run: dict[str, Any], own: dict[str, Any]) -> Entry:

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from hcran_gym import Scenario
 from hcran_gym.interfaces.precoding import rzf_directions, strongest
-from hcran_gym.simulation.observation import decode_observation, encode_action
+from hcran_gym.simulation.observation import Observation, decode_observation, encode_action
 
+from ..solvers.belief import known_gains
 from .base import Policy
 from .lyapunov import read_v, slot_weights
 
@@ -80,8 +81,19 @@ class _WaterFillingPolicy(Policy):
         seen = decode_observation(self.scenario, raw)
         weights, prices = slot_weights(self.scenario, self.V, seen.backlog, seen.virtual_queue)
         h = seen.channels / np.sqrt(seen.noise)[..., None, None]
-        links = clusters(self.scenario, h)
         enough = np.exp2(np.minimum(seen.backlog, _MOST_RATE)) - 1
+        return encode_action(self.scenario, self._beams(seen, h, weights, prices, enough)), None
+
+    def _beams(
+        self,
+        seen: Observation,
+        h: np.ndarray,
+        weights: np.ndarray,
+        prices: np.ndarray,
+        enough: np.ndarray,
+    ) -> np.ndarray:
+        """`enough` is the SINR that empties each queue."""
+        links = clusters(self.scenario, h)
         powers = (seen.backlog > 0) * self._first_power
         for _ in range(_ROUNDS):
             beams = rzf_directions(h, powers if self._avoids_others else 0.0, links)
@@ -91,7 +103,7 @@ class _WaterFillingPolicy(Policy):
             powers = _within(use / self._limits, powers)
         rates = _carried(np.minimum(coupling.rates(powers), seen.backlog), links, self._capacity)
         powers = coupling.least_powers(_MARGIN * rates).clip(0, powers)
-        return encode_action(self.scenario, beams * np.sqrt(powers)[..., None, None]), None
+        return beams * np.sqrt(powers)[..., None, None]
 
 
 class MatchedFilterPolicy(_WaterFillingPolicy):
@@ -107,6 +119,46 @@ class ZeroForcingPolicy(_WaterFillingPolicy):
     """
 
     _avoids_others = True
+
+
+class LocalPolicy(_WaterFillingPolicy):
+    """Each RRH zero-forces to its own users, from its local observation alone.
+
+    A user belongs to the RRH with the highest mean gain. An RRH takes the others to send as much
+    as it does itself, and keeps to its share of each MUE's limit.
+    """
+
+    def __init__(self, env: Any, V: float | None = None) -> None:
+        super().__init__(env, V)
+        users, rrhs, _ = self.scenario.beam_shape
+        known = known_gains(self.scenario)
+        gains = (self.scenario.path_gains[0] if known is None else known)[:users]
+        self._own = strongest(gains * (self._capacity > 0), 1) & (self._capacity > 0)
+        self._spill = (gains * ~self._own).sum(1)
+        peak, leak = np.split(self._limits[:, 0], [rrhs])
+        self._limits = np.column_stack([peak, np.tile(leak / rrhs, (rrhs, 1))])[..., None]
+
+    def _beams(
+        self,
+        seen: Observation,
+        h: np.ndarray,
+        weights: np.ndarray,
+        prices: np.ndarray,
+        enough: np.ndarray,
+    ) -> np.ndarray:
+        sent = np.zeros_like(h)
+        spill = (self._spill / seen.noise)[..., None]
+        for n, own in enumerate(self._own.T):
+            local, mues = h[:, :, n : n + 1], seen.mue_channels[:, :, n : n + 1]
+            powers = (seen.backlog > 0) * own * self._first_power
+            for _ in range(_ROUNDS):
+                beams = rzf_directions(local, powers, own[:, None])
+                gains = _gains(local, beams) + spill * (1 - np.eye(len(own))) * own
+                powers = _Coupling(gains).water_fill(powers, weights, prices[:, [n]], enough)
+                use = np.concatenate([np.ones_like(powers)[:, None], _gains(mues, beams)], axis=1)
+                powers = _within(use / self._limits[n], powers)
+            sent[:, :, n : n + 1] = beams * np.sqrt(powers)[..., None, None]
+        return sent
 
 
 class _Coupling:

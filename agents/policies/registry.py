@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hcran_gym.core import checks
 
+from .scripts import from_script, is_policy, script_of
+
 if TYPE_CHECKING:
     from .base import Policy
 
@@ -16,7 +18,7 @@ class BuiltIn(NamedTuple):
     home: str
     """Its module in this folder, and its class."""
     compared_at: tuple[float | None, ...] = (None,)
-    """The values of V at which `compare` runs it; None is the scenario's."""
+    """The values of V at which `compare` runs it unasked; None is the scenario's."""
     implied: dict[str, Any] = {}  # noqa: RUF012
     """Options that its name fixes."""
 
@@ -30,6 +32,7 @@ BUILT_IN = {
     "graph-plain": BuiltIn("learned.graph.PlainGraphPolicy", (100,)),
     "rzf": BuiltIn("baselines.ZeroForcingPolicy"),
     "mf": BuiltIn("baselines.MatchedFilterPolicy"),
+    "local": BuiltIn("baselines.LocalPolicy", ()),
     "random": BuiltIn("baselines.RandomPolicy"),
 }
 
@@ -38,10 +41,10 @@ def load_policy(name: str | os.PathLike[str], env: Any, **options: Any) -> "Poli
     """A policy for `HCRAN-v0`, on the scenario of `env`.
 
     Args:
-        name: lyapunov, search, adaptive, graph-plain, random, mf, rzf, a shipped agent such as
-            graph, the folder of a training run, or an SB3 .zip. Loading a .zip can run code: load
-            only your own.
-            A name wins over a folder of that name, which is written as "./name".
+        name: lyapunov, search, adaptive, graph-plain, rzf, mf, local, random, a shipped agent such
+            as graph, the folder of a training run, an SB3 .zip, or "file.py:name" for a class or
+            function that makes a policy from an environment. The last two run code: load only
+            your own. A name wins over a folder of that name, which is written as "./name".
         env: any environment, or a `Scenario`.
         **options: arguments of the policy's class, such as `V` and `solver`. A .zip that was
             trained behind `VecNormalize` takes that object, or its file, as `vec_normalize`.
@@ -57,6 +60,13 @@ def load_policy(name: str | os.PathLike[str], env: Any, **options: Any) -> "Poli
             raise checks.UnknownKeyword(f"unexpected keyword argument {option!r}: {lacks}")
     if isinstance(name, str) and name in BUILT_IN:
         return _policy_class(name)(env, **BUILT_IN[name].implied | options)
+    if script_of(name):
+        from hcran_gym.envs.single import HCRANEnv
+
+        from .base import scenario_of
+
+        made = from_script(name)
+        return made if is_policy(made) else made(HCRANEnv(scenario_of(env)))
     from .learned.agent import load_agent
 
     agent = load_agent(name, env, **options)
@@ -72,6 +82,8 @@ def options_of(name: str | os.PathLike[str]) -> tuple[str, ...]:
         _, *options = inspect.signature(_policy_class(name)).parameters.values()
         named = (option.name for option in options if option.kind is not option.VAR_KEYWORD)
         return tuple(option for option in named if option not in BUILT_IN[name].implied)
+    if script_of(name):
+        return ()
     from .learned.records import locate
 
     return () if locate(name, BUILT_IN).is_dir() else ("vec_normalize",)
@@ -95,6 +107,8 @@ def files_of(policy: Any) -> list[Path]:
         return getattr(policy, "_files", [])
     if isinstance(policy, str) and policy in BUILT_IN:
         return []
+    if script := script_of(policy):
+        return [script]
     from .learned.records import RUN_FILES, locate
 
     path = locate(policy, BUILT_IN)

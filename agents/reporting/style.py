@@ -1,5 +1,6 @@
 """One look for every figure: readable in print and in grey, and drawn without pyplot's state."""
 
+import io
 import itertools
 import os
 from collections.abc import Iterable, Iterator
@@ -39,6 +40,18 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+class _Figure(Figure):
+    """Keeps the style when its owner saves it, and shows in a notebook without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context(_STYLE):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png", dpi=100)
+        return picture.getvalue()
+
+
 @contextmanager
 def figure(
     *paths: str | os.PathLike[str], size: tuple[float, float] = (6.4, 4.2)
@@ -47,7 +60,7 @@ def figure(
     for path in paths:
         check_format(path)
     with matplotlib.rc_context(_STYLE):
-        drawing = Figure(figsize=size, layout="constrained")
+        drawing = _Figure(figsize=size, layout="constrained")
         yield drawing
         for path in paths:
             with atomic_path(path) as temporary:

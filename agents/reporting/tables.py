@@ -1,34 +1,86 @@
-"""Tables as text, and as CSV files that open safely in a spreadsheet."""
+"""Tables as text, in a notebook, and as CSV files that open safely in a spreadsheet."""
 
 import csv
+import html
 import io
 import math
 import os
+import textwrap
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from rich import box
+from rich import box, table
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from hcran_gym.files.atomic import write_text
 
-_RULED = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
+_RULED = box.Box("    \n    \n -- \n    \n -- \n    \n    \n    \n", ascii=True)
+_NAME_WIDTH = 24
 
 
-def aligned(
-    headers: Sequence[str], rows: Iterable[Sequence[str]], *, left: Sequence[int] = (0,)
-) -> str:
-    """Plain text in columns, aligned right but for those in `left`. No cell is ever cut."""
-    table = Table(box=_RULED, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-    for index, header in enumerate(headers):
-        table.add_column(Text(header), justify="left" if index in left else "right", no_wrap=True)
-    for row in rows:
-        table.add_row(*map(Text, row))
-    text = io.StringIO()
-    Console(file=text, width=10_000, color_system=None, force_jupyter=False).print(table)
-    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+class Table(NamedTuple):
+    """Cells of text, aligned right but for the columns in `left`. No cell is ever cut."""
+
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: Sequence[int] = (0,)
+    totals: int = 0
+    """The last rows, which stand under a rule."""
+
+    def __str__(self) -> str:
+        drawn = table.Table(box=_RULED, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+        for index, header in enumerate(self.headers):
+            side: Any = "left" if index in self.left else "right"
+            drawn.add_column(Text(header), justify=side, no_wrap=True)
+        for number, row in enumerate(self.rows, 1):
+            drawn.add_row(*map(Text, row), end_section=number == len(self.rows) - self.totals)
+        text = io.StringIO()
+        Console(file=text, width=10_000, color_system=None, force_jupyter=False).print(drawn)
+        return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+    def html(self) -> str:
+        def line(tag: str, cells: Sequence[str]) -> str:
+            sides = ("left" if index in self.left else "right" for index in range(len(cells)))
+            opened = (f'<{tag} style="text-align: {side}">' for side in sides)
+            pairs = zip(opened, map(_as_html, cells), strict=True)
+            return f"<tr>{''.join(f'{start}{cell}</{tag}>' for start, cell in pairs)}</tr>"
+
+        totals = len(self.rows) - self.totals
+        body = "".join(line("td" if i < totals else "th", row) for i, row in enumerate(self.rows))
+        return f"<table><thead>{line('th', self.headers)}</thead><tbody>{body}</tbody></table>"
+
+
+class Report(ABC):
+    """A result that shows as tables and sentences, in a terminal and in a notebook."""
+
+    @abstractmethod
+    def _parts(self) -> list[Table | str]: ...
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            f"{part}\n"
+            if isinstance(part, Table)
+            else textwrap.fill(part, 100, subsequent_indent="  ", break_on_hyphens=False)
+            for part in self._parts()
+        )
+
+    def _repr_html_(self) -> str:
+        return "".join(
+            part.html() if isinstance(part, Table) else f"<p>{_as_html(part)}</p>"
+            for part in self._parts()
+        )
+
+
+def short(name: str) -> str:
+    """The end of a long name, since paths differ there."""
+    name = " ".join(name.split())
+    return name if len(name) <= _NAME_WIDTH else "..." + name[3 - _NAME_WIDTH :]
+
+
+def _as_html(text: str) -> str:
+    return html.escape(text).replace("$", "<span>$</span>")  # A notebook reads $...$ as maths.
 
 
 def write_csv(path: str | os.PathLike[str], rows: Iterable[Mapping[str, Any]]) -> None:

@@ -12,7 +12,7 @@ class Belief:
     """A link's channel given its estimate is Gaussian, with mean `shrink` times the estimate."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._error, self._gains = scenario.csi_error, _known_gains(scenario)
+        self._error, self._gains = scenario.csi_error, known_gains(scenario)
         correlation = _correlation(scenario)
         self._shrink = correlation / (1 + self._error)
         self._unknown = 1 - correlation * self._shrink
@@ -35,7 +35,7 @@ class Belief:
         ), variance
 
 
-def _known_gains(scenario: Scenario) -> np.ndarray | None:
+def known_gains(scenario: Scenario) -> np.ndarray | None:
     """The links' mean gains, unless each episode has its own."""
     trace = scenario.channel_trace
     if trace is not None:

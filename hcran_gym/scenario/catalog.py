@@ -68,11 +68,39 @@ NAMED: dict[str, dict[str, Any]] = {
 }
 
 
+def _task(base: str, **changes: Any) -> dict[str, Any]:
+    return NAMED[base] | {"reward": "delivered", "horizon": 2000} | changes
+
+
+def _generated(seed: int, rrhs: int, users: int, mues: int, **changes: Any) -> dict[str, Any]:
+    return _task("ideal", layout_seed=seed, num_rrhs=rrhs, num_rues=users, num_mues=mues, **changes)
+
+
+# The suite's networks are frozen: to change one, add it under the next version.
+TASKS: dict[str, dict[str, Any]] = {
+    "paper-v0": _task("paper"),
+    "large-v0": _task("large"),
+    "fronthaul-v0": _task("fronthaul"),
+    "budget-v0": _task("ideal", average_power=0.035, arrival_rate=3.4, backlog_weight=0.05),
+    "bursts-v0": _task("paper", traffic="onoff", arrival_rate=3.4),
+    "errors-v0": _task("paper", csi_error=0.01, arrival_rate=3.4),
+    "green-v0": _task("green"),
+    # An MBS that sends would cut a user off in some episodes, whatever the policy does.
+    "urban-v0": _task("urban", mbs_power=0.0, arrival_rate=6.0),
+    "xr-v0": _task("xr"),
+    "video-v0": _generated(
+        500, 3, 8, 2, rrh_antennas=4, traffic="video", frame_rate=60.0, arrival_rate=(5.0, 2.5) * 4
+    ),
+    "cells-v0": _generated(501, 3, 5, 3, max_cluster_size=1, traffic="poisson", arrival_rate=2.5),
+    "wide-v0": _generated(502, 10, 18, 4, arrival_rate=5.0),
+}
+
+
 def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scenario:
     """The scenario for a name, file, mapping or `Scenario`, with any settings overridden.
 
-    The names are "paper", "ideal", "fronthaul", "large", "green", "urban" and "xr". A file is
-    TOML, YAML or JSON.
+    The names are "paper", "ideal", "fronthaul", "large", "green", "urban" and "xr", and the tasks
+    of the suite, such as "bursts-v0". A file is TOML, YAML or JSON.
 
     >>> scenario = load_scenario("ideal", num_rues=6, max_power="30 dBm")
     >>> scenario.beam_shape, scenario.max_power
@@ -95,8 +123,9 @@ def _resolve(scenario: ScenarioLike, chain: tuple[Path, ...]) -> Scenario:
     if not isinstance(scenario, str | os.PathLike):
         raise ValueError(f"a scenario is a name, a file or a mapping, not {reprlib.repr(scenario)}")
     path = Path(relative_to(chain[-1].parent if chain else Path(), os.fspath(scenario)))
-    if isinstance(scenario, str) and (scenario in NAMED or not (path.suffix or path.is_file())):
-        return Scenario(**NAMED[checks.choice("scenario", scenario, NAMED)])
+    named = NAMED | TASKS
+    if isinstance(scenario, str) and (scenario in named or not (path.suffix or path.is_file())):
+        return Scenario(**named[checks.choice("scenario", scenario, named)])
     with naming(path):
         return _from_file(path, chain)
 

@@ -69,6 +69,25 @@ def extras(scenario: Scenario) -> int:
     return scenario._sleeps * scenario.num_rrhs + scenario.num_rues * scenario._longest_deadline
 
 
+def local_entries(scenario: Scenario) -> np.ndarray:
+    """Where each RRH finds its own channels and state, and the users' queues: (N, entries)."""
+    users, rrhs, antennas = scenario.beam_shape
+    sizes = [
+        2 * (users + scenario.num_mues) * rrhs * antennas,
+        2 * users,
+        rrhs,
+        rrhs * scenario._sleeps,
+    ]
+    links, levels, virtual, dormant, ages = np.split(
+        np.arange(observation_size(scenario)), np.cumsum(sizes)
+    )
+    links = links.reshape(-1, rrhs, 2 * antennas)
+    own = (
+        (links[:, n].ravel(), levels, virtual[[n]], dormant[n : n + 1], ages) for n in range(rrhs)
+    )
+    return np.array([*map(np.concatenate, own)])
+
+
 def observation_space(scenario: Scenario) -> spaces.Box:
     """It carries the network's constants, since a policy class of SB3 is given only the spaces.
 

@@ -39,6 +39,14 @@ def test_a_minari_data_set_replays(tmp_path):
     assert re.search(r"300 slots.* (\S+), replayed \1$", done.stdout), done.stderr
 
 
+def test_sb3_trains_shared_parameters_through_supersuit(tmp_path):
+    command = [sys.executable, ROOT / "examples/shared_parameters.py", "--steps", "1"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert re.fullmatch(r"shared PPO +return .*\nlocal +return .*, feasible\n", done.stdout), (
+        done.stderr
+    )
+
+
 @pytest.mark.parametrize("name", IDS)
 def test_torchrl_and_skrl_take_both_ids(name):
     check_env_specs(GymEnv(name))

@@ -28,7 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
     from hcran_gym.files.atomic import to_json
 
     from ...experiments.capacity.capacity import max_load
-    from ...reporting.tables import aligned
+    from ...reporting.tables import Table
     from ..display import progress_bar, say
 
     scenario = scenario_from(arguments)
@@ -44,9 +44,9 @@ def run(arguments: argparse.Namespace) -> None:
         [name, *(f"{factor * unit:#.4g}" for unit in (1, load, load * to_megabits))]
         for name, factor in (("offered", 1), ("lower", found.lower), (upper, found.upper))
     ]
-    say(aligned(("load", "factor", "bit/Hz a slot, per user", "Mbit/s, per user"), rows) + "\n")
+    say(Table(("load", "factor", "bit/Hz a slot, per user", "Mbit/s, per user"), rows), "")
     if found.limit:
         rows = [[name, f"{share:.2f}%"] for name, share in found.elasticities.items()]
-        say(aligned(("limit", "capacity lost with 1% less of it"), rows) + "\n")
+        say(Table(("limit", "capacity lost with 1% less of it"), rows), "")
     dearest = f" User {found.user}'s load costs most." * bool(found.limit and scenario.num_rues > 1)
     say(textwrap.fill(f"{found}{dearest}", 100))

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "policies",
         nargs="*",
         metavar="POLICY",
-        help="more to compare: run folders or SB3 .zip files",
+        help="more to compare: names, run folders, SB3 .zip files or FILE.py:NAME",
     )
     parser.add_argument(
         "--only",
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default="results",
         metavar="FOLDER",
-        help="where comparison.csv, .json and .png go; default: %(default)s",
+        help="where comparison.csv, .json, .png and .tex go; default: %(default)s",
     )
 
 
@@ -49,11 +49,11 @@ def run(arguments: argparse.Namespace) -> None:
     from hcran_gym.files.guard import check_outputs, locked
 
     from ...experiments.compare.compare import compare
-    from ...experiments.compare.result import outputs
+    from ...experiments.compare.result import Comparison
     from ...policies.registry import files_of
     from ..display import progress_bar, say
 
-    scenario, paths = scenario_from(arguments), outputs(arguments.out)
+    scenario, paths = scenario_from(arguments), Comparison._outputs(arguments.out)
     agents = [path for name in arguments.policies for path in files_of(name)]
     check_outputs(paths, [*scenario._inputs(), *agents])
     grid: Any = arguments.V and " ".join(arguments.V).replace(",", " ").split()
@@ -71,7 +71,7 @@ def run(arguments: argparse.Namespace) -> None:
                 progress=bar,
             )
         try:
-            result._write(paths)
+            result._write(arguments.out)
         finally:  # A full disk must not cost the table, nor a closed pipe the files.
             say(describe(arguments, result.seeds, scenario.horizon, result.warmup) + "\n")
             say(str(result))

@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     from hcran_gym.files.atomic import to_json
 
     from ...experiments.find_v import find_v
-    from ...reporting.tables import aligned
+    from ...reporting.tables import Table
     from ..display import progress_bar, say
 
     with progress_bar("searching") as bar:
@@ -42,8 +42,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(to_json(choice.to_dict() | {"policy": arguments.policy}), end="")
     else:
-        rows = map(_row, sorted(choice.trials, key=lambda trial: trial.V))
-        say(aligned(("V", "delay, slots", "eta", "power / budget", "target"), rows, left=(4,)))
+        rows = [*map(_row, sorted(choice.trials, key=lambda trial: trial.V))]
+        say(Table(("V", "delay, slots", "eta", "power / budget", "target"), rows, left=(4,)))
         say("\nMet means feasible, within 1% of the power budget, and the interval on target.")
         say(str(choice))
     return NOT_MET if choice.V is None else 0

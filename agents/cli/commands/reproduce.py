@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ...experiments.paper.figures import QUICK_MARK
     from ...experiments.paper.page import tally
     from ...experiments.paper.reproduce import PAGE, run_study, write_report
-    from ...reporting.tables import aligned
+    from ...reporting.tables import Table
     from ..display import progress_bar, say
 
     default = "results/reproduce-quick" if arguments.quick else "results/reproduce"
@@ -37,8 +37,8 @@ def run(arguments: argparse.Namespace) -> None:
             study = run_study(out, arguments.quick, runner, bar)
         with progress_bar("figures") as bar:
             claims = write_report(study, out, bar)
-    rows = ((claim.source, claim.verdict, claim.claim) for claim in claims)
-    say(aligned(("source", "verdict", "claim"), rows, left=(0, 1, 2)))
+    rows = [(claim.source, claim.verdict, claim.claim) for claim in claims]
+    say(Table(("source", "verdict", "claim"), rows, left=(0, 1, 2)))
     say(f"\nOf {len(claims)} claims, {tally(claims)}.")
     if arguments.quick:
         say(f"{QUICK_MARK}. Do not quote these verdicts.")

@@ -1,7 +1,6 @@
 """`hcran run`: one policy on one scenario."""
 
 import argparse
-from typing import TYPE_CHECKING
 
 from ...policies.registry import BUILT_IN, files_of, load_policy
 from ..options import (
@@ -11,9 +10,6 @@ from ..options import (
     scenario_from,
 )
 
-if TYPE_CHECKING:
-    from ...evaluation.result import Evaluation
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -21,8 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         default="lyapunov",
         metavar="POLICY",
-        help=f"{', '.join(BUILT_IN)}, a shipped agent such as ppo, a run folder or an SB3 .zip; "
-        "default: %(default)s",
+        help=f"{', '.join(BUILT_IN)}, a shipped agent such as ppo, a run folder, an SB3 .zip "
+        "or FILE.py:NAME; default: %(default)s",
     )
     parser.add_argument("--V", type=float, help="EE-delay trade-off; default: the scenario's V")
     parser.add_argument("--solver", help="cvxpy, wmmse or search")
@@ -53,6 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     from ...evaluation.evaluate import evaluate
     from ...reporting.provenance import versions
+    from ...reporting.tables import Report
     from ..display import progress_bar, say
 
     scenario, name = scenario_from(arguments, show=arguments.json == "-"), arguments.policy
@@ -75,7 +72,7 @@ def run(arguments: argparse.Namespace) -> None:
         print(to_json(record), end="")
     else:
         say(f"{title} on {describe(arguments, result.seeds, scenario.horizon, warmup)}\n")
-        say(_report(result))
+        say(Report.__repr__(result))
         if arguments.json:
             write_json(arguments.json, record)
     if arguments.plot:
@@ -101,20 +98,3 @@ def _check_outputs(arguments: argparse.Namespace, inputs: list[str]) -> None:
         from ...reporting.style import check_format
 
         check_format(arguments.plot)
-
-
-def _report(result: "Evaluation") -> str:
-    from ...evaluation.metrics import METRICS
-    from ...reporting.tables import aligned
-
-    rows = []
-    for name, (label, unit, _) in METRICS.items():
-        mean, _, margin = str(result[name]).partition(" ± ")
-        rows.append([label, mean, margin and f"± {margin}", unit])
-    rows.append(["time per decision", f"{1e6 * result.decision_time:.1f}", "", "microseconds"])
-    verdict = [f"Verdict: {result.verdict.upper()}, as {result.reason}."]
-    if result.advice:
-        verdict += ["Its EE is not comparable with a feasible policy's.", result.advice]
-    return "\n".join(
-        [aligned(("metric", "mean", "95%", "unit"), rows, left=(0, 2, 3)), "", *verdict]
-    )

@@ -18,7 +18,6 @@ from ..options import (
 if TYPE_CHECKING:
     import pandas as pd
 
-_SHOWN = {"ee": "eta", "ee_ratio": "bit/Hz/J", "backlog": "backlog", "delay": "delay", "power": "W"}
 _MOST_ROWS, _MOST_ERRORS = 60, 5
 IF_INTERRUPTED = "; the finished cells are kept, and the same command does the rest"
 
@@ -28,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "policies",
         nargs="*",
         metavar="POLICY",
-        help="names, run folders or SB3 .zip files; default: lyapunov, unless --train is given",
+        help="names, run folders, SB3 .zip files or FILE.py:NAME; default: lyapunov, unless "
+        "--train is given",
     )
     parser.add_argument("--V", nargs="+", help="values of V; short for --grid V=...")
     parser.add_argument(
@@ -45,7 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out",
         default="results/sweep",
         metavar="DIR",
-        help="folder for results.csv and the cells, which a rerun reuses; default: %(default)s",
+        help="folder for results.csv and .tex, and for the cells, which a rerun reuses; "
+        "default: %(default)s",
     )
     add_worker_options(parser)
     group = parser.add_argument_group("training agents at each point of the grid")
@@ -57,7 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ...evaluation.evaluate import checked_seeds
-    from ...experiments.sweep.sweep import ERRORS, TABLE, FailedCells, sweep
+    from ...execution.cells import ERRORS
+    from ...experiments.sweep.sweep import TABLE, FailedCells, sweep
     from ..display import progress_bar, say
 
     folder, grid = Path(arguments.out).expanduser(), _grid(arguments)
@@ -115,27 +117,12 @@ def _grid(arguments: argparse.Namespace) -> dict[str, list[Any]]:
 
 
 def _summarise(table: "pd.DataFrame") -> None:
-    """Print the mean and interval over seeds, for each policy and point."""
-    from ...reporting.estimate import estimate
-    from ...reporting.tables import aligned
+    from ...experiments.sweep.summary import summary
     from ..display import say
 
-    keys = [name for name in table.columns[: table.columns.get_loc("seed")] if name != "run"]
-    labels = [table[name].map(_text, na_action="ignore").astype(object).fillna("") for name in keys]
-    groups = table.groupby(labels, sort=False)
-    if len(groups) > _MOST_ROWS:
+    if (means := summary(table, _MOST_ROWS)) is None:
         return
-    rows = []
-    for key, group in groups:
-        good = group[group["error"].isna()]
-        failed = [f"{len(group) - len(good)} of {len(group)} failed"] * (len(good) < len(group))
-        note = ", ".join([*good["verdict"].unique(), *failed])
-        rows.append([*key, *(str(estimate(good[n])) if len(good) else "" for n in _SHOWN), note])
-    say(aligned([*keys, *_SHOWN.values(), "verdict"], rows, left=(0, len(keys) + len(_SHOWN))))
+    say(means)
     say("\nMeans over seeds, with 95% intervals. Backlog is in bit/Hz a user, delay in slots.")
     if (table["verdict"].dropna() != "feasible").any():
         say("Rank only the feasible rows. The table's reason and advice explain the others.")
-
-
-def _text(value: Any) -> str:
-    return f"{value:.12g}" if isinstance(value, float) else str(value)

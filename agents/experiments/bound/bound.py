@@ -36,7 +36,9 @@ def bound(
     Args:
         env: an environment, or a scenario in any form. The return is in the scenario's reward,
             which may not be "drift", whatever a wrapper does to it.
-        episodes, seed, warmup: as in `evaluate`.
+        episodes: how many.
+        seed: that of the first episode.
+        warmup: as in `evaluate`.
         certify: whether to prove a bound on every slot, or to take `search` for the optimum. By
             default it is proven on small networks; on others a proof is slow or loose.
         penalties: also find `result.expected`, a lower ceiling on the mean return of policies

@@ -11,13 +11,13 @@ from hcran_gym.core import checks
 from ...evaluation.result import Evaluation
 from ...reporting.estimate import Estimate, estimate
 from ...reporting.provenance import versions
-from ...reporting.tables import aligned
+from ...reporting.tables import Report, Table
 
 FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Bound:
+class Bound(Report):
     """The result of `bound`. `result["return"]` is an `Estimate`, as in an evaluation."""
 
     scenario: Scenario
@@ -77,7 +77,7 @@ class Bound:
             certified=bool(own["certified"]),
         )
 
-    def __repr__(self) -> str:
+    def _parts(self) -> list[Table | str]:
         bounds = {"each episode": self["return"], "the mean": self.expected}
         rows = [
             [self.label, name, f"{total:.1f}", f"{self.per_slot(total):.4f}"]
@@ -89,5 +89,4 @@ class Bound:
             key.append("the mean: no policy without foresight has a higher expected return.")
         if not self.certified:
             key.append("estimate: search stands in for each slot's optimum, so this is no proof.")
-        table = aligned(("bound", "holds for", "return", "a slot"), rows, left=(0, 1))
-        return "\n".join([table, "", *key])
+        return [Table(("bound", "holds for", "return", "a slot"), rows, left=(0, 1)), *key]

@@ -45,7 +45,8 @@ def compare(
             `predict`, or anything that `load_policy` takes.
         env: an environment, or a scenario in any form. Objects play on it as it is, wrappers
             included; policies given by name play on its scenario.
-        episodes, seed: as in `evaluate`.
+        episodes: how many, for each policy.
+        seed: that of the first episode.
         warmup: as in `evaluate`. By default 40% of the horizon, and at most 2,000 slots.
         V: the points of Algorithm 1's curve. By default 10 to 1,000, and further as needed.
         built_in: also run the other built-in policies, and the shipped agents that fit.

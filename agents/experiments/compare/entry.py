@@ -6,7 +6,6 @@ from ...evaluation.result import Evaluation
 from ...reporting.estimate import Estimate
 
 REFERENCE = "lyapunov"
-_NAME_WIDTH = 24
 
 
 @dataclass(frozen=True)
@@ -32,9 +31,3 @@ class Entry:
 
 def label(policy: str, V: float | None) -> str:
     return policy if V is None else f"{policy} V={V:.10g}"
-
-
-def short(name: str) -> str:
-    """The end of a long name, since paths differ there."""
-    name = " ".join(name.split())
-    return name if len(name) <= _NAME_WIDTH else "..." + name[3 - _NAME_WIDTH :]

@@ -42,7 +42,7 @@ def own_jobs(policies: Any, setup: Setup) -> list[Job]:
         if _is_name(policy) and (name, policy) in [(REFERENCE, REFERENCE), *pairs[:index]]:
             continue
         if isinstance(policy, str) and name == policy and name in BUILT_IN:
-            jobs += named_jobs(name, BUILT_IN[name].compared_at, setup.scenario)
+            jobs += named_jobs(name, BUILT_IN[name].compared_at or [None], setup.scenario)
             continue
         if name in BUILT_IN:
             raise ValueError(f"{name!r} is the name of a built-in policy; give yours another")

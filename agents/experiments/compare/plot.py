@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from ...evaluation.feasibility import FEASIBLE
 from ...reporting import style
 from ...reporting.estimate import Estimate
+from ...reporting.tables import short
 from ..bound.result import Bound
 from .curve import ee_at, eta_of
-from .entry import REFERENCE, Entry, short
+from .entry import REFERENCE, Entry
 
 _REACH = 3.0  # A backlog more than this factor beyond the curve's is drawn at the edge.
 _NEAR = 0.1  # The gap panel shows gaps down to this share of the curve's height.
@@ -23,11 +25,11 @@ _CURVE: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 3}
 Limits = tuple[float, float]
 
 
-def draw(everyone: Sequence[Entry], path: str | os.PathLike[str], top: Bound | None = None) -> None:
+def draw(everyone: Sequence[Entry], top: Bound | None, *paths: str | os.PathLike[str]) -> Figure:
     ranked = [entry for entry in everyone if entry.evaluation.verdict == FEASIBLE]
     curve = [entry for entry in ranked if entry.policy == REFERENCE]
     others = [entry for entry in ranked if entry.policy != REFERENCE]
-    with style.figure(path, size=(14 if top else 10, 4.8)) as figure:
+    with style.figure(*paths, size=(14 if top else 10, 4.8)) as figure:
         main, gaps, *returns = figure.subplots(1, 3 if top else 2, sharex=True)
         _frame(main, gaps, curve, others)
         _draw_curve(main, curve)
@@ -52,6 +54,7 @@ def draw(everyone: Sequence[Entry], path: str | os.PathLike[str], top: Bound | N
         figure.legend(loc="outside right upper")
         hollow = any(not line.get_clip_on() for axes in figure.axes for line in axes.lines)
         figure.supxlabel(_caption(everyone, hollow), fontsize=8.5, x=0.01, ha="left", wrap=True)
+    return figure
 
 
 def _frame(main: Axes, gaps: Axes, curve: list[Entry], others: list[Entry]) -> None:

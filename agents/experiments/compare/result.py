@@ -1,23 +1,21 @@
 """The result of `compare`, and its files."""
 
-import os
-import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from hcran_gym import Scenario
 from hcran_gym.core import checks
-from hcran_gym.files.atomic import write_json
-from hcran_gym.files.guard import PathLike, check_outputs, locked
+from hcran_gym.files.guard import PathLike
 
 from ...evaluation.feasibility import FEASIBLE, VERDICTS
 from ...evaluation.metrics import METRICS
 from ...reporting.provenance import versions
-from ...reporting.tables import aligned, write_csv
+from ...reporting.published import Published
+from ...reporting.tables import Table, short
 from ..bound.result import Bound
 from .curve import ABOVE, NEAREST, eta_of
-from .entry import REFERENCE, Entry, label, short
+from .entry import REFERENCE, Entry, label
 
 FORMAT_VERSION = 1
 
@@ -25,8 +23,10 @@ _HEADERS = ("policy", "verdict", "eta", "backlog", "bit/Hz/J", "eta gap", "ret. 
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Published):
     """The result of `compare`. Print it, `save` it, or take an `Entry` by name."""
+
+    _stem = "comparison"
 
     entries: tuple[Entry, ...]
     best_V: float | None
@@ -57,24 +57,17 @@ class Comparison:
     def __iter__(self) -> Any:
         return (entry.name for entry in self.entries)
 
-    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write comparison.json, .csv and .png into `folder`, and return their paths."""
-        with locked(folder):
-            return self._write(outputs(folder))
+    def save(self, folder: PathLike) -> list[Path]:
+        """Write comparison.json, .csv and .png into `folder`, and return their paths.
 
-    def _write(self, paths: list[Path]) -> list[Path]:
-        check_outputs(paths, self._inputs)
-        write_json(paths[0], self.to_dict())
-        write_csv(paths[1], self.rows())
-        self.plot(paths[2])
-        return paths
+        The table goes beside them, as comparison.tex.
+        """
+        return super().save(folder)[:3]
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw EE against backlog, in the format of the path's suffix."""
+    def _draw(self, *paths: PathLike) -> Any:
         from .plot import draw
 
-        check_outputs([path], self._inputs)
-        draw(self.entries, path, self.bound)
+        return draw(self.entries, self.bound, *paths)
 
     def to_dict(self) -> dict[str, Any]:
         entries = [
@@ -122,34 +115,29 @@ class Comparison:
             rows.append(row)
         return rows
 
-    def __repr__(self) -> str:
+    def _table(self) -> Table:
         ordered = sorted(self.entries, key=lambda entry: VERDICTS.index(entry.evaluation.verdict))
+        return Table(_HEADERS, [*map(_cells, ordered)], left=(0, 1))
+
+    def _parts(self) -> list[Table | str]:
         best = "(none is feasible)" if self.best_V is None else f"V={self.best_V:g}, its best V"
         key = [
             "eta gap: eta minus that of the lyapunov curve at equal backlog; above 0 is better.",
             f"ret. gain: return minus that of lyapunov {best}.",
             "us: microseconds a decision. Intervals are 95%; differences are paired by seed.",
         ]
-        if any(entry.gap_status == NEAREST for entry in ordered):
+        if any(entry.gap_status == NEAREST for entry in self.entries):
             key.append("*: a backlog that no V gives; the gap is to the curve's nearest point.")
         if self.scenario.reward == "delivered":
             key.append("eta counts delivered bits only, as the reward does.")
-        table = aligned(_HEADERS, map(_cells, ordered), left=(0, 1))
+        tables = [self._table()]
         if self.bound:
-            table += f"\n\n{_ceiling(ordered, self.bound, self.best_V)}"
+            tables.append(_ceiling(self.entries, self.bound, self.best_V))
             key.append("share: of the way from lyapunov at its best V to the ceiling.")
-        notes = [
-            textwrap.fill(note, 100, subsequent_indent="  ", break_on_hyphens=False)
-            for note in self.notes
-        ]
-        return "\n".join([table, "", *key, *notes])
+        return [*tables, *key, *self.notes]
 
 
-def outputs(folder: PathLike) -> list[Path]:
-    return [Path(folder, f"comparison.{suffix}") for suffix in ("json", "csv", "png")]
-
-
-def _ceiling(entries: list[Entry], top: Bound, best_v: float | None) -> str:
+def _ceiling(entries: tuple[Entry, ...], top: Bound, best_v: float | None) -> Table:
     """The ceiling, and under it each feasible policy at its best V."""
     ranked = [entry for entry in entries if entry.evaluation.verdict == FEASIBLE]
     ranked.sort(key=lambda entry: entry.evaluation["return"].mean)
@@ -160,7 +148,7 @@ def _ceiling(entries: list[Entry], top: Bound, best_v: float | None) -> str:
             f"{entry.share:.0%}" if entry.share else "0%" * (entry.name == label(REFERENCE, best_v))
         )
         rows.append([short(entry.name), f"{top.per_slot(entry.evaluation['return']):.3f}", share])
-    return aligned(("policy", "return a slot", "share"), rows)
+    return Table(("policy", "return a slot", "share"), rows)
 
 
 def _cells(entry: Entry) -> list[str]:

@@ -16,11 +16,12 @@ from hcran_gym.core import checks
 from hcran_gym.core.fingerprint import fingerprint
 from hcran_gym.scenario.catalog import ScenarioLike
 
-from ...execution.jobs import Recipe, is_policy
+from ...execution.jobs import Recipe
 from ...execution.store import digest
 from ...policies.base import Policy
 from ...policies.learned.records import AGENT, WEIGHTS, locate
 from ...policies.registry import BUILT_IN, options_of
+from ...policies.scripts import from_script, is_policy, script_of
 
 MAX_CELLS = 1_000_000
 
@@ -123,6 +124,8 @@ def read_policies(policies: Any, solvers: list[Any]) -> list[tuple[dict[str, Any
 
 def recipe_for(policy: Any) -> Recipe:
     """An agent is read now, once, so that its cells match their key even if it is retrained."""
+    if script_of(policy):
+        policy = from_script(policy)
     if isinstance(policy, Policy):
         raise ValueError(
             f"this {type(policy).__name__} is tied to one scenario; give a name, or a class or "

@@ -11,22 +11,24 @@ from typing import Any
 
 import pandas as pd
 
-from hcran_gym.files.atomic import write_text
 from hcran_gym.files.guard import check_outputs
 from hcran_gym.scenario.catalog import ScenarioLike
 
 from ...evaluation.evaluate import checked_warmup
 from ...evaluation.metrics import METRICS
-from ...execution.cells import Point, Progress, Result, run_cells
+from ...execution.cells import ERRORS, Point, Progress, Result, log_failures, run_cells
 from ...execution.jobs import Recipe
 from ...execution.runner import Runner
 from ...execution.store import CellStore
 from ...execution.worker import Failure
+from ...reporting.latex import write_tabular
 from ...reporting.tables import write_csv
 from .grid import check_size, expand, listed, read_axes, read_policies, read_seeds, recipe_for
 from .runs import Run, plan_run, train_all
+from .summary import summary
 
-TABLE, ERRORS = "results.csv", "errors.log"
+TABLE, LATEX = "results.csv", "results.tex"
+_MOST_LATEX_ROWS = 500
 MEASURES = (*METRICS, "rate", "slot_ee_ratio")
 _JUDGED = ("unstable", "verdict", "reason", "advice")
 
@@ -65,8 +67,8 @@ def sweep(
         warmup: slots at the start of each episode, within its horizon, that are not measured.
         train: algorithms to train at each point, once for each of `train_seeds`, with the
             `train_options` of `train`, such as `steps`. The agents then join the policies.
-        out: a folder for results.csv, training runs and the finished cells, which a later call
-            reuses. Without it nothing is kept.
+        out: a folder for results.csv and .tex, training runs and the finished cells, which a
+            later call reuses. Without it nothing is kept.
         workers: local processes. The default is one for each core.
         client: a Dask `Client`, or a scheduler's address, to run on instead.
         progress: called with the cells done, saved ones included, and the cells in all.
@@ -94,7 +96,7 @@ def sweep(
     warmup = min(checked_warmup(warmup, place.scenario) for place in places)
     if out is not None:
         inputs = [path for place in places for path in place.scenario._inputs()]
-        check_outputs([Path(out).expanduser() / name for name in (TABLE, ERRORS)], inputs)
+        check_outputs([Path(out).expanduser() / name for name in (TABLE, LATEX, ERRORS)], inputs)
 
     with Runner(workers, client) as runner, ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
@@ -158,13 +160,8 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 def _report(cells: list[tuple[dict[str, Any], Result]], folder: Path) -> pd.DataFrame:
     table = tabulate(cells)
     write_table(folder / TABLE, table)
-    failures = [(columns, result) for columns, result in cells if isinstance(result, Failure)]
-    (folder / ERRORS).unlink(missing_ok=True)
-    if failures:
-        entries = (f"{columns}\n{why.details or why.reason}\n" for columns, why in failures)
-        write_text(folder / ERRORS, "\n".join(entries))
-        message = (
-            f"{len(failures)} of {len(cells)} cells failed; the first: {failures[0][1].reason}"
-        )
+    write_tabular(folder / LATEX, summary(table, _MOST_LATEX_ROWS))
+    if failures := log_failures(folder, cells):
+        message = f"{len(failures)} of {len(cells)} cells failed; the first: {failures[0].reason}"
         warnings.warn(message, FailedCells, stacklevel=3)
     return table

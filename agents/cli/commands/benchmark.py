@@ -1,0 +1,50 @@
+"""`hcran benchmark`: one score on the frozen suite."""
+
+import argparse
+from pathlib import Path
+
+from ..options import add_worker_options
+
+IF_INTERRUPTED = "; the finished tasks are kept, and the same command does the rest"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "policies",
+        nargs="+",
+        metavar="POLICY",
+        help="names such as graph, run folders, SB3 .zip files, or FILE.py:NAME for a class or "
+        "function that makes a policy from an environment",
+    )
+    parser.add_argument("--quick", action="store_true", help="4 episodes a task in place of 10")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default="results/benchmark",
+        metavar="DIR",
+        help="folder for benchmark.csv, .json, .png and .tex, and for the finished tasks, which "
+        "a rerun reuses; default: %(default)s",
+    )
+    add_worker_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from ...execution.cells import ERRORS
+    from ...experiments.suite.benchmark import benchmark
+    from ...experiments.suite.result import CANNOT_PLAY
+    from ..display import progress_bar, say
+
+    with progress_bar("starting") as bar:
+        result = benchmark(
+            arguments.policies,
+            quick=arguments.quick,
+            out=arguments.out,
+            workers=arguments.workers,
+            client=arguments.scheduler,
+            progress=lambda done, total: bar(done, total, f"{done} of {total} episodes"),
+        )
+    say(f"{result}\n\nWrote {', '.join(map(str, result._outputs(arguments.out)))}")
+    failed = [[o.verdict == CANNOT_PLAY for o in result[name].tasks.values()] for name in result]
+    if any(map(any, failed)):
+        say(f"The tracebacks are in {arguments.out / ERRORS}.")
+    return int(any(map(all, failed)))

@@ -1,0 +1,165 @@
+"""The result of `benchmark`, and its files."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hcran_gym.core import checks
+from hcran_gym.files.guard import PathLike
+
+from ...evaluation.feasibility import FEASIBLE
+from ...reporting.provenance import versions
+from ...reporting.published import Published
+from ...reporting.tables import Table, short
+from .score import FLOOR, interquartile_mean, interval, resampled
+from .tasks import SUITE, anchors
+
+FORMAT_VERSION = 1
+CANNOT_PLAY = "cannot play"
+
+
+class Outcome(NamedTuple):
+    """One policy on one task."""
+
+    verdict: str
+    """That of `evaluate`, or "cannot play"."""
+    reason: str
+    V: float | None
+    seeds: list[int]
+    scores: list[float]
+    metrics: dict[str, list[float]]
+    """Each episode's, by name; empty if the policy cannot play."""
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One policy on the whole suite."""
+
+    tasks: dict[str, Outcome]
+
+    @property
+    def scores(self) -> np.ndarray:
+        """(tasks, episodes)"""
+        return np.array([outcome.scores for outcome in self.tasks.values()])
+
+    @property
+    def score(self) -> float:
+        return float(interquartile_mean(self.scores))
+
+    @functools.cached_property
+    def interval(self) -> tuple[float, float]:
+        low, high = interval(interquartile_mean(resampled(self.scores)))
+        return float(low), float(high)
+
+    @property
+    def feasible(self) -> int:
+        """On how many tasks."""
+        return sum(outcome.verdict == FEASIBLE for outcome in self.tasks.values())
+
+
+@dataclass(frozen=True, repr=False)
+class Scores(Published):
+    """The result of `benchmark`. Print it, `save` it, or take a policy's `Standing` by name."""
+
+    _stem = "benchmark"
+
+    _standings: dict[str, Standing]
+    quick: bool
+    _inputs: tuple[PathLike, ...] = ()
+
+    @property
+    def score(self) -> float:
+        """That of the first policy."""
+        return self[next(iter(self))].score
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """That of the first policy."""
+        return self[next(iter(self))].interval
+
+    def __getitem__(self, name: str) -> Standing:
+        if name not in self._standings:
+            raise KeyError(checks.unknown("policy", name, self._standings))
+        return self._standings[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._standings)
+
+    def _draw(self, *paths: PathLike) -> Any:
+        from .plot import draw
+
+        return draw(self._standings, self._title, *paths)
+
+    def to_dict(self) -> dict[str, Any]:
+        policies = {
+            name: {"score": own.score, "interval": own.interval}
+            | {"tasks": {task: outcome._asdict() for task, outcome in own.tasks.items()}}
+            for name, own in self._standings.items()
+        }
+        shared = {"version": FORMAT_VERSION, "versions": versions(), "suite": SUITE}
+        return shared | {"quick": self.quick, "floor": FLOOR, "policies": policies}
+
+    @classmethod
+    def _stored(cls, data: dict[str, Any]) -> "Scores":
+        standings = {
+            name: Standing({task: Outcome(**outcome) for task, outcome in own["tasks"].items()})
+            for name, own in data["policies"].items()
+        }
+        return cls(standings, data["quick"])
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One flat record for each episode, as in the CSV file."""
+        return [
+            {"policy": name, "task": task, "V": outcome.V, "seed": seed, "score": outcome.scores[i]}
+            | {"verdict": outcome.verdict, "reason": outcome.reason}
+            | {"reference": anchors()[task].reference[i], "bound": anchors()[task].bound[i]}
+            | {"suite": SUITE, "quick": self.quick, "version": FORMAT_VERSION}
+            | {metric: values[i] for metric, values in outcome.metrics.items()}
+            for name, own in self._standings.items()
+            for task, outcome in own.tasks.items()
+            for i, seed in enumerate(outcome.seeds)
+        ]
+
+    @property
+    def _title(self) -> str:
+        return f"{SUITE}, quick" if self.quick else SUITE
+
+    def _table(self) -> Table:
+        everyone, rows = self._standings.values(), []
+        for task in self[next(iter(self))].tasks:
+            outcomes = (own.tasks[task] for own in everyone)
+            cells = [
+                _number(np.mean(o.scores)) if o.verdict == FEASIBLE else o.verdict for o in outcomes
+            ]
+            rows.append([task + " *" * (not anchors()[task].certified), *cells])
+        rows += [
+            ["score", *(_number(own.score) for own in everyone)],
+            ["95% interval", *(" to ".join(map(_number, own.interval)) for own in everyone)],
+            ["feasible on", *(f"{own.feasible} of {len(own.tasks)}" for own in everyone)],
+        ]
+        return Table([self._title, *map(short, self)], rows, totals=3)
+
+    def _parts(self) -> list[Table | str]:
+        notes = [
+            "0 is Algorithm 1 at its best V, and 100 the bound on every policy (*: an estimate).",
+            f"The score is the interquartile mean of all episodes. None counts under {FLOOR:g}, "
+            "which is also what a task gets that is not played feasibly.",
+        ]
+        notes += ["A quick score has fewer episodes: do not quote it as the suite's."] * self.quick
+        for name, own in self._standings.items():
+            failed: dict[tuple[str, str], list[str]] = {}
+            for task, outcome in own.tasks.items():
+                if outcome.verdict != FEASIBLE:
+                    failed.setdefault((outcome.verdict, outcome.reason), []).append(task)
+            for (verdict, reason), tasks in failed.items():
+                where = "every task" if len(tasks) == len(own.tasks) else ", ".join(tasks)
+                verb = verdict if verdict == CANNOT_PLAY else f"is {verdict} on"
+                notes.append(f"{short(name)} {verb} {where}: {reason.removesuffix('.')}.")
+        return [self._table(), *notes]
+
+
+def _number(value: Any) -> str:
+    return f"{value:z.1f}"

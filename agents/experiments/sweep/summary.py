@@ -1,0 +1,30 @@
+"""A sweep's means over seeds, for people to read."""
+
+from typing import Any
+
+import pandas as pd
+
+from ...reporting.estimate import estimate
+from ...reporting.tables import Table
+
+_SHOWN = {"ee": "eta", "ee_ratio": "bit/Hz/J", "backlog": "backlog", "delay": "delay", "power": "W"}
+
+
+def summary(table: pd.DataFrame, most_rows: int) -> Table | None:
+    """The mean and interval for each policy and point, unless there are too many of those."""
+    keys = [name for name in table.columns[: table.columns.get_loc("seed")] if name != "run"]
+    labels = [table[name].map(_text, na_action="ignore").astype(object).fillna("") for name in keys]
+    groups = table.groupby(labels, sort=False)
+    if len(groups) > most_rows:
+        return None
+    rows = []
+    for key, group in groups:
+        good = group[group["error"].isna()]
+        failed = [f"{len(group) - len(good)} of {len(group)} failed"] * (len(good) < len(group))
+        note = ", ".join([*good["verdict"].unique(), *failed])
+        rows.append([*key, *(str(estimate(good[n])) if len(good) else "" for n in _SHOWN), note])
+    return Table([*keys, *_SHOWN.values(), "verdict"], rows, left=(0, len(keys) + len(_SHOWN)))
+
+
+def _text(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,136 @@
+"""PettingZoo's parallel environment, with an agent for each RRH."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
+
+from ..core import checks
+from ..interfaces.base import Interface
+from ..scenario.catalog import ScenarioLike
+from ..scenario.scenario import Scenario
+from ..simulation.observation import BOUND, local_entries
+from .single import HCRANEnv
+
+try:
+    from pettingzoo import ParallelEnv
+except ImportError:
+    raise ImportError(
+        "parallel_env needs PettingZoo: in a clone, pip install '.[multi-agent]'"
+    ) from None
+
+
+class HCRANParallelEnv(ParallelEnv):
+    """`HCRAN-v0`, with its observation and its action divided among the RRHs."""
+
+    metadata: dict[str, Any] = HCRANEnv.metadata | {"name": "hcran_parallel_v0"}
+
+    def __init__(
+        self,
+        network: ScenarioLike,
+        observations: str,
+        render_mode: str | None,
+        overrides: dict[str, Any],
+    ) -> None:
+        env = HCRANEnv(network, render_mode, **overrides)
+        self._env, self._state, scenario = env, np.zeros(0), env.scenario
+        self.possible_agents = [f"rrh_{n}" for n in range(scenario.num_rrhs)]
+        self.agents: list[str] = []
+        self.render_mode, self.state_space = env.render_mode, env.observation_space
+        self._seen = local_entries(scenario)
+        if checks.choice("observations", observations, ("local", "full")) == "full":
+            self._seen = np.tile(
+                np.arange(env.interface.observation_space.shape[0]), (len(self._seen), 1)
+            )
+        places = np.arange(env.interface.action_space.shape[0]).reshape(*scenario.beam_shape, 2)
+        self._sent = places.swapaxes(0, 1).reshape(scenario.num_rrhs, -1)
+        self.observation_spaces, self.action_spaces = (
+            {agent: spaces.Box(-high, high, own.shape) for agent, own in self._each(entries)}
+            for high, entries in ((BOUND, self._seen), (1.0, self._sent))
+        )
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._env.scenario
+
+    @scenario.setter
+    def scenario(self, value: Any) -> None:
+        self._env.scenario = value
+
+    @property
+    def interface(self) -> Interface:
+        """So that `evaluate` takes this for `HCRAN-v0`."""
+        return self._env.interface
+
+    def observation_space(self, agent: str) -> spaces.Box:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Box:
+        return self.action_spaces[agent]
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, np.ndarray], dict[str, dict[str, Any]]]:
+        self._state, info = self._env.reset(seed=seed, options=options)
+        self.agents = [*self.possible_agents]
+        return self.observations_of(self._state), self._shared(info)
+
+    def step(self, actions: Mapping[str, ArrayLike]) -> tuple[dict[str, Any], ...]:
+        if not self.agents:
+            raise ResetNeeded("no episode is in play: call reset before step")
+        self._state, *flags, info = self._env.step(self.join(actions))
+        if flags[2]:
+            self.agents = []
+        return self.observations_of(self._state), *map(self._shared, (*flags, info))
+
+    def state(self) -> np.ndarray:
+        """The observation of `HCRAN-v0`."""
+        if not len(self._state):
+            raise ResetNeeded("call reset before state")
+        return self._state.copy()
+
+    def observations_of(self, state: ArrayLike) -> dict[str, np.ndarray]:
+        """What each agent sees of an observation of `HCRAN-v0`."""
+        whole = _vector("the state", state, self.interface.observation_space.shape[0])
+        return dict(self._each(whole[self._seen]))
+
+    def split(self, action: ArrayLike) -> dict[str, np.ndarray]:
+        """Each agent's part of an action of `HCRAN-v0`."""
+        return dict(self._each(_vector("the action", action, self._sent.size)[self._sent]))
+
+    def join(self, actions: Mapping[str, ArrayLike]) -> np.ndarray:
+        """The action of `HCRAN-v0` that the agents' actions make together."""
+        if not isinstance(actions, Mapping):
+            raise ValueError("expected a mapping from agents to actions; split makes one")
+        for agent in actions:
+            checks.choice("agent", agent, self.possible_agents)
+        parts = []
+        for agent, own in self._each(self._sent):
+            if agent not in actions:
+                raise ValueError(f"{agent} has no action; to keep it silent, give it zeros")
+            parts.append(_vector(f"the action of {agent}", actions[agent], len(own)))
+        return np.concatenate(parts)[self._sent.ravel().argsort()]
+
+    def render(self) -> Any:
+        return self._env.render()
+
+    def close(self) -> None:
+        self._env.close()
+
+    def _each(self, rows: np.ndarray) -> Any:
+        return zip(self.possible_agents, rows, strict=True)
+
+    def _shared(self, value: Any) -> dict[str, Any]:
+        """An agent's wrapper may write to its `info`, so each has a mapping of its own."""
+        return {agent: copy.copy(value) for agent in self.possible_agents}
+
+
+def _vector(what: str, given: ArrayLike, size: int) -> np.ndarray:
+    array = np.asarray(given)
+    if array.shape != (size,):
+        raise ValueError(f"{what} must have shape ({size},), not {array.shape}")
+    return array
