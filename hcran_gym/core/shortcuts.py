@@ -1,6 +1,6 @@
 """Work that numba can skip for our kernels. It uses numba's private parts, so only where tested."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,37 +10,67 @@ from numba.core.types.functions import BaseFunction
 
 _TESTED = numba.version_info[:2] in [(0, 68)]
 _PLAIN = ("_operator", "builtins", "math")
+# Passes for closures and for expressions of whole arrays, which no kernel has.
+_UNUSED = {"inline_closure_likes", "nopython_rewrites"}
 
 
 class _Kernel(Compiler):
-    """Optimises once. numba's earlier passes prepare for reference counts, and we have none."""
+    """Links each callee once, and optimises once: numba's first round serves reference counts."""
 
     def define_pipelines(self) -> Any:
         codegen = self.state.targetctx.codegen()
         library = self.state.library = codegen.create_library(self.state.func_id.func_qualname)
-        library.enable_object_caching()
         library._optimize_functions = lambda module: None
-        library._optimize_final_module = lambda: self.finish(library)
-        return super().define_pipelines()
+        self.arrange(library)
+        pipelines = super().define_pipelines()
+        for pipeline in pipelines:
+            pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _UNUSED]
+            pipeline.finalize()
+        return pipelines
 
-    @staticmethod
-    def finish(library: Any) -> None:
-        passes, builder = library._codegen._module_pass_manager()
-        passes.run(library._final_module, builder)
+    def arrange(self, library: Any) -> None:
+        def optimise() -> None:
+            passes, builder = library._codegen._module_pass_manager()
+            passes.run(library._final_module, builder)
+
+        def finalize() -> None:
+            # LLVM links only what is already called, so a caller comes before its callees.
+            library._linking_libraries = _callees_first(library._linking_libraries)[::-1]
+            type(library).finalize(library)
+
+        library.enable_object_caching()
+        library._optimize_final_module, library.finalize = optimise, finalize
 
 
 class _Callee(_Kernel):
-    """Leaves a callee as LLVM code. Its kernel optimises it and makes machine code of it, once."""
+    """Leaves a callee as LLVM code. Its kernel links it, optimises it and makes machine code."""
 
-    @staticmethod
-    def finish(library: Any) -> None:
-        library._shared_module = library._final_module.clone()
-        for function in library._shared_module.functions:
-            if not function.is_declaration and function.linkage.name == "external":
-                function.linkage = "linkonce_odr"
-        for function in library._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = "available_externally"
+    def arrange(self, library: Any) -> None:
+        def link(other: Any) -> None:
+            if hasattr(other, "callees"):
+                library.callees[other] = None
+            else:
+                type(library).add_linking_library(library, other)
+
+        def set_aside() -> None:
+            library._shared_module = library._final_module.clone()
+            for function in library._shared_module.functions:
+                if not function.is_declaration and function.linkage.name == "external":
+                    function.linkage = "linkonce_odr"
+            for function in library._final_module.functions:
+                if not function.is_declaration:
+                    function.linkage = "available_externally"
+
+        library.callees, library.add_linking_library = {}, link
+        library._optimize_final_module = set_aside
+
+
+def _callees_first(libraries: Iterable[Any]) -> list[Any]:
+    """These libraries and all that they call, each once and after those that it calls."""
+    chains = (
+        (*_callees_first(getattr(each, "callees", ())), each) for each in dict.fromkeys(libraries)
+    )
+    return [*dict.fromkeys(library for chain in chains for library in chain)]
 
 
 KERNEL, CALLEE = ({"pipeline_class": each} if _TESTED else {} for each in (_Kernel, _Callee))

@@ -11,7 +11,7 @@ from ...evaluation.evaluate import batch_size, play, play_at
 from ...evaluation.result import Evaluation
 from ...solvers.ahead import compiling_search
 from ...solvers.threads import side_by_side, thread_count
-from .entry import label
+from .entry import REFERENCE, label
 from .field import Job
 
 Progress = Callable[[int, int, str], None]
@@ -47,8 +47,7 @@ class Runs:
                     compiled()
                 return self._play(group, lambda: None)
 
-            order = sorted(range(len(groups)), key=lambda i: _searches(groups[i][0]))
-            futures = {i: pool.submit(run, groups[i]) for i in order}
+            futures = {i: pool.submit(run, groups[i]) for i in _order([g[0] for g in groups])}
             try:
                 while wait(futures.values(), 0.2, "FIRST_EXCEPTION").not_done:
                     self._tell()
@@ -97,6 +96,18 @@ class Runs:
         if self._progress is not None and self.jobs:
             slots = len(self.jobs) * len(self._seeds) * self.jobs[0].setup.scenario.horizon
             self._progress(sum([*self._done.values()]), slots, self._latest or "starting")
+
+
+def _order(jobs: list[Job]) -> list[int]:
+    """The curve, which does not wait for `search` to compile, and then the others in turns.
+
+    Policies without a solver hold the GIL, so each is to run beside one that does not.
+    """
+    curve = [i for i, job in enumerate(jobs) if job.name == REFERENCE]
+    solved = [i for i, job in enumerate(jobs) if _searches(job)]
+    others = [i for i in range(len(jobs)) if i not in curve + solved]
+    turns = itertools.chain(*itertools.zip_longest(solved, others[::2], others[1::2]))
+    return curve + [i for i in turns if i is not None]
 
 
 def _searches(job: Job) -> bool:
