@@ -21,7 +21,7 @@ from ..evaluation.feasibility import UNSTABLE, Judgement, judge
 from ..evaluation.metrics import METRICS, share
 from ..evaluation.result import Evaluation
 from ..policies.registry import load_policy
-from ..policies.scripts import is_policy
+from ..policies.scripts import policy_for
 from .reads import watched
 
 
@@ -58,7 +58,7 @@ class Recipe:
         np.random.seed(seed % 2**32)
         if "torch" in sys.modules:
             sys.modules["torch"].manual_seed(seed % 2**63)
-        return self.source if is_policy(self.source) else self.source(env)
+        return policy_for(self.source, env)
 
 
 def play(

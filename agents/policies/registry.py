@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hcran_gym.core import checks
 
-from .scripts import from_script, is_policy, script_of
+from .scripts import from_script, policy_for, script_of
 
 if TYPE_CHECKING:
     from .base import Policy
@@ -65,8 +65,7 @@ def load_policy(name: str | os.PathLike[str], env: Any, **options: Any) -> "Poli
 
         from .base import scenario_of
 
-        made = from_script(name)
-        return made if is_policy(made) else made(HCRANEnv(scenario_of(env)))
+        return policy_for(from_script(name), HCRANEnv(scenario_of(env)))
     from .learned.agent import load_agent
 
     agent = load_agent(name, env, **options)

@@ -55,6 +55,7 @@ def tabular(table: Table) -> str:
     body = [line([*map(cell, columns, row)]) for row in table.rows]
     if table.totals:
         body.insert(len(body) - table.totals, r"\midrule")
+    foot = rf"\multicolumn{{{len(columns)}}}{{l}}{{\footnotesize {escape(table.footnote)}}}"
     lines = [
         rf"{_MARK} It needs \usepackage{{booktabs}}.",
         rf"\begin{{tabular}}{{{''.join('l' if c in table.left else 'r' for c in columns)}}}",
@@ -63,6 +64,7 @@ def tabular(table: Table) -> str:
         r"\midrule",
         *body,
         r"\bottomrule",
+        *[line([foot])] * bool(table.footnote),
         r"\end{tabular}",
     ]
     return "\n".join(lines) + "\n"

@@ -28,6 +28,8 @@ class Table(NamedTuple):
     left: Sequence[int] = (0,)
     totals: int = 0
     """The last rows, which stand under a rule."""
+    footnote: str = ""
+    """For LaTeX, where the table goes without the sentences that follow it elsewhere."""
 
     def __str__(self) -> str:
         drawn = table.Table(box=_RULED, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))

@@ -79,7 +79,8 @@ KERNEL, CALLEE = ({"pipeline_class": each} if _TESTED else {} for each in (_Kern
 @contextmanager
 def remembered_typing() -> Iterator[None]:
     """numba tries all its templates anew for every index and operator. Enter under its lock."""
-    resolve, known = BaseFunction.get_call_type, dict[Any, Any]()
+    functions: Any = BaseFunction
+    resolve, known = functions.get_call_type, dict[Any, Any]()
 
     def remembered(function: Any, context: Any, args: Any, kws: Any) -> Any:
         if kws or getattr(function.typing_key, "__module__", "") not in _PLAIN:
@@ -89,8 +90,8 @@ def remembered_typing() -> Iterator[None]:
             known[key] = resolve(function, context, args, kws)
         return known[key]
 
-    BaseFunction.get_call_type = remembered if _TESTED else resolve
+    functions.get_call_type = remembered if _TESTED else resolve
     try:
         yield
     finally:
-        BaseFunction.get_call_type = resolve
+        functions.get_call_type = resolve

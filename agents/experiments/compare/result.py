@@ -117,7 +117,9 @@ class Comparison(Published):
 
     def _table(self) -> Table:
         ordered = sorted(self.entries, key=lambda entry: VERDICTS.index(entry.evaluation.verdict))
-        return Table(_HEADERS, [*map(_cells, ordered)], left=(0, 1))
+        starred = any(entry.gap_status == NEAREST for entry in ordered)
+        footnote = "* The gap is to the curve's nearest point." * starred
+        return Table(_HEADERS, [*map(_cells, ordered)], left=(0, 1), footnote=footnote)
 
     def _parts(self) -> list[Table | str]:
         best = "(none is feasible)" if self.best_V is None else f"V={self.best_V:g}, its best V"

@@ -100,7 +100,7 @@ def _outcome(task: Task, V: float | None, cells: dict[int, Result]) -> Outcome:
         return Outcome(CANNOT_PLAY, first.reason, V, seeds, floor, {})
     # A stored cell holds NaN as null, and infinity as text.
     metrics = {name: np.array([cell[name] for cell in episodes], float) for name in METRICS}
-    scores = normalised(metrics["return"], anchors()[task.name]).tolist()
+    scores = normalised(metrics["return"], anchors()[task.name]).clip(FLOOR).tolist()
     plain = {name: values.tolist() for name, values in metrics.items()}
     verdict = first["verdict"]
     return Outcome(

@@ -1,6 +1,7 @@
 """The result of `benchmark`, and its files."""
 
 import functools
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from ...evaluation.feasibility import FEASIBLE
 from ...reporting.provenance import versions
 from ...reporting.published import Published
 from ...reporting.tables import Table, short
-from .score import FLOOR, interquartile_mean, interval, resampled
+from .score import FLOOR, interquartile_mean, interval, normalised, resampled
 from .tasks import SUITE, anchors
 
 FORMAT_VERSION = 1
@@ -140,7 +141,9 @@ class Scores(Published):
             ["95% interval", *(" to ".join(map(_number, own.interval)) for own in everyone)],
             ["feasible on", *(f"{own.feasible} of {len(own.tasks)}" for own in everyone)],
         ]
-        return Table([self._title, *map(short, self)], rows, totals=3)
+        return Table(
+            [self._title, *map(short, self)], rows, totals=3, footnote="* The bound is an estimate."
+        )
 
     def _parts(self) -> list[Table | str]:
         notes = [
@@ -150,15 +153,27 @@ class Scores(Published):
         ]
         notes += ["A quick score has fewer episodes: do not quote it as the suite's."] * self.quick
         for name, own in self._standings.items():
-            failed: dict[tuple[str, str], list[str]] = {}
-            for task, outcome in own.tasks.items():
-                if outcome.verdict != FEASIBLE:
-                    failed.setdefault((outcome.verdict, outcome.reason), []).append(task)
-            for (verdict, reason), tasks in failed.items():
-                where = "every task" if len(tasks) == len(own.tasks) else ", ".join(tasks)
-                verb = verdict if verdict == CANNOT_PLAY else f"is {verdict} on"
-                notes.append(f"{short(name)} {verb} {where}: {reason.removesuffix('.')}.")
+            notes += [f"{short(name)} {loss}." for loss in _losses(own)]
         return [self._table(), *notes]
+
+
+def _losses(own: Standing) -> Iterator[str]:
+    """Why tasks got the floor. Errors that differ only in their sizes are told once."""
+    failed: dict[str, list[str]] = {}
+    under = []
+    for task, outcome in own.tasks.items():
+        if outcome.verdict == CANNOT_PLAY:
+            failed.setdefault(re.sub(r"\d+", "", outcome.reason), []).append(task)
+        elif outcome.verdict != FEASIBLE:
+            yield f"is {outcome.verdict} on {task}: {outcome.reason}"
+        elif min(outcome.scores) == FLOOR:
+            unfloored = normalised(np.array(outcome.metrics["return"]), anchors()[task])
+            under.append(f"{task} ({unfloored.mean():.0f})")
+    for tasks in failed.values():
+        where = "any task" if len(tasks) == len(own.tasks) else ", ".join(tasks)
+        yield f"cannot play {where}: {own.tasks[tasks[0]].reason.removesuffix('.')}"
+    if under:
+        yield f"is feasible but meets the floor; without it, it would score: {', '.join(under)}"
 
 
 def _number(value: Any) -> str:

@@ -13,7 +13,7 @@ def normalised(returns: np.ndarray, anchor: Anchor) -> np.ndarray:
     """Each episode's place between Algorithm 1, at 0, and the bound, at 100, on the same seed."""
     reference, bound = anchor.reference[: len(returns)], anchor.bound[: len(returns)]
     # The anchors are stored rounded, and Algorithm 1 itself is to get exactly 0.
-    return np.maximum(100 * (returns.round(3) - reference) / (bound - reference), FLOOR)
+    return 100 * (returns.round(3) - reference) / (bound - reference)
 
 
 def interquartile_mean(scores: np.ndarray) -> np.ndarray:

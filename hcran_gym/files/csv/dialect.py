@@ -37,6 +37,7 @@ class Dialect(NamedTuple):
     delimiter: str | None
     decimal: str
     width: int
+    first_line: int  # of the data
     names: list[str] | None
     preamble: str  # the titles and comments above the data
 
@@ -73,7 +74,7 @@ def find_dialect(text: str, decimal: str | None, header: bool | None) -> Dialect
     if decimal is None and start and names is None and (delimiter, width) == (",", 2):
         _refuse_split_decimals(rows[start:])
     mark = decimal or _find_decimal(rows[start:], delimiter)
-    return Dialect(delimiter, mark, width, names, "\n".join(above))
+    return Dialect(delimiter, mark, width, first, names, "\n".join(above))
 
 
 def _lines(text: str) -> Iterator[Line]:

@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 from pathlib import Path
 
 import gymnasium as gym
@@ -90,7 +91,7 @@ def test_v_climbs_to_the_best_feasible_value(peak, most, best):
 
 def test_scores_are_worked_out_as_on_paper():
     anchor = Anchor(np.array([-10.0, 0, 5, 1]), np.array([10.0, 4, 6, 2]), True, {})
-    assert score.normalised(np.array([0.0, 4, -90]), anchor).tolist() == [50, 100, -100]
+    assert score.normalised(np.array([0.0, 4, -90]), anchor).tolist() == [50, 100, -9500]
     scores = np.array([[-100.0, 0, 10, 20], [30, 60, 70, 1000]])
     assert score.interquartile_mean(scores) == 30
     assert score.profile(scores, np.array([-100, 25, 1000])).tolist() == [7 / 8, 1 / 2, 0]
@@ -145,6 +146,18 @@ def test_a_policy_is_made_once_a_task_without_its_seeds_and_runs_repeat(two_task
     again = benchmark(make, quick=True, out="a", workers=2, progress=lambda *n: progress.append(n))
     assert progress == [(4, 8), (8, 8)]
     assert json.dumps(again.to_dict()) == json.dumps(first.to_dict())
+
+
+def test_the_notes_explain_a_floor_and_a_class_that_takes_no_environment(two_tasks):
+    class Forgetful:
+        pass
+
+    policies = {"hasty": lambda env: load_policy("lyapunov", env, V=10), "forgetful": Forgetful}
+    result = benchmark(policies, quick=True, workers=1)
+    notes = " ".join(str(result).split())
+    assert result["hasty"].feasible == 2 and (result["hasty"].scores == -100).all()
+    assert re.search(r"hasty is feasible but .* errors-v0 \(-\d{3,}\), xr-v0 \(-\d{3,}\)", notes)
+    assert "forgetful cannot play any task" in notes and "__init__(self, env)" in notes
 
 
 def test_mistakes_are_refused_before_any_work(two_tasks):
