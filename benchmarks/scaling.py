@@ -53,7 +53,7 @@ def adaptive() -> Iterator[Figure]:
         partial(evaluate, load_policy(n, largest), largest, 1) for n in ("adaptive", "lyapunov")
     ]
     Slots(1, after=1).job("search")()  # Compiles.
-    ours, theirs = side_by_side(*jobs, rounds=1, warm=False)
+    ours, theirs = side_by_side(*jobs, rounds=3, warm=False)
     what, detail = "1,000 slots of 32 x 64", f"{duration(ours)} against {duration(theirs)}"
     yield Figure(f"`adaptive` time / `lyapunov`'s, {what}", ours / theirs, "x", detail, at_most=1)
     peaks = []
@@ -98,7 +98,7 @@ def first_compare() -> Iterator[Figure]:
 
     commands = Path(sys.executable).with_name("hcran"), release
     jobs = (partial(run, str(command), "compare") for command in commands)
-    ours, theirs = side_by_side(*jobs, rounds=1, warm=False)
+    ours, theirs = side_by_side(*jobs, rounds=3, warm=False)
     detail = f"{duration(ours)} against {duration(theirs)}"
     yield Figure(
         "the first `hcran compare` / the release's", ours / theirs, "x", detail, at_most=0.6

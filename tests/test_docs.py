@@ -16,6 +16,7 @@ from hcran_agents.evaluation.metrics import METRICS
 from hcran_agents.policies.registry import BUILT_IN
 from hcran_gym import Scenario
 from hcran_gym.envs.single import HCRANEnv, StructuredEnv
+from hcran_gym.scenario.catalog import TASKS
 from hcran_gym.simulation.info import INFO
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -71,13 +72,24 @@ def test_a_public_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch
     assert outcome.attempted and not outcome.failed
 
 
+def test_the_tasks_and_the_features_are_counted_rightly():
+    sizes = {name: size for name, size, _ in rows("The tasks", "suite.md")}
+    scenarios = {name: hcran_gym.load_scenario(name) for name in TASKS}
+    times = "\N{MULTIPLICATION SIGN}"
+    assert sizes == {name: f"{s.num_rrhs} {times} {s.num_rues}" for name, s in scenarios.items()}
+    features = StructuredEnv().observation_space.shape[0]
+    assert f"There are {features} on `paper`" in (DOCS / "training.md").read_text(encoding="utf-8")
+
+
 def test_no_folder_holds_more_than_15_modules():
     for root in "hcran_gym", "agents":
         for package in (DOCS.parent / root).rglob("__init__.py"):
             assert len(list(package.parent.glob("*.py"))) <= 15, package.parent
 
 
-@pytest.mark.parametrize("page", ["model.md", "environment.md", "clients.md", "realism.md"])
+@pytest.mark.parametrize(
+    "page", ["model.md", "environment.md", "clients.md", "realism.md", "multi-agent.md"]
+)
 def test_the_code_on_a_page_runs_and_its_assertions_hold(page):
     text = (DOCS / page).read_text(encoding="utf-8")
     code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))

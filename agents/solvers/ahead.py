@@ -4,27 +4,33 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
-from hcran_gym.core.jit import is_cached
-
-from .search.search import search
-from .threads import thread_count
-
-# The slot is too large for Algorithm 1 to run first. The precoder's kernels even out the work.
-_PROGRAM = """
 import numpy as np
-from hcran_agents import SlotProblem, solve_slot
-slot = dict(noise=1, max_power=1, rate_weights=1, power_prices=1)
-solve_slot(SlotProblem(channels=np.ones((1, 1, 32)), **slot), "search")
+
 from hcran_gym import Scenario
+from hcran_gym.core.jit import is_cached
 from hcran_gym.interfaces.precoding import rzf_directions
 from hcran_gym.interfaces.structured import StructuredInterface
 from hcran_gym.simulation.observation import observation_size
-rzf_directions(np.ones((1, 1, 1, 1)), 1)
-layer = StructuredInterface(Scenario())
-seen = np.ones((1, observation_size(layer.scenario)), np.float32)
-layer.observe(seen), layer.act(seen, layer.action_space.sample()[None])
-"""
+
+from .problem import SlotProblem
+from .search.search import search
+from .solve import solve_slot
+from .threads import thread_count
+
+_PROGRAM = f"import gc, os; gc.disable(); import {__name__} as it; it.compile_all(); os._exit(0)"
+
+
+def compile_all() -> None:
+    """The slot is too large for Algorithm 1 to run first. The precoder evens out the work."""
+    ones: dict[str, Any] = dict.fromkeys(("noise", "max_power", "rate_weights", "power_prices"), 1)
+    solve_slot(SlotProblem(channels=np.ones((1, 1, 32)), **ones), "search")
+    rzf_directions(np.ones((1, 1, 1, 1)), 1)
+    layer = StructuredInterface(Scenario())
+    seen = np.ones((2, observation_size(layer.scenario)), np.float32)
+    layer.observe(seen)
+    layer.act(seen, np.ones((2, *layer.action_space.shape), np.float32))
 
 
 @contextmanager

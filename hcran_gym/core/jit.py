@@ -77,6 +77,13 @@ def is_cached(compiled: Any) -> bool:
     return bool(compiled.signatures or (folder and any(Path(folder).glob(f"*.{name}-*.nbi"))))
 
 
+def _resume_collecting() -> None:
+    if not gc.get_freeze_count():  # This pair makes every object old without visiting any.
+        gc.freeze()
+        gc.unfreeze()
+    gc.enable()
+
+
 class _Compiling(event.Listener):
     """Knows what is being compiled, and says so once. numba raises the event on a cache miss."""
 
@@ -92,7 +99,7 @@ class _Compiling(event.Listener):
             self._undo.enter_context(remembered_typing())
             if gc.isenabled():  # The compiler makes millions of objects, and little is garbage.
                 gc.disable()
-                self._undo.callback(gc.enable)
+                self._undo.callback(_resume_collecting)
         self.names.append(module.rpartition(".")[2])
         if not self._said:
             self._said = True

@@ -10,8 +10,8 @@ from numba.core.types.functions import BaseFunction
 
 _TESTED = numba.version_info[:2] in [(0, 68)]
 _PLAIN = ("_operator", "builtins", "math")
-# Passes for closures and for expressions of whole arrays, which no kernel has.
-_UNUSED = {"inline_closure_likes", "nopython_rewrites"}
+# These passes serve closures, expressions of whole arrays and reference counts; we have none.
+_UNUSED = {"inline_closure_likes", "nopython_rewrites", "ir_legalization", "annotate_types"}
 
 
 class _Kernel(Compiler):

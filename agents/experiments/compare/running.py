@@ -106,7 +106,7 @@ def _order(jobs: list[Job]) -> list[int]:
     curve = [i for i, job in enumerate(jobs) if job.name == REFERENCE]
     solved = [i for i, job in enumerate(jobs) if _searches(job)]
     others = [i for i in range(len(jobs)) if i not in curve + solved]
-    turns = itertools.chain(*itertools.zip_longest(solved, others[::2], others[1::2]))
+    turns = itertools.chain(*itertools.zip_longest(solved, others))
     return curve + [i for i in turns if i is not None]
 
 

@@ -1,0 +1,61 @@
+site_name: hcran-gym
+site_description: A Gymnasium benchmark for queue-aware beamforming in heterogeneous cloud RANs
+strict: true
+use_directory_urls: false # so that the built site opens from the disk
+theme: readthedocs
+hooks: [docs/hooks.py]
+exclude_docs: |
+  /hooks.py
+  __pycache__
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+markdown_extensions:
+  - pymdownx.arithmatex: { generic: true }
+  - pymdownx.superfences
+extra_javascript: [https://cdn.jsdelivr.net/npm/mathjax@3/es5/tex-mml-chtml.js]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            # The folder agents/ is imported under another name, and its names load lazily.
+            force_inspection: true
+            extensions: [docs/hooks.py:FencedExamples]
+            members: false
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            separate_signature: true
+            docstring_section_style: list
+nav:
+  - Start:
+      - index.md
+      - Tutorial: tutorial.md
+  - How-to guides:
+      - suite.md
+      - evaluation.md
+      - training.md
+      - data.md
+      - sweeps.md
+      - multi-agent.md
+      - clients.md
+      - contributing.md
+  - Explanation:
+      - model.md
+      - realism.md
+      - policies.md
+      - bounds.md
+      - results.md
+      - reproduction.md
+      - performance.md
+      - architecture.md
+  - Reference:
+      - glossary.md
+      - environment.md
+      - api.md
+      - hcran_gym: api-hcran_gym.md
+      - hcran_agents: api-hcran_agents.md
