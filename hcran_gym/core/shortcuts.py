@@ -34,8 +34,9 @@ class _Kernel(Compiler):
             passes.run(library._final_module, builder)
 
         def finalize() -> None:
-            # LLVM links only what is already called, so a caller comes before its callees.
-            library._linking_libraries = _callees_first(library._linking_libraries)[::-1]
+            direct = library._linking_libraries
+            library._linking_libraries = [each for each in direct if not hasattr(each, "callees")]
+            _link(library._final_module, [each for each in direct if hasattr(each, "callees")])
             type(library).finalize(library)
 
         library.enable_object_caching()
@@ -63,13 +64,22 @@ class _Callee(_Kernel):
 
         library.callees, library.add_linking_library = {}, link
         library._optimize_final_module = set_aside
+        # Plain numba code that calls it needs its callees too.
+        library._get_module_for_linking = lambda: _link(
+            library._shared_module.clone(), library.callees
+        )
+
+
+def _link(module: Any, callees: Iterable[Any]) -> Any:
+    """LLVM links only what is already called, so a caller comes before its callees."""
+    for library in reversed(_callees_first(callees)):
+        module.link_in(library._shared_module, preserve=True)
+    return module
 
 
 def _callees_first(libraries: Iterable[Any]) -> list[Any]:
     """These libraries and all that they call, each once and after those that it calls."""
-    chains = (
-        (*_callees_first(getattr(each, "callees", ())), each) for each in dict.fromkeys(libraries)
-    )
+    chains = ((*_callees_first(each.callees), each) for each in dict.fromkeys(libraries))
     return [*dict.fromkeys(library for chain in chains for library in chain)]
 
 

@@ -89,7 +89,7 @@ def test_compare_takes_an_sb3_file(capsys, tmp_path):
     assert main(["compare", "[b]mine.zip", "mf", "--only", "--V", "10,100", *SHORT]) == 0
     assert "\n[b]mine.zip " in capsys.readouterr().out
     files = {path.name: path for path in (tmp_path / "results").glob("[!.]*")}
-    assert set(files) == {"comparison.csv", "comparison.json", "comparison.png"}
+    assert set(files) == {f"comparison.{suffix}" for suffix in ("csv", "json", "png", "tex")}
     names = [entry["name"] for entry in json.loads(files["comparison.json"].read_text())["entries"]]
     assert names == ["lyapunov V=10", "lyapunov V=100", "[b]mine.zip", "mf"]
 

@@ -174,7 +174,7 @@ def test_overload_is_flagged_for_each_seed():
     scenario = load_scenario("ideal", horizon=400)
     for rate, unstable in ((2, False), (30, True)):
         loaded = scenario.replace(arrival_rate=rate)
-        cells = jobs.play(recipe_for("rzf"), loaded, 0, 0, range(2))
+        cells = jobs.play(recipe_for("rzf"), loaded, 0, 0, range(2), 0)
         assert [cell["unstable"] for cell in cells] == [unstable] * 2
 
 

@@ -63,11 +63,14 @@ def test_search_matches_the_best_choice_of_users():
 
 
 def test_search_handles_the_large_network_with_a_fronthaul_limit():
-    for seed in range(2):
+    ratios = []
+    for seed in range(4):
         problem = slot_problem(seed, "large", fronthaul_capacity=10)
         value, use = audit(problem, solve_slot(problem, "search").beamformers)
         assert use <= 1 + 1e-7
-        assert value > solve_slot(problem).value
+        ratios.append(value / solve_slot(problem).value)
+    # Where it finds nothing better it returns Algorithm 1's own beams, which is a tie.
+    assert min(ratios) > 1 - 1e-12 and np.mean(ratios) > 1.01
 
 
 def test_orthogonal_users_are_water_filled():
