@@ -24,7 +24,7 @@ def policy_for(source: Any, env: Any) -> Any:
     if is_policy(source):
         return source
     try:
-        inspect.signature(source).bind(env)
+        inspect.signature(source, follow_wrapped=False).bind(env)
     except TypeError as error:
         raise ValueError(
             f"{getattr(source, '__name__', source)} must take the environment alone, as in "
@@ -81,5 +81,5 @@ def _run(path: Path) -> dict[str, Any]:
         raise ValueError(f"{where}: {type(error).__name__}: {error}") from error
     finally:
         sys.argv = arguments
-        del sys.modules[_MODULE]
+        sys.modules.pop(_MODULE, None)  # The file may have loaded another, and so removed it.
     return vars(module)

@@ -20,7 +20,7 @@ from ...execution.jobs import Recipe
 from ...execution.runner import Runner
 from ...execution.store import CellStore
 from ...execution.worker import Failure
-from ...policies.registry import BUILT_IN, files_of
+from ...policies.registry import files_of
 from ..sweep.grid import listed, read_policies
 from .result import CANNOT_PLAY, Outcome, Scores, Standing
 from .score import FLOOR, normalised
@@ -87,7 +87,7 @@ def benchmark(
 def _tuned(recipe: Recipe, task: Task) -> Recipe:
     """A built-in policy plays at its best V."""
     best = anchors()[task.name].V
-    if recipe.identity in BUILT_IN and recipe.identity in best:
+    if recipe.identity in best:
         return dataclasses.replace(recipe, options={"V": best[recipe.identity]})
     return recipe
 

@@ -1,7 +1,6 @@
 """From returns to one score. Scores are (tasks, episodes) arrays."""
 
 import numpy as np
-from scipy.stats import trim_mean
 
 from .tasks import Anchor
 
@@ -18,6 +17,8 @@ def normalised(returns: np.ndarray, anchor: Anchor) -> np.ndarray:
 
 def interquartile_mean(scores: np.ndarray) -> np.ndarray:
     """Of all tasks' episodes together; any leading axes are kept."""
+    from scipy.stats import trim_mean  # Slow to import, and `hcran plot` seldom needs it.
+
     return trim_mean(scores.reshape(*scores.shape[:-2], -1), 0.25, axis=-1)
 
 

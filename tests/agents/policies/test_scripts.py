@@ -82,3 +82,15 @@ def test_a_wrong_name_or_a_broken_file_is_explained(folder, name, message):
     (folder / "broken.py").write_text("\n1 / 0")
     with pytest.raises((ValueError, OSError), match=message):
         load_policy(name, SMALL)
+
+
+def test_a_file_may_load_another_and_a_decorator_may_supply_arguments(folder):
+    (folder / "outer.py").write_text(
+        "import functools\n"
+        "from hcran_agents import load_policy\n"
+        "from hcran_gym import Scenario\n"
+        "Steady = type(load_policy('my code/mine.py:Steady', Scenario()))\n"
+        "def plain(env, level): return Steady(env, level)\n"
+        "make = functools.wraps(plain)(lambda env: plain(env, 0.5))\n"
+    )
+    assert load_policy("outer.py:make", SMALL).level == 0.5
