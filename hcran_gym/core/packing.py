@@ -4,6 +4,8 @@ numba passes a named tuple as all the numbers that describe its arrays, hundreds
 memory. That costs time in every call, and doubles the time to compile.
 """
 
+import functools
+import itertools
 import struct
 from collections.abc import Iterator
 from typing import Any, TypeVar, cast
@@ -13,7 +15,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core.typing.templates import AttributeTemplate
-from numba.np.arrayobj import populate_array
+from numba.np.numpy_support import as_dtype
 
 R = TypeVar("R", bound=tuple[Any, ...])
 
@@ -108,11 +110,19 @@ def _read(context: Any, builder: Any, record: _RecordType, pointer: Any, name: s
         return builder.gep(pointer, [_WORD(offset)], inbounds=True)
     if not isinstance(kind, types.Array):
         return word(0, context.get_value_type(kind))
-    item = context.get_data_type(kind.dtype)
     shape = [word(1 + axis) for axis in range(kind.ndim)]
-    strides = [_WORD(context.get_abi_sizeof(item))]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(strides[0], length))
-    array = context.make_array(kind)(context, builder)
-    populate_array(array, word(0, item.as_pointer()), shape, strides, strides[-1], None)
-    return array._getvalue()
+    size = _WORD(as_dtype(kind.dtype).itemsize)
+    strides = [*itertools.accumulate(shape[:0:-1], builder.mul, initial=size)][::-1]
+    # Field by field, which is half the code of numba's own way.
+    model = context.data_model_manager[kind]
+    array = model.get_value_type()(None)
+    for field, value in {
+        "nitems": functools.reduce(builder.mul, shape, _WORD(1)),
+        "itemsize": size,
+        "data": word(0, context.get_data_type(kind.dtype).as_pointer()),
+    }.items():
+        array = model.set(builder, array, value, field)
+    for field, values in ("shape", shape), ("strides", strides):
+        for axis, value in enumerate(values):
+            array = builder.insert_value(array, value, [model.get_field_position(field), axis])
+    return array

@@ -30,6 +30,9 @@ class _Kernel(Compiler):
 
     def arrange(self, library: Any) -> None:
         def optimise() -> None:
+            for function in library._final_module.functions:
+                if function.linkage.name == "linkonce_odr":
+                    function.linkage = "internal"  # LLVM may then drop the arguments not read.
             passes, builder = library._codegen._module_pass_manager()
             passes.run(library._final_module, builder)
 

@@ -146,9 +146,7 @@ class HCRANVectorEnv(Simulated, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         info = batch_info(self._simulator.info)
         for values in info.values() if not present.all() else ():
             values[~present] = 0
-        return info | dict(
-            zip([f"_{name}" for name in info], np.tile(present, (len(info), 1)), strict=True)
-        )
+        return info | {f"_{name}": present.copy() for name in info}
 
     def _seeds(self, seed: Seeds) -> Sequence[int | None]:
         if seed is None:

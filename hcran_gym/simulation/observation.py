@@ -54,7 +54,7 @@ class Scales(NamedTuple):
 
 
 def scales(scenario: Scenario) -> Scales:
-    peak = float(np.max(scenario.max_power))
+    peak = float(np.asarray(scenario.max_power).max())
     gain = _REFERENCE_SNR * scenario.noise_power / peak
     return Scales(gain, scenario.noise_power, peak, scenario.rrh_antennas)
 

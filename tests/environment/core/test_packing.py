@@ -50,6 +50,19 @@ def test_a_copy_points_at_its_own_arrays(duplicate):
     assert (record.table[1, 2], other.table[1, 2]) == (5j, 2.5j - 3)
 
 
+@numba.njit(_nrt=False)
+def describe(record):
+    table = record.table
+    return table.shape, table.strides, table.size, table.itemsize, table[-1, 1][2]
+
+
+@pytest.mark.parametrize("dtype", [bool, np.uint32, complex])
+def test_a_kernel_sees_an_array_as_numpy_does(dtype):
+    table = np.arange(24).reshape(2, 3, 4).astype(dtype)
+    expected = table.shape, table.strides, 24, table.itemsize, table[-1, 1, 2]
+    assert describe(packed(example()._replace(table=table))) == expected
+
+
 def test_a_strided_array_is_refused():
     with pytest.raises(ValueError, match="C-contiguous"):
         packed(Inner(np.ones(6, bool)[::2], 0))
