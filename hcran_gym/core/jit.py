@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from .shortcuts import CALLEE, KERNEL, remembered_typing
+from .shortcuts import CALLEE, KERNEL, UNROLLED, remembered_typing
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -49,13 +49,22 @@ def inline(function: F) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. The caller allocates its outputs and scratch."""
+    return _cached(function, **KERNEL)
+
+
+def unrolled(function: F) -> F:
+    """Like `kernel`, for one that is measured to run faster with its loops unrolled."""
+    return _cached(function, **UNROLLED)
+
+
+def _cached(function: F, **options: Any) -> F:
     # numba names cache files after the function and watches only the defining file. With the
     # callees' source in the name, an edit elsewhere cannot leave stale code.
     function.__qualname__ += "_" + _source_digest(function.__module__)
     try:
-        compiled = numba.njit(function, cache=True, **_OPTIONS, **KERNEL)
+        compiled = numba.njit(function, cache=True, **options, **_OPTIONS)
     except RuntimeError:  # No cache folder is writable.
-        compiled = numba.njit(function, **_OPTIONS, **KERNEL)
+        compiled = numba.njit(function, **options, **_OPTIONS)
     return cast(F, compiled)
 
 

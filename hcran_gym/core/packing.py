@@ -4,22 +4,18 @@ numba passes a named tuple as all the numbers that describe its arrays, hundreds
 memory. That costs time in every call, and doubles the time to compile.
 """
 
-import functools
-import itertools
 import struct
 from collections.abc import Iterator
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba import extending, types
 from numba.core.typing.templates import AttributeTemplate
-from numba.np.numpy_support import as_dtype
+
+from .lowering import WORD, array_at
 
 R = TypeVar("R", bound=tuple[Any, ...])
-
-_WORD = ir.IntType(64)
 
 
 def packed(record: R) -> R:
@@ -76,13 +72,13 @@ class _RecordType(types.Type):
 @extending.register_model(_RecordType)
 class _Pointer(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _RecordType) -> None:
-        super().__init__(manager, kind, _WORD.as_pointer())
+        super().__init__(manager, kind, WORD.as_pointer())
 
 
 @extending.unbox(_RecordType)
 def _unbox(kind: _RecordType, value: Any, c: Any) -> Any:
     address = c.pyapi.object_getattr_string(value, "_address")
-    pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _WORD.as_pointer())
+    pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), WORD.as_pointer())
     c.pyapi.decref(address)
     return extending.NativeValue(pointer)
 
@@ -99,30 +95,16 @@ class _Fields(AttributeTemplate):
 def _read(context: Any, builder: Any, record: _RecordType, pointer: Any, name: str) -> Any:
     kind, offset = record.field(name)
 
-    def word(index: int, form: Any = _WORD) -> Any:
-        place = builder.gep(pointer, [_WORD(offset + index)], inbounds=True)
+    def word(index: int, form: Any = WORD) -> Any:
+        place = builder.gep(pointer, [WORD(offset + index)], inbounds=True)
         loaded = builder.load(builder.bitcast(place, form.as_pointer()))
         # No kernel writes these words, so a loop need not read them again.
         loaded.set_metadata("invariant.load", builder.module.add_metadata([]))
         return loaded
 
     if isinstance(kind, _RecordType):
-        return builder.gep(pointer, [_WORD(offset)], inbounds=True)
+        return builder.gep(pointer, [WORD(offset)], inbounds=True)
     if not isinstance(kind, types.Array):
         return word(0, context.get_value_type(kind))
-    shape = [word(1 + axis) for axis in range(kind.ndim)]
-    size = _WORD(as_dtype(kind.dtype).itemsize)
-    strides = [*itertools.accumulate(shape[:0:-1], builder.mul, initial=size)][::-1]
-    # Field by field, which is half the code of numba's own way.
-    model = context.data_model_manager[kind]
-    array = model.get_value_type()(None)
-    for field, value in {
-        "nitems": functools.reduce(builder.mul, shape, _WORD(1)),
-        "itemsize": size,
-        "data": word(0, context.get_data_type(kind.dtype).as_pointer()),
-    }.items():
-        array = model.set(builder, array, value, field)
-    for field, values in ("shape", shape), ("strides", strides):
-        for axis, value in enumerate(values):
-            array = builder.insert_value(array, value, [model.get_field_position(field), axis])
-    return array
+    data = word(0, context.get_data_type(kind.dtype).as_pointer())
+    return array_at(context, builder, kind, data, [word(1 + axis) for axis in range(kind.ndim)])

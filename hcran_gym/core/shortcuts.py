@@ -5,17 +5,23 @@ from contextlib import contextmanager
 from typing import Any
 
 import numba
+from llvmlite import binding
 from numba.core.compiler import Compiler
 from numba.core.types.functions import BaseFunction
+
+from .lowering import ShortLowering
 
 _TESTED = numba.version_info[:2] in [(0, 68)]
 _PLAIN = ("_operator", "builtins", "math")
 # These passes serve closures, expressions of whole arrays and reference counts; we have none.
 _UNUSED = {"inline_closure_likes", "nopython_rewrites", "ir_legalization", "annotate_types"}
+_INSTEAD = {"native_lowering": ShortLowering}
 
 
 class _Kernel(Compiler):
     """Links each callee once, and optimises once: numba's first round serves reference counts."""
+
+    unrolls = False  # Unrolled loops take longer to compile, and most of ours also to run.
 
     def define_pipelines(self) -> Any:
         codegen = self.state.targetctx.codegen()
@@ -24,7 +30,8 @@ class _Kernel(Compiler):
         self.arrange(library)
         pipelines = super().define_pipelines()
         for pipeline in pipelines:
-            pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _UNUSED]
+            kept = (each for each in pipeline.passes if each[0].name() not in _UNUSED)
+            pipeline.passes = [(_INSTEAD.get(step.name(), step), about) for step, about in kept]
             pipeline.finalize()
         return pipelines
 
@@ -33,8 +40,10 @@ class _Kernel(Compiler):
             for function in library._final_module.functions:
                 if function.linkage.name == "linkonce_odr":
                     function.linkage = "internal"  # LLVM may then drop the arguments not read.
-            passes, builder = library._codegen._module_pass_manager()
-            passes.run(library._final_module, builder)
+            tuning = binding.create_pipeline_tuning_options(speed_level=2)
+            tuning.loop_unrolling = tuning.loop_interleaving = self.unrolls
+            builder = binding.create_pass_builder(library._codegen._tm, tuning)
+            builder.getModulePassManager().run(library._final_module, builder)
 
         def finalize() -> None:
             direct = library._linking_libraries
@@ -44,6 +53,10 @@ class _Kernel(Compiler):
 
         library.enable_object_caching()
         library._optimize_final_module, library.finalize = optimise, finalize
+
+
+class _Unrolled(_Kernel):
+    unrolls = True
 
 
 class _Callee(_Kernel):
@@ -61,6 +74,8 @@ class _Callee(_Kernel):
             for function in library._shared_module.functions:
                 if not function.is_declaration and function.linkage.name == "external":
                     function.linkage = "linkonce_odr"
+                    if b"alwaysinline" not in b" ".join(function.attributes):
+                        function.add_function_attribute("noinline")  # or it is optimised twice
             for function in library._final_module.functions:
                 if not function.is_declaration:
                     function.linkage = "available_externally"
@@ -86,7 +101,9 @@ def _callees_first(libraries: Iterable[Any]) -> list[Any]:
     return [*dict.fromkeys(library for chain in chains for library in chain)]
 
 
-KERNEL, CALLEE = ({"pipeline_class": each} if _TESTED else {} for each in (_Kernel, _Callee))
+KERNEL, UNROLLED, CALLEE = (
+    {"pipeline_class": each} if _TESTED else {} for each in (_Kernel, _Unrolled, _Callee)
+)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from ..core.jit import inline, kernel
+from ..core.jit import inline, kernel, unrolled
 from ..core.linalg import span
 from ..scenario.scenario import Scenario
 from .state import State, constants
@@ -162,7 +162,7 @@ def encode_action(scenario: Scenario, beamformers: ArrayLike) -> np.ndarray:
     return flat.reshape(*beams.shape[:-3], -1).clip(-1, 1)
 
 
-@kernel
+@unrolled
 def encode(
     unit: Scales,
     channels: np.ndarray,
