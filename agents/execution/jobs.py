@@ -1,8 +1,6 @@
 """What a worker runs: a few episodes of one policy, or one training run."""
 
 import os
-import random
-import sys
 import tempfile
 import time
 from dataclasses import dataclass, field
@@ -23,6 +21,7 @@ from ..evaluation.result import Evaluation
 from ..policies.registry import load_policy
 from ..policies.scripts import policy_for
 from .reads import watched
+from .seeding import seed_globals
 
 
 @dataclass(frozen=True)
@@ -50,14 +49,10 @@ class Recipe:
                     raise ValueError(str(error).replace(folder + os.sep, "")) from None
         if isinstance(self.source, str):
             return load_policy(self.source, scenario, **self.options)
-        # A user's policy may draw from these, and must not see what the worker ran before.
         env = HCRANEnv(scenario)
         env.action_space.seed(seed)
         env.np_random = np.random.default_rng([seed, 0, 1])  # No episode's stream.
-        random.seed(seed)
-        np.random.seed(seed % 2**32)
-        if "torch" in sys.modules:
-            sys.modules["torch"].manual_seed(seed % 2**63)
+        seed_globals(seed)
         return policy_for(self.source, env)
 
 

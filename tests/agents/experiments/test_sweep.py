@@ -49,6 +49,19 @@ def test_the_table_does_not_depend_on_the_workers(swept):
     pd.testing.assert_frame_equal(alone, swept[0], check_exact=True)
 
 
+def test_torch_is_seeded_even_if_the_policy_is_the_first_to_import_it():
+    def make(env):
+        import torch
+
+        return load_policy("rzf", env, V=1000 * torch.rand(1).item())
+
+    # Each is seeded with 0. The worker has torch loaded only for the second.
+    first, second = sweep(
+        {"a": make, "b": lambda env: make(env)}, seeds=1, workers=1, horizon=20
+    ).ee
+    assert first == second
+
+
 def test_a_rerun_does_only_what_is_missing_or_damaged(swept):
     table, out = swept
     deleted, damaged, *kept = sorted((out / "cells").iterdir())
