@@ -8,7 +8,9 @@ from hcran_agents import SlotProblem
 def hard_problem(seed: int) -> SlotProblem:
     """Gains over 120 dB, zero weights, prices and channels, twins, masks and cluster limits."""
     rng = np.random.default_rng(seed)
-    users, rrhs, antennas, mues = rng.integers([1, 1, 1, 0], [7, 4, 4, 4])
+    # One in five is large enough for `search` to do without Algorithm 1.
+    least, most = ([5, 3, 1, 0], [17, 9, 5, 5]) if seed % 5 == 4 else ([1, 1, 1, 0], [7, 4, 4, 4])
+    users, rrhs, antennas, mues = rng.integers(least, most)
     shape = users + mues, rrhs, antennas
 
     def sometimes(values: np.ndarray, special: float, chance: float) -> np.ndarray:

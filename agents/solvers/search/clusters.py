@@ -8,6 +8,8 @@ from hcran_gym.core.linalg import abs2, add_outer, backward, cholesky, forward, 
 from ..kernels.slot import Slot
 from .state import Clusters, Iterate, Uplink
 
+_STEEPEST = 1e6  # A rank-one update that scales an inverse by more loses too many digits.
+
 
 @inner
 def covariance(
@@ -35,7 +37,7 @@ def covariance(
             add_outer(out[:size], power, x)
 
 
-@inline
+@inner
 def build(slot: Slot, it: Iterate, up: Uplink, c: Clusters, k: int) -> None:
     """User k's inverse covariance, and its tau."""
     rrhs, size = it.links.shape[1], 0
@@ -86,10 +88,15 @@ def probe(slot: Slot, it: Iterate, up: Uplink, c: Clusters, j: int) -> None:
 
 
 @inline
-def apply(it: Iterate, up: Uplink, c: Clusters, j: int, change: float) -> None:
+def apply(slot: Slot, it: Iterate, up: Uplink, c: Clusters, j: int, change: float) -> None:
+    """Bring the others' inverses up to date, after `probe` and this change of user j's power."""
     for k in range(len(it.q)):
         if it.q[k] > 0 and k != j:
-            step = change / max(1 + change * up.effects[1, k], 1e-15)
+            growth = 1 + change * up.effects[1, k]
+            if not 1 / _STEEPEST < growth < _STEEPEST:
+                build(slot, it, up, c, k)
+                continue
+            step = change / growth
             c.gains[k] = max(c.gains[k] - step * up.effects[0, k] * (1 / it.q[k] + c.gains[k]), 0.0)
             for column in upto(c.sizes[k]):
                 factor = step * c.vectors[k, column].conjugate()

@@ -96,6 +96,7 @@ def search(
                     last_gain = max(trial, starts)
                 best = max(best, value)
                 if stage + trial == 0 and total_rate(w) > HOPELESS * tightest:
+                    restricted = True  # by the fronthaul
                     break
             relaxed = best if stage == 0 else relaxed
             if (
@@ -120,6 +121,7 @@ def _begin(slot: Slot, w: Work, start: int) -> None:
         serve_from(it.links, k, -1, True)
         it.q[k] = share * slot.weights[k] * min(30 * most / (gain + 1e-30), 1.0)
         it.worth[k], it.noise[k], w.up.capped[k] = slot.weights[k], 1.0, False
+        w.up.costs[k], w.clusters.gains[k] = 1.0, 0.0
     # At a high SNR the users spend their weights, and this price makes that about the peak power.
     price = 0.5 * total * min(width / users, 1.0) / rrhs
     for i in range(0 if start else len(it.z)):

@@ -56,12 +56,12 @@ def sweep(
         tau = c.gains[j] if clustered else probe(it, up, joint, j)
         power, gain = _respond(it, up, j, tau, slot.rate_caps[j], settled)
         gained += gain
-        if power != it.q[j]:
+        change, it.q[j] = power - it.q[j], power
+        if change != 0:
             if clustered:
-                apply_to_clusters(it, up, c, j, power - it.q[j])
+                apply_to_clusters(slot, it, up, c, j, change)
             else:
-                apply(joint, j, power - it.q[j])
-            it.q[j] = power
+                apply(joint, j, change)
     for k in range(users):
         up.rates[k] = math.log1p(it.q[k] * c.gains[k]) if clustered else rate(it, joint, k)
     if clustered:
