@@ -121,4 +121,5 @@ def robustness(count: int = 100_000) -> Iterator[Figure]:
     for first, found in shortfalls.items():
         what = f"`search` below `wmmse`, where it {'runs' if first else 'skips'} it"
         detail = f"of {len(found):,}; by over 1% in {(np.array(found) > 0.01).sum()}"
+        detail += f", and by {max([0, *found]):.0%} at most"
         yield Figure(what, (np.array(found) > 1e-9).sum(), "", detail, at_most=0 if first else None)

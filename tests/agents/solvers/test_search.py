@@ -6,11 +6,14 @@ import json
 import numpy as np
 import pytest
 import released_search
-from hard_slots import audit
+from hard_slots import audit, hard_problem
 from scipy.optimize import minimize
 from support.slots import changed, slot_problem
 
 from hcran_agents import SlotProblem, solve_slot
+from hcran_agents.solvers.kernels.workspace import workspace
+from hcran_agents.solvers.search.state import work_for
+from hcran_agents.solvers.solve import as_batch
 
 
 def best_on_links(problem, links, rng):
@@ -71,6 +74,31 @@ def test_search_handles_the_large_network_with_a_fronthaul_limit():
         ratios.append(value / solve_slot(problem).value)
     # Where it finds nothing better it returns Algorithm 1's own beams, which is a tie.
     assert min(ratios) > 1 - 1e-12 and np.mean(ratios) > 1.01
+
+
+@pytest.mark.parametrize("limit", [{"fronthaul_capacity": 40}, {"max_cluster_size": 2}])
+def test_clusters_are_still_served_when_the_noise_is_50_db_lower(limit):
+    for seed in range(3):
+        problem = changed(slot_problem(seed, num_rrhs=8, num_rues=16), fronthaul_capacity=np.inf)
+        problem = changed(problem, noise=1e-5 * problem.noise, **limit)
+        assert solve_slot(problem, "search").value > 0.9 * solve_slot(problem).value
+
+
+def spoil(record, value):
+    for field in record:
+        if isinstance(field, tuple):
+            spoil(field, value)
+        elif field.dtype.kind in "fc":
+            field[...] = value
+
+
+@pytest.mark.parametrize("value", [np.nan, 7.7])
+def test_nothing_that_a_slot_leaves_in_memory_reaches_the_next(value):
+    for problem in map(hard_problem, range(60)):
+        expected = solve_slot(problem, "search").beamformers
+        for memory in work_for, workspace:
+            spoil(memory(as_batch(problem))._record, value)
+        np.testing.assert_array_equal(solve_slot(problem, "search").beamformers, expected)
 
 
 def test_orthogonal_users_are_water_filled():

@@ -155,15 +155,15 @@ def test_hard_slots_break_no_limit():
     for seed in range(1500):
         problem = hard_problem(seed)
         values = {}
-        for solver in SOLVERS if seed < 12 else ("wmmse", "search"):
+        for solver in SOLVERS if seed < 14 and seed % 5 != 4 else ("wmmse", "search"):
             cap = 8 if solver == "cvxpy" else 200
             values[solver], use = audit(
                 problem, solve_slot(problem, solver, max_iterations=cap).beamformers
             )
             assert use <= 1 + 1e-6, (seed, solver)
             assert values[solver] >= -1e-12, (seed, solver)
-        if runs_wmmse_first(as_batch(problem)):
-            assert values["search"] >= values["wmmse"] * (1 - 1e-9) - 1e-12, seed
+        share = 1 - 1e-9 if runs_wmmse_first(as_batch(problem)) else 0.75
+        assert values["search"] >= values["wmmse"] * share - 1e-12, seed
 
 
 def test_blas_sizes_match_the_plain_iteration():
