@@ -29,6 +29,7 @@ from .threads import in_chunks
 SOLVERS = ("wmmse", "cvxpy", "search")
 _CHEAP = 512  # users x antennas^2
 _TIGHT = 8 * LN2  # all RRHs' fronthaul, for each user
+_EXTREME, _SILENT = 1e7, 1e-3  # a link's gain, and a value, in the slot's own units
 _STALLED = 0.01  # the share of the value that priced steps may still find in a converged answer
 
 
@@ -141,4 +142,18 @@ def solve_batch(slots: Slot, solver: str, options: Options, quick: bool = False)
 
     # About what a slot costs, in units of the smallest worth handing to another thread.
     in_chunks(run, len(answers.beams), users * width**2 / (512 if solver == "wmmse" else 64))
+    if not iterates:
+        _rescue(slots, answers, options)
     return answers
+
+
+def _rescue(slots: Slot, answers: Answers, options: Options) -> None:
+    """At an extreme SNR rounding can leave `search` with next to nothing. Try Algorithm 1 there."""
+    found = values(slots, answers)
+    for b in np.flatnonzero(found < _SILENT):
+        one = Slot(*(a[b : b + 1] for a in slots))
+        if abs(one.channels).max() ** 2 > _EXTREME and not one.errors.any():
+            other = solve_batch(one, "wmmse", options)
+            if values(one, other)[0] > found[b]:
+                for ours, theirs in zip(answers, other, strict=True):
+                    ours[b] = theirs[0]

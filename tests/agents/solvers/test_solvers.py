@@ -152,7 +152,7 @@ def test_units_do_not_matter():
 
 
 def test_hard_slots_break_no_limit():
-    for seed in range(1500):
+    for seed in *range(1500), 32564, 62909:  # On the last two, `search` alone finds nothing.
         problem = hard_problem(seed)
         values = {}
         for solver in SOLVERS if seed < 14 and seed % 5 != 4 else ("wmmse", "search"):
