@@ -82,10 +82,11 @@ class _Callee(_Kernel):
 
         library.callees, library.add_linking_library = {}, link
         library._optimize_final_module = set_aside
-        # Plain numba code that calls it needs its callees too.
-        library._get_module_for_linking = lambda: _link(
-            library._shared_module.clone(), library.callees
-        )
+        library._get_module_for_linking = _refuse
+
+
+def _refuse() -> None:
+    raise TypeError("only a kernel may call a function that is compiled as inner or inline")
 
 
 def _link(module: Any, callees: Iterable[Any]) -> Any:

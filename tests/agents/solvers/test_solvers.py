@@ -14,11 +14,12 @@ from hcran_agents.solvers.kernels.wmmse import _reweight, load
 from hcran_agents.solvers.kernels.workspace import workspace
 from hcran_agents.solvers.solve import as_batch, runs_wmmse_first, solve_batch
 from hcran_agents.solvers.starts import start_of
+from hcran_gym.core import jit
 
 SOLVERS = ["wmmse", "cvxpy", "search"]
 
 
-@numba.njit(_nrt=False)
+@numba.njit(**jit._OPTIONS, **jit.KERNEL)
 def first_qcqp(slot, answers, work):
     load(slot, answers, 0, work)
     _reweight(slot, work, 1e-4)

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_equal
 
 from hcran_gym.core import jit
+from hcran_gym.core.linalg import abs2
 
 
 def compiled(function, **options):
@@ -59,3 +60,10 @@ def test_loops_run_up_down_in_strides_or_not_at_all():
 def test_numbas_check_of_bounds_still_works():
     with pytest.raises(IndexError):
         compiled(lambda x: x[3], boundscheck=True)(np.zeros(3))
+
+
+@pytest.mark.skipif(not jit.KERNEL, reason="this numba compiles callees in its own way")
+def test_a_callee_has_no_machine_code_so_plain_numba_may_not_call_it():
+    assert compiled(lambda z: abs2(z))(3 + 4j) == 25
+    with pytest.raises(TypeError, match="only a kernel may call"):
+        numba.njit(lambda z: abs2(z))(3 + 4j)
