@@ -48,7 +48,9 @@ class _Kernel(Compiler):
         def finalize() -> None:
             direct = library._linking_libraries
             library._linking_libraries = [each for each in direct if not hasattr(each, "callees")]
-            _link(library._final_module, [each for each in direct if hasattr(each, "callees")])
+            # LLVM links only what is already called, so a caller comes before its callees.
+            for callee in _callees_first(each for each in direct if hasattr(each, "callees"))[::-1]:
+                library._final_module.link_in(callee._shared_module, preserve=True)
             type(library).finalize(library)
 
         library.enable_object_caching()
@@ -87,13 +89,6 @@ class _Callee(_Kernel):
 
 def _refuse() -> None:
     raise TypeError("only a kernel may call a function that is compiled as inner or inline")
-
-
-def _link(module: Any, callees: Iterable[Any]) -> Any:
-    """LLVM links only what is already called, so a caller comes before its callees."""
-    for library in reversed(_callees_first(callees)):
-        module.link_in(library._shared_module, preserve=True)
-    return module
 
 
 def _callees_first(libraries: Iterable[Any]) -> list[Any]:
