@@ -1,4 +1,4 @@
-"""Holds the code to release 0319438. `support/release.py` wrote the folder of that name with it."""
+"""Holds the code to each release. `support/release.py` wrote each folder here with its release."""
 
 import json
 import shutil
@@ -8,96 +8,149 @@ import gymnasium as gym
 import pandas as pd
 import pytest
 from gymnasium.envs.registration import EnvSpec
-from stable_baselines3 import PPO
 from support import release
 from support.release import NETWORKS, SMALL, played, trajectory
 
+import hcran_agents
 import hcran_gym
-from hcran_agents import evaluate, load_policy, sweep, train
+from hcran_agents import bound, evaluate, load_policy, max_load, sweep
 from hcran_agents.execution.store import CellStore
 from hcran_gym import RayleighFading, load_scenario
 
-STORED = Path(__file__).with_name("0319438")
-PINS = json.loads((STORED / "pins.json").read_text())
+RELEASES = [Path(__file__).with_name(name) for name in ("0319438", "1f67673")]
+SECOND = RELEASES[1]
+PINS = {folder: json.loads((folder / "pins.json").read_text()) for folder in RELEASES}
 MODELLED = load_scenario(**SMALL, channel_model=RayleighFading())
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def stored(request):
+    return request.param
+
+
+def pinned(kind):
+    """Run a test on each name and pin of this kind, with the folder of its release."""
+    cases = [
+        pytest.param(folder, name, pin, id=f"{folder.name} {name}")
+        for folder in RELEASES
+        for name, pin in PINS[folder][kind].items()
+    ]
+    return pytest.mark.parametrize(("folder", "name", "pin"), cases)
 
 
 def assert_same(now, then, share=1e-5):
     assert {name: now[name] for name in then} == pytest.approx(then, rel=share, abs=1e-30)
 
 
+@pytest.mark.rl
 def test_every_name_argument_and_flag_is_kept():
-    assert set(PINS["names"]) - release.names() == set()
+    offered = release.names()
+    for pins in PINS.values():
+        assert set(pins["names"]) - offered == set()
 
 
+@pytest.mark.slow
 def test_results_keep_their_attributes_and_keys():
-    assert set(PINS["returned"]) - release.returned() == set()
+    offered = release.returned()
+    for pins in PINS.values():
+        assert set(pins["returned"]) - offered == set()
 
 
-@pytest.mark.parametrize("case", PINS["trajectories"])
-def test_a_seed_gives_the_same_episode(case):
-    env_id, network = case.split()
-    assert_same(trajectory(gym.make(env_id, **NETWORKS[network])), PINS["trajectories"][case])
+@pinned("trajectories")
+def test_a_seed_gives_the_same_episode(folder, name, pin):
+    env_id, network = name.split()
+    assert_same(trajectory(gym.make(env_id, **NETWORKS[network])), pin)
 
 
-@pytest.mark.parametrize("name", PINS["policies"])
-def test_a_policy_plays_as_it_did(name):
+@pinned("policies")
+def test_a_policy_plays_as_it_did(folder, name, pin):
     # `random` hashes its observation, so it follows a processor's rounding.
-    assert_same(played(name), PINS["policies"][name], 0.2 if name == "random" else 0.02)
+    assert_same(played(name), pin, 0.2 if name == "random" else 0.02)
 
 
 @pytest.mark.parametrize("form", ["toml", "yaml", "json"])
-def test_a_scenario_file_opens(form):
-    assert load_scenario(STORED / f"scenario.{form}") == load_scenario(**SMALL)
+def test_a_scenario_file_opens(stored, form):
+    assert load_scenario(stored / f"scenario.{form}") == load_scenario(**SMALL)
 
 
 @pytest.mark.parametrize("form", ["npz", "mat", "csv"])
-def test_an_exported_episode_replays(form):
-    path = STORED / f"episode.{form}"
+def test_an_exported_episode_replays(stored, form):
+    path = stored / f"episode.{form}"
     traces = {"traffic_trace": path} | ({} if form == "csv" else {"channel_trace": path})
-    assert_same(trajectory(gym.make("HCRAN-v0", **SMALL, **traces), 12), PINS["small"])
+    assert_same(trajectory(gym.make("HCRAN-v0", **SMALL, **traces), 12), PINS[stored]["small"])
 
 
-@pytest.mark.parametrize("name", PINS["agents"])
-def test_a_stored_agent_plays_as_it_did(name):
-    assert_same(played(str(STORED / name), **SMALL), PINS["agents"][name], 1e-4)
+@pytest.mark.rl
+@pinned("agents")
+def test_a_stored_agent_plays_as_it_did(folder, name, pin):
+    assert_same(played(str(folder / name), **SMALL), pin, 1e-4)
 
 
-def test_a_zip_that_names_our_modules_opens():
-    scenario, layout, decode, base = PPO.load(STORED / "model.zip").held
+@pytest.mark.rl
+def test_a_zip_that_names_our_modules_opens(stored):
+    from stable_baselines3 import PPO
+
+    scenario, layout, decode, base = PPO.load(stored / "model.zip").held
     assert (decode, base) == (hcran_gym.decode_observation, hcran_gym.TrafficModel)
     assert layout.rues.shape == (3, 2)
-    assert_same(trajectory(gym.make("HCRAN-v0", scenario=scenario), 12), PINS["small"])
+    assert_same(trajectory(gym.make("HCRAN-v0", scenario=scenario), 12), PINS[stored]["small"])
 
 
 @pytest.mark.parametrize("env_id", ["HCRAN-v0", "HCRANStructured-v0"])
-def test_a_stored_spec_makes_its_environment(env_id):
-    spec = EnvSpec.from_json((STORED / f"{env_id}.json").read_text())
+def test_a_stored_spec_makes_its_environment(stored, env_id):
+    spec = EnvSpec.from_json((stored / f"{env_id}.json").read_text())
     assert trajectory(gym.make(spec), 12) == trajectory(gym.make(env_id, **SMALL), 12)
     assert gym.make_vec(spec, 2).reset(seed=0)[0].shape[0] == 2
 
 
-def test_a_run_whose_scenario_names_a_model_resumes(tmp_path):
-    folder = shutil.copytree(STORED / "run", tmp_path / "run")
-    train(folder, scenario=MODELLED, resume=True, steps=128)
+@pytest.mark.rl
+def test_a_run_whose_scenario_names_a_model_resumes(stored, tmp_path):
+    folder = shutil.copytree(stored / "run", tmp_path / "run")
+    hcran_agents.train(folder, scenario=MODELLED, resume=True, steps=128)
     points = json.loads((folder / "curve.json").read_text())["points"]
     assert [point["steps"] for point in points] == [0, 64, 128]
 
 
-def test_sweep_cells_open_and_a_new_sweep_agrees_with_them(tmp_path):
-    folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
-    then = pd.read_csv(folder / "results.csv").select_dtypes("number").drop(columns="error")
+@pytest.mark.rl
+@pytest.mark.parametrize("name", ["run-graph", "run-raw"])
+def test_a_run_of_our_own_algorithms_resumes(name, tmp_path):
+    folder = shutil.copytree(SECOND / name, tmp_path / name)
+    before = json.loads((folder / "curve.json").read_text())["points"]
+    hcran_agents.train(folder, resume=True, steps=128)
+    after = json.loads((folder / "curve.json").read_text())["points"]
+    assert after[:-1] == before and after[-1]["steps"] == 128
+
+
+@pytest.mark.slow
+def test_sweep_cells_open_and_a_new_sweep_agrees_with_them(stored, tmp_path):
+    folder = shutil.copytree(stored / "sweep", tmp_path / "sweep")
+    then = pd.read_csv(folder / "results.csv").dropna(axis=1, how="all").select_dtypes("number")
     now = sweep("rzf", scenario=MODELLED, seeds=2, out=folder, workers=1)
     assert now[then.columns].to_numpy(float) == pytest.approx(then.to_numpy(), rel=1e-4)
-    for path in (STORED / "sweep/cells").iterdir():
+    for path in (stored / "sweep/cells").iterdir():
         cell = json.loads(path.read_text())
         assert CellStore(folder / "cells").load(cell["settings"]) == cell["result"]
 
 
 @pytest.mark.parametrize("name", ["result.json", "results/comparison.json"])
-def test_a_stored_result_can_be_made_again_from_what_it_holds(name):
-    stored = json.loads((STORED / name).read_text())
-    scenario, then = load_scenario(stored["scenario"]), stored.get("entries", [stored])[-1]
-    now = evaluate(load_policy(then["policy"], scenario), scenario, 2, warmup=stored["warmup"])
+def test_a_stored_result_can_be_made_again_from_what_it_holds(stored, name):
+    result = json.loads((stored / name).read_text())
+    scenario, then = load_scenario(result["scenario"]), result.get("entries", [result])[-1]
+    now = evaluate(load_policy(then["policy"], scenario), scenario, 2, warmup=result["warmup"])
     means = {metric: value["mean"] for metric, value in then["metrics"].items()}
     assert_same({metric: now[metric].mean for metric in now}, means, 1e-4)
+
+
+def test_a_stored_bound_and_capacity_can_be_made_again():
+    then = json.loads((SECOND / "bound.json").read_text())
+    now = bound(then["scenario"], len(then["seeds"]), then["seeds"][0])
+    assert now.per_episode["return"] == pytest.approx(then["per_episode"]["return"], rel=0.01)
+    then = json.loads((SECOND / "capacity.json").read_text())
+    now = max_load(then["scenario"], slots=64)
+    assert (now.lower, now.upper) == pytest.approx((then["lower"], then["upper"]), rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["scores", "results", "sweep", "run-graph"])
+def test_a_stored_result_is_drawn(name, tmp_path):
+    release.hcran("plot", SECOND / name, "--out", tmp_path / "plot.pdf")
+    assert (tmp_path / "plot.pdf").read_bytes().startswith(b"%PDF")

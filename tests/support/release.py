@@ -1,7 +1,7 @@
 """What a release promises, read off the installed package.
 
 Run as a script, with a release installed, it writes that release's pins into the folder given.
-It uses public names alone, so that the same code runs on every release.
+It uses public names alone, and grows with each release, so an older folder holds fewer pins.
 """
 
 import contextlib
@@ -22,8 +22,10 @@ import hcran_gym
 from hcran_agents.cli import main
 
 COMMANDS = ["compare", "run", "train", "sweep", "reproduce", "find-v", "scenario", "export"]
-POLICIES = ["lyapunov", "search", "adaptive", "rzf", "mf", "random"]
-AGENTS = ["ppo", "sac", "ppo-weights", "ppo-fronthaul"]
+COMMANDS += ["benchmark", "bound", "capacity", "plot"]
+POLICIES = ["lyapunov", "search", "adaptive", "graph-plain", "rzf", "mf", "local", "random"]
+AGENTS = ["ppo", "sac", "ppo-weights", "ppo-fronthaul", "graph", "td3-raw"]
+STORED_AGENTS = ["run", "run/best.zip", "model.zip", "run-graph", "run-raw", "run-raw/best.zip"]
 SMALL = {"num_rues": 3, "num_rrhs": 2, "num_mues": 1, "arrival_rate": 2.0, "horizon": 12}
 NETWORKS = {
     "paper": {},
@@ -33,6 +35,9 @@ NETWORKS = {
     "generated": {"num_rrhs": 3, "num_rues": 5, "rrh_antennas": 1, "layout_seed": 4},
     "redrawn": {"random_layout": True, "shadowing_db": 5, "traffic": "poisson", "num_mues": 0},
     "lossy": {"buffer_size": 9, "reward": "ee"},
+    "green": {"scenario": "green", "fronthaul_power": 0.05, "link_threshold": 0.6},
+    "urban": {"scenario": "urban", "speed": "40 km/h", "csi_delay": 2, "max_cluster_size": 2},
+    "xr": {"scenario": "xr", "deadline": [4, 10, 25, "inf"], "buffer_size": 60},
 }
 
 
@@ -74,7 +79,17 @@ def returned():
     problem = hcran_agents.SlotProblem(
         channels=np.ones((1, 1, 1)), noise=1, max_power=1, rate_weights=1, power_prices=0
     )
+    scores = hcran_agents.benchmark(lambda env: None, quick=True, workers=1)
+    standing = scores[next(iter(scores))]
+    top = hcran_agents.bound(scenario, 2)
+    capacity = hcran_agents.max_load(scenario, slots=32)
     objects = {
+        "scores": scores,
+        "standing": standing,
+        "outcome": standing.tasks["xr-v0"],
+        "bound": top,
+        "capacity": capacity,
+        "parallel env": hcran_gym.parallel_env(scenario),
         "observation": hcran_gym.decode_observation(scenario, observation),
         "policy": policy,
         "evaluation": result,
@@ -98,6 +113,10 @@ def returned():
         "entry dict": compared.to_dict()["entries"][0],
         "comparison row": compared.rows()[0],
         "choice dict": choice.to_dict(),
+        "scores dict": scores.to_dict(),
+        "scores row": scores.rows()[0],
+        "bound dict": top.to_dict(),
+        "capacity dict": capacity.to_dict(),
         "sweep": hcran_agents.sweep("rzf", scenario=scenario, seeds=1, workers=1).columns,
     }
     return {f"{what}: {key}" for what, listed in keys.items() for key in listed}
@@ -134,6 +153,8 @@ def write_files(folder):
     for form in "npz", "mat", "csv":
         hcran("export", folder / f"episode.{form}", "--seed", 3, *settings)
     hcran("run", "rzf", "--episodes", 2, "--json", folder / "result.json", *settings)
+    (folder / "bound.json").write_text(hcran("bound", "--episodes", 2, "--json", *settings))
+    (folder / "capacity.json").write_text(hcran("capacity", "--slots", 64, "--json", *settings))
     scenario = hcran_gym.load_scenario(**SMALL)
     modelled = scenario.replace(channel_model=hcran_gym.RayleighFading())
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
@@ -143,8 +164,15 @@ def write_files(folder):
         hcran_agents.train(
             "run", scenario=modelled, steps=64, eval_episodes=1, hyperparameters=tiny
         )
-        for name in "run", "sweep", "results":
-            shutil.copytree(name, folder / name, ignore=shutil.ignore_patterns("*.png"))
+        brief = {"scenario": scenario, "steps": 64, "eval_episodes": 1}
+        hcran_agents.train("run-graph", algorithm="graph", networks=1, users=6, **brief)
+        hcran_agents.train("run-raw", algorithm="td3-raw", n_envs=4, batch_size=16, **brief)
+        hcran("benchmark", "mf", "--quick", "--out", "scores")
+        shutil.rmtree("scores/cells")
+        Path("run-graph/best.zip").unlink()  # It is no SB3 model, and `last.zip` has its format.
+        for name in "run", "run-graph", "run-raw", "sweep", "results", "scores":
+            left_out = shutil.ignore_patterns("*.png", "*.tex", ".lock")
+            shutil.copytree(name, folder / name, ignore=left_out)
     env = gym.make("HCRAN-v0", scenario=scenario)
     model = PPO("MlpPolicy", env, policy_kwargs={"net_arch": [4]}, seed=0)
     # A pickle names the module of whatever a user's model holds.
@@ -169,7 +197,7 @@ def record(folder):
         "policies": {name: played(name) for name in POLICIES + AGENTS},
         "agents": {
             name: played(str(folder / name), **SMALL)
-            for name in ("run", "run/best.zip", "model.zip")
+            for name in STORED_AGENTS
         },
     }
     (folder / "pins.json").write_text(json.dumps(pins, indent=1) + "\n")
