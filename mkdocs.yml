@@ -56,6 +56,7 @@ nav:
   - Reference:
       - glossary.md
       - environment.md
+      - support.md
       - api.md
       - hcran_gym: api-hcran_gym.md
       - hcran_agents: api-hcran_agents.md

@@ -12,7 +12,7 @@ import numpy as np
 
 from hcran_agents import bound
 from hcran_agents.evaluation.feasibility import FEASIBLE
-from hcran_agents.execution.cells import Point, run_cells
+from hcran_agents.execution.cells import Match, run_cells
 from hcran_agents.execution.jobs import Recipe
 from hcran_agents.execution.runner import Runner
 from hcran_agents.execution.store import CellStore, code_version
@@ -42,8 +42,8 @@ def ceilings(store: CellStore, runner: Runner) -> dict[int, Any]:
     return {seed: store.load(key) for seed, key in keys.items()}
 
 
-def point(policy: str, V: float, task: Task, seeds: range) -> Point:
-    return Point(Recipe(policy, policy, {"V": V}), task.scenario, 0, seeds, whole=True)
+def point(policy: str, V: float, task: Task, seeds: range) -> Match:
+    return Match(Recipe(policy, policy, {"V": V}), task.scenario, 0, seeds, whole=True)
 
 
 def trial(cells: dict[int, Any]) -> Trial:

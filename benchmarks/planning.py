@@ -22,15 +22,13 @@ class FixedSet(AdaptivePolicy):
 
     def __init__(self, scenario: Scenario, V: float, awake: tuple[bool, ...]) -> None:
         super().__init__(scenario, V)
-        mask = np.array(awake)[:, None]
+        planner, sleep = self._planner, np.where(awake, 0, 1)
 
-        def solve(seen: Any, *goal: Any) -> Any:
-            seen = seen._replace(
-                channels=seen.channels * mask, mue_channels=seen.mue_channels * mask
-            )
-            return self._solver.solve(seen, *goal[:3]), np.tile(awake, (len(goal[0]), 1)), goal[3]
+        def plan(seen: Any, directive: Any, notes: Any) -> Any:
+            fixed = np.tile(sleep, (len(seen.backlog), 1))
+            return planner(seen, directive._replace(sleep=fixed), notes)
 
-        vars(self._planner)["_switch"] = solve
+        self._planner = plan
 
 
 def best(policies: dict[str, Any], scenario: Scenario, episodes: int) -> list[str]:

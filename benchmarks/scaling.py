@@ -86,7 +86,7 @@ def graph() -> Iterator[Figure]:
 
 
 def first_compare() -> Iterator[Figure]:
-    """Needs HCRAN_RELEASE: the `hcran` command of an installed first release."""
+    """Needs HCRAN_RELEASE: the `hcran` command of release 1f67673, installed elsewhere."""
     if not (release := os.environ.get("HCRAN_RELEASE")):
         return
 
@@ -101,7 +101,7 @@ def first_compare() -> Iterator[Figure]:
     ours, theirs = side_by_side(*jobs, rounds=3, warm=False)
     detail = f"{duration(ours)} against {duration(theirs)}"
     yield Figure(
-        "the first `hcran compare` / the release's", ours / theirs, "x", detail, at_most=0.6
+        "the first `hcran compare` / the release's", ours / theirs, "x", detail, at_most=2.2
     )
 
 

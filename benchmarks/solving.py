@@ -16,7 +16,7 @@ from hard_slots import audit, hard_problem
 from timing import Figure, duration, side_by_side
 
 from hcran_agents import LyapunovPolicy, solve_slot
-from hcran_agents.policies.lyapunov import slot_weights
+from hcran_agents.policies.lyapunov import drift_plus_penalty
 from hcran_agents.solvers.kernels.slot import Options, Slot
 from hcran_agents.solvers.solve import as_batch, runs_wmmse_first, solve_batch
 from hcran_gym import decode_observation
@@ -45,7 +45,8 @@ class Slots:
     def value(self, actions: np.ndarray) -> float:
         """The mean of sum Y R - sum X P, as the environment measures it."""
         seen = decode_observation(self.envs.scenario, self.observations)
-        weights, prices = slot_weights(self.envs.scenario, 100, seen.backlog, seen.virtual_queue)
+        objective = self.envs.scenario.objective
+        weights, prices, *_ = drift_plus_penalty(objective, 100, seen.backlog, seen.virtual_queue)
         info = copy.deepcopy(self.envs).step(actions)[4]
         return float(np.mean((weights * info["rate"]).sum(1) - (prices * info["power"]).sum(1)))
 

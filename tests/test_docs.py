@@ -21,7 +21,8 @@ from hcran_gym.simulation.info import INFO
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
-PUBLIC = {name: getattr(each, name) for each in (hcran_gym, hcran_agents) for name in each.__all__}
+HOMES = {name: package for package in (hcran_gym, hcran_agents) for name in package.__all__}
+NEED_TORCH = {"BeamformingPolicy", "make_sb3_env", "train"}
 
 
 def rows(heading, page="environment.md"):
@@ -63,10 +64,17 @@ def test_every_metric_and_built_in_policy_is_listed():
     assert set(BUILT_IN) <= {name for name, *_ in rows("The policies", "policies.md")}
 
 
-@pytest.mark.parametrize("name", [*PUBLIC, "HCRANEnv", "StructuredEnv"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.rl, pytest.mark.slow] if name in NEED_TORCH else [])
+        for name in [*HOMES, "HCRANEnv", "StructuredEnv"]
+    ],
+)
 def test_a_public_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    known = PUBLIC | {"gym": gym, "np": np, "HCRANEnv": HCRANEnv, "StructuredEnv": StructuredEnv}
+    public = {each: getattr(HOMES[each], each) for each in HOMES.keys() - (NEED_TORCH - {name})}
+    known = public | {"gym": gym, "np": np, "HCRANEnv": HCRANEnv, "StructuredEnv": StructuredEnv}
     example = doctest.DocTestParser().get_doctest(known[name].__doc__, known, name, None, 0)
     outcome = doctest.DocTestRunner().run(example)
     assert outcome.attempted and not outcome.failed

@@ -1,8 +1,6 @@
 """The `hcran` command."""
 
 import argparse
-import atexit
-import gc
 import importlib
 import os
 import sys
@@ -37,9 +35,6 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if argv is None:  # The process is ours, and a full collection walks all that numba has built.
-        gc.set_threshold(*gc.get_threshold()[:2], 1000)
-        atexit.register(gc.freeze)
     words = list(sys.argv[1:] if argv is None else argv)
     parser = _Parser(prog="hcran", description="Queue-aware beamforming in a cloud RAN.")
     parser.add_argument("--version", action="version", version=version("hcran-gym"))

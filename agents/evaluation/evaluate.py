@@ -13,6 +13,7 @@ from hcran_gym.envs.vector import HCRANVectorEnv
 from hcran_gym.interfaces.base import Interface
 from hcran_gym.simulation import draws
 
+from .. import support
 from ..policies.base import Policy
 from . import recorder
 from .evidence import Evidence
@@ -138,6 +139,7 @@ def _play_over(
     if progress:
         progress(total, total)
     metrics, seen, traces = map(_join, zip(*parts, strict=True))
+    unplanned = support.ignored(policy._parts, scenario) if isinstance(policy, Policy) else ""
     results = []
     for first in range(0, times * len(seeds), len(seeds)):
         own = slice(first, first + len(seeds))
@@ -149,6 +151,7 @@ def _play_over(
                 warmup=warmup,
                 per_episode={name: values[own] for name, values in metrics.items()},
                 **judge(scenario, evidence, metrics["rrh_power"][own])._asdict(),
+                unplanned=unplanned,
                 _evidence=evidence,
                 decision_time=predictor.decision_time,
                 trace=traces if trace else None,

@@ -12,7 +12,7 @@ import numpy as np
 from hcran_gym import Scenario
 
 from .evidence import Evidence, error
-from .stability import Queues, beyond_fronthaul
+from .stability import StabilityTests, beyond_fronthaul
 
 VERDICTS = FEASIBLE, UNDECIDED, OVER_BUDGET, UNSTABLE = (
     "feasible",
@@ -32,11 +32,11 @@ class Judgement(NamedTuple):
 
 def judge(scenario: Scenario, seen: Evidence, power: np.ndarray) -> Judgement:
     """`power`, (E, N), is each episode's mean over the slots that were measured."""
-    queues, longer = Queues(scenario, seen), f"--set horizon={max(4 * seen.horizon, 1000)}"
+    queues, longer = StabilityTests(scenario, seen), f"--set horizon={max(4 * seen.horizon, 1000)}"
     if reason := beyond_fronthaul(scenario):
         return Judgement(UNSTABLE, reason, "No policy can carry that: lower the load.")
     if reason := queues.losing():
-        room = "a later deadline" if scenario._longest_deadline else "a larger buffer"
+        room = "a later deadline" if scenario.queues.longest_deadline else "a larger buffer"
         return Judgement(UNSTABLE, reason, f"Try a smaller V, {room} or a lighter load.")
     doubt = queues.unproven()
     if doubt and (reason := queues.given_up()):

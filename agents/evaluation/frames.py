@@ -13,8 +13,8 @@ class Frames:
     """A frame is judged in the slot of its deadline, or at once if its user has none."""
 
     def __init__(self, scenario: Scenario, batch: int) -> None:
-        self._deadlines = scenario._deadlines
-        self._recent = np.zeros((2, scenario._longest_deadline, batch, scenario.num_rues))
+        self._deadlines = scenario.queues.deadlines
+        self._recent = np.zeros((2, scenario.queues.longest_deadline, batch, scenario.num_rues))
         self._judged, self._lost = np.zeros((2, batch, scenario.num_rues))
 
     def add(self, block: Results, counted: slice) -> None:

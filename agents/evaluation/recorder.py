@@ -22,7 +22,7 @@ def bytes_per_slot(scenario: Scenario) -> int:
 
 
 def bytes_per_env(scenario: Scenario) -> int:
-    slots = 5 * BLOCK + scenario._longest_deadline
+    slots = 5 * BLOCK + scenario.queues.longest_deadline
     return slots * bytes_per_slot(scenario) + FifoDelay.bytes_per_env(scenario.num_rues)
 
 
@@ -73,7 +73,7 @@ class Recorder:
             return
         start = self.slots - count
         block = {name: buffer[:count] for name, buffer in self._buffers.items()}
-        if not self.scenario._sleeps:
+        if not self.scenario.power.sleeps:
             block["consumed_power"] = block["power"]
         counted = slice(max(self.warmup - start, 0), count)
         for name, values in block.items():

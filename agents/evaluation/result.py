@@ -1,5 +1,6 @@
 """What an evaluation returns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,6 +35,8 @@ class Evaluation(Report):
     """Seconds inside `predict` for each decision, as it was run: in batches where it can be."""
     trace: dict[str, np.ndarray] | None = None
     """If asked for: "reward" and the entries of `info`, each (E, slots, ...), warm-up included."""
+    unplanned: str = ""
+    """The scenario's settings that a built-in policy plays without planning for them, in words."""
     _evidence: Any = None
 
     @property
@@ -84,6 +87,7 @@ class Evaluation(Report):
             verdict=own.get("verdict", verdict),
             reason=own.get("reason", own["instability"] or ""),
             advice=own.get("advice", ""),
+            unplanned=own.get("unplanned", ""),
             decision_time=own["decision_time"],
         )
 
@@ -93,6 +97,7 @@ class Evaluation(Report):
             "verdict": self.verdict,
             "reason": self.reason,
             "advice": self.advice,
+            "unplanned": self.unplanned,
             "unstable": self.unstable,
             "instability": self.instability,
             "decision_time": self.decision_time,
@@ -109,9 +114,23 @@ class Evaluation(Report):
         verdict = [f"Verdict: {self.verdict.upper()}, as {self.reason}."]
         if self.advice:
             verdict += ["Its EE is not comparable with a feasible policy's.", self.advice]
+        verdict += unplanned_notes([("This policy", self.unplanned)])
         return [Table(("metric", "mean", "95%", "unit"), rows, left=(0, 2, 3)), *verdict]
 
     def __repr__(self) -> str:
         """By the names that index it."""
         lines = [f"{name:<22} {self[name]} {m.unit}".rstrip() for name, m in METRICS.items()]
-        return "\n".join(lines + (self.warnings() or [f"{self.verdict}: {self.reason}"]))
+        lines += self.warnings() or [f"{self.verdict}: {self.reason}"]
+        return "\n".join(lines + unplanned_notes([("This policy", self.unplanned)]))
+
+
+def unplanned_notes(policies: Iterable[tuple[str, str]]) -> list[str]:
+    """From names and their `unplanned`: a sentence for each group that ignores the same."""
+    groups: dict[str, list[str]] = {}
+    for name, settings in dict.fromkeys(policies):
+        if settings:
+            groups.setdefault(settings, []).append(name)
+    return [
+        f"{', '.join(names)} {'does' if len(names) == 1 else 'do'} not plan for {settings}."
+        for settings, names in groups.items()
+    ]

@@ -25,7 +25,7 @@ _LEAST_WAIT, _LEAST_SLOTS = 5, 50  # slots
 def beyond_fronthaul(scenario: Scenario) -> str | None:
     """Every bit crosses at least one fronthaul, so this overload is certain."""
     capacity, load = scenario.array("fronthaul_capacity"), scenario.mean_arrivals
-    drops = np.isfinite(scenario.array("buffer_size")) | (scenario._deadlines > 0)
+    drops = np.isfinite(scenario.array("buffer_size")) | (scenario.queues.deadlines > 0)
     kept = load * (1 - MOST_DROPPED * drops)
     if kept.sum() > capacity.sum():
         return f"{load.sum():.3g} bit/Hz a slot are offered to fronthauls of {capacity.sum():.3g}"
@@ -35,7 +35,7 @@ def beyond_fronthaul(scenario: Scenario) -> str | None:
     return None
 
 
-class Queues:
+class StabilityTests:
     """Each test gives its reason, or None. Arrays end in the users, and then all of them as one."""
 
     def __init__(self, scenario: Scenario, seen: Evidence) -> None:
@@ -135,6 +135,6 @@ def _memory(scenario: Scenario) -> float:
     """About the slots that a fade or a cycle of bursts lasts. A fixed channel has no fades."""
     bursts = scenario.traffic == "onoff" and scenario.traffic_trace is None
     cycle = bursts * (scenario.burst_length + scenario.idle_length)
-    turn = math.pi * (scenario._doppler or 0) * scenario.slot_duration
+    turn = math.pi * (scenario.variation.doppler or 0) * scenario.slot_duration
     fade = turn ** (-1 if scenario.fading == "jakes" else -2) if turn else 0
     return max(cycle, fade, bool(scenario.load_swing) * scenario.load_period)

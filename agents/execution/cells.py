@@ -17,7 +17,7 @@ from ..evaluation.recorder import bytes_per_slot
 from ..policies.registry import BUILT_IN
 from . import jobs
 from .jobs import Recipe
-from .proof import Job
+from .proof import VerifiedCall
 from .reads import unchanged
 from .runner import Runner
 from .store import CellStore, code_version
@@ -32,7 +32,7 @@ _BLIND_SEED = 0
 
 
 @dataclass(frozen=True)
-class Point:
+class Match:
     """A policy on a scenario. With a seed, it is a cell: one episode, and one row of a table."""
 
     recipe: Recipe
@@ -75,48 +75,48 @@ class Point:
 
 
 def run_cells(
-    points: Sequence[Point], store: CellStore, runner: Runner, progress: Progress | None = None
+    matches: Sequence[Match], store: CellStore, runner: Runner, progress: Progress | None = None
 ) -> list[dict[int, Result]]:
-    """For each point, each seed's result, with the verdict on all its seeds together.
+    """For each match, each seed's result, with the verdict on all its seeds together.
 
     `progress` is told first of the cells already saved.
     """
-    results: list[dict[int, Result]] = [{} for _ in points]
+    results: list[dict[int, Result]] = [{} for _ in matches]
     pending = []
-    for index, point in enumerate(points):
-        for seed in point.seeds:
-            saved = store.load(point.settings(seed))
+    for index, match in enumerate(matches):
+        for seed in match.seeds:
+            saved = store.load(match.settings(seed))
             if saved is not None and unchanged(saved.get("reads", {})):
                 results[index][seed] = saved
-        missing = [seed for seed in point.seeds if seed not in results[index]]
-        if point.whole and missing:
-            results[index], missing = {}, [*point.seeds]
-        pending += [(index, seeds) for seeds in _batches(missing, point.batch_size)]
-    done, total = sum(map(len, results)), sum(len(point.seeds) for point in points)
+        missing = [seed for seed in match.seeds if seed not in results[index]]
+        if match.whole and missing:
+            results[index], missing = {}, [*match.seeds]
+        pending += [(index, seeds) for seeds in _batches(missing, match.batch_size)]
+    done, total = sum(map(len, results)), sum(len(match.seeds) for match in matches)
     tell = progress or (lambda done, total: None)
     tell(done, total)
     if runner.is_local:
-        _compile([points[index] for index, _ in pending])
+        _compile([matches[index] for index, _ in pending])
     # Longest first, so that no core is left to finish a long job alone.
-    pending.sort(key=lambda job: -_work(points[job[0]].scenario) * len(job[1]))
+    pending.sort(key=lambda job: -_work(matches[job[0]].scenario) * len(job[1]))
     while pending:
         sent, pending = pending, []
-        for number, outcome in runner.run([_job(points[index], seeds) for index, seeds in sent]):
+        for number, outcome in runner.run([_job(matches[index], seeds) for index, seeds in sent]):
             index, seeds = sent[number]
-            if isinstance(outcome, Failure) and len(seeds) > 1 and not points[index].whole:
+            if isinstance(outcome, Failure) and len(seeds) > 1 and not matches[index].whole:
                 pending += [(index, range(seed, seed + 1)) for seed in seeds]  # to find which
                 continue
             if isinstance(outcome, Failure):
                 results[index] |= dict.fromkeys(seeds, outcome)
             else:
                 for seed, result in zip(seeds, outcome, strict=True):
-                    store.save(points[index].settings(seed), result)
+                    store.save(matches[index].settings(seed), result)
                     results[index][seed] = result
             done += len(seeds)
             tell(done, total)
-    for point, by_seed in zip(points, results, strict=True):
+    for match, by_seed in zip(matches, results, strict=True):
         played = [cell for _, cell in sorted(by_seed.items()) if not isinstance(cell, Failure)]
-        judgement = jobs.pooled(point.scenario, played)._asdict() if played else {}
+        judgement = jobs.pooled(match.scenario, played)._asdict() if played else {}
         for cell in played:
             cell.update(judgement)
     return results
@@ -132,10 +132,10 @@ def log_failures(folder: Path, cells: Sequence[tuple[Any, Result]]) -> list[Fail
     return [why for _, why in failures]
 
 
-def _job(point: Point, seeds: range) -> Callable[[], Any]:
-    told = _BLIND_SEED if point.whole else seeds[0]
-    task = point.recipe, point.scenario, point.warmup, point.course, seeds, told
-    return Job(functools.partial(jobs.play, *task), point.recipe.modules | point.modules)
+def _job(match: Match, seeds: range) -> Callable[[], Any]:
+    told = _BLIND_SEED if match.whole else seeds[0]
+    task = match.recipe, match.scenario, match.warmup, match.course, seeds, told
+    return VerifiedCall(functools.partial(jobs.play, *task), match.recipe.modules | match.modules)
 
 
 def _batches(seeds: list[int], size: int) -> Iterator[range]:
@@ -151,9 +151,9 @@ def _work(scenario: Scenario) -> int:
     return scenario.horizon * math.prod(scenario.beam_shape)
 
 
-def _compile(points: Sequence[Point]) -> None:
+def _compile(matches: Sequence[Match]) -> None:
     """Fill numba's cache with a few slots here, or every worker would compile the same code."""
-    recipes = {(p.recipe.identity, str(p.recipe.options)): p.recipe for p in points}
+    recipes = {(p.recipe.identity, str(p.recipe.options)): p.recipe for p in matches}
     scenario = Scenario(horizon=2)
     for recipe in (recipe for recipe in recipes.values() if recipe.identity in BUILT_IN):
         with contextlib.suppress(Exception):  # The cell's own job will report it.

@@ -87,6 +87,7 @@ def _episode(result: Evaluation, index: int, course: int) -> dict[str, Any]:
     trace = {name: values[index] for name, values in result.trace.items()}
     rate, power = trace["rate"][result.warmup :], trace["power"][result.warmup :]
     cell: dict[str, Any] = {name: float(result.per_episode[name][index]) for name in METRICS} | {
+        "unplanned": result.unplanned,
         "rate": float(rate.mean()),
         "slot_ee_ratio": float(share(rate.sum(1), power.sum(1)).mean()),
         "rrh_power": result.per_episode["rrh_power"][index].tolist(),

@@ -19,7 +19,7 @@ class OtherCode(RuntimeError):
     """The worker has other code than the sweep. A new process may have the right one."""
 
 
-class Job:
+class VerifiedCall:
     """A call, with the digest of each of the user's modules that it may run."""
 
     def __init__(self, call: Callable[[], Any], modules: dict[str, str]) -> None:

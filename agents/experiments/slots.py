@@ -86,12 +86,17 @@ def _scaled(
     count, users = block.arrivals.shape
     weights = np.broadcast_to(weights, (count, users))
     prices = np.broadcast_to(prices, (count, scenario.num_rrhs))
-    leak, peak, haul = map(
-        scenario.array, ("interference_limit", "max_power", "fronthaul_capacity")
-    )
     for own in chunks(block):
         h = block.channels[own].astype(complex)
-        noise = block.mbs_interference[own] + scenario.noise_power
-        goal = weights[own], prices[own], None, True, scenario.max_cluster_size
-        slots = normalise(h[:, :users], noise, h[:, users:], leak, peak, haul, *goal)
+        slots = normalise(
+            channels=h[:, :users],
+            noise=block.mbs_interference[own] + scenario.noise_power,
+            mue_channels=h[:, users:],
+            interference_limit=scenario.radio.interference_limit,
+            max_power=scenario.power.max_power,
+            fronthaul_capacity=scenario.radio.fronthaul_capacity,
+            rate_weights=weights[own],
+            power_prices=prices[own],
+            cluster_size=scenario.max_cluster_size,
+        )
         yield slots, unit_of(slots, weights[own])

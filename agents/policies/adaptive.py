@@ -12,8 +12,11 @@ from numpy.typing import ArrayLike
 
 from hcran_gym.simulation.observation import Observation, decode_observation
 
-from .lyapunov import LyapunovPolicy, slot_weights
-from .planning import Planner, no_notes
+from ..control.budget import price_budget
+from ..control.controller import Directive
+from ..control.planner import Notes, Planner, no_notes
+from .lyapunov import LyapunovPolicy
+from .memory import recall, restarted
 
 # A queue's reserve is this many standard deviations of a slot's change of backlog, times ln Y.
 # Algorithm 1 holds a backlog of Y itself.
@@ -28,20 +31,40 @@ _VARIANCE_SLOTS, _TREND_SLOTS = 200, 10
 # Bursts and slow fading move a queue further than its one-slot variance says. The excess counts
 # several times over, since the policy's own response hides most of it.
 _PERSISTENCE = 4.0
-_POWER_SLOTS = 20  # to repay an excess over the average power budget
+
+
+class Motion(NamedTuple):
+    """Running statistics, each (B, K), of dQ, a queue's change in a slot."""
+
+    backlog: np.ndarray  # the last Q
+    variance: np.ndarray  # E[dQ^2]
+    trend: np.ndarray  # the recent mean of dQ
+    lasting: np.ndarray  # the variance that independent dQ would need for such trends
+    slots: np.ndarray  # (B, 1)
+
+    def after(self, backlog: np.ndarray) -> "Motion":
+        slots, change = self.slots + 1, backlog - self.backlog
+        window = np.minimum(slots, _VARIANCE_SLOTS)
+        variance = self.variance + (change**2 - self.variance) / window
+        trend = self.trend + (change - self.trend) / _TREND_SLOTS
+        # An episode's first trends come from learning the price, and are no bursts.
+        implied = (2 * _TREND_SLOTS - 1) * trend**2 * (slots > _VARIANCE_SLOTS)
+        lasting = self.lasting + (implied - self.lasting) / window
+        return Motion(backlog, variance, trend, lasting, slots)
+
+    @property
+    def spread(self) -> np.ndarray:
+        """The standard deviation of dQ that a queue's reserve must ride out."""
+        return np.sqrt(self.variance + _PERSISTENCE * np.maximum(self.lasting - self.variance, 0))
 
 
 class Memory(NamedTuple):
     """The policy's `state`."""
 
     price: np.ndarray  # (B, K): each queue's standing price
-    variance: np.ndarray  # (B, K): E[dQ^2]
-    trend: np.ndarray  # (B, K): the recent mean of dQ
-    lasting: np.ndarray  # (B, K): the variance that independent dQ would need for such trends
-    backlog: np.ndarray  # (B, K): the last Q
     power_price: np.ndarray  # (B, N): the standing price of the power budget
-    slots: np.ndarray  # (B, 1)
-    notes: np.ndarray  # the planner's
+    motion: Motion
+    notes: Notes
 
 
 class AdaptivePolicy(LyapunovPolicy):
@@ -62,93 +85,61 @@ class AdaptivePolicy(LyapunovPolicy):
     False
     """
 
+    _parts = ("adaptive",)
+
     def __init__(
         self, env: Any, V: float | None = None, solver: str = "search", **options: Any
     ) -> None:
         super().__init__(env, V, solver, **options)
-        self._budget = self.scenario.array("average_power")
-        self._planner = Planner(self.scenario, self._solver, self.V, quick=False)
+        self._planner = Planner(self._controller, unit=self.V)
         self._memory: Memory | None = None
 
     def _decide(
         self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
     ) -> tuple[np.ndarray, Memory]:
         seen = decode_observation(self.scenario, raw)
-        empty = seen.backlog.sum(axis=1) + seen.virtual_queue.sum(axis=1) == 0
-        fresh = self._fresh(seen)
-        kept = recall(fresh, self._memory, state, episode_start)
-        memory = restarted(fresh, kept, empty)  # The notes outlast empty queues.
-        backlog, slots = seen.backlog, memory.slots + 1
+        memory = self._recall(seen, state, episode_start)
+        motion = memory.motion.after(seen.backlog)
+        weights, price = _weigh_and_learn(memory.price, seen.backlog, motion.spread)
 
-        change, window = backlog - memory.backlog, np.minimum(slots, _VARIANCE_SLOTS)
-        variance = memory.variance + (change**2 - memory.variance) / window
-        trend = memory.trend + (change - memory.trend) / _TREND_SLOTS
-        # An episode's first trends come from learning the price, and are no bursts.
-        implied = (2 * _TREND_SLOTS - 1) * trend**2 * (slots > _VARIANCE_SLOTS)
-        lasting = memory.lasting + (implied - memory.lasting) / window
-        excess = _PERSISTENCE * np.maximum(lasting - variance, 0)
-        weights, price = _weigh_and_learn(memory.price, backlog, variance + excess)
+        budget = self.scenario.power.average_power
+        surcharge, power_price = price_budget(memory.power_price, seen, weights, budget)
+        prices = self._directive(seen.backlog, seen.virtual_queue).prices + surcharge
 
-        extra, power_price = price_budget(memory.power_price, seen, weights, self._budget)
-        prices = slot_weights(self.scenario, self.V, backlog, seen.virtual_queue)[1] + extra
-
-        plan = self._planner(seen, weights, prices, backlog, kept.notes)
-        self._memory = Memory(
-            price, variance, trend, lasting, backlog, power_price, slots, plan.notes
-        )
+        plan = self._planner(seen, Directive(weights, prices, caps=seen.backlog), memory.notes)
+        self._memory = Memory(price, power_price, motion, plan.notes)
         return plan.actions, self._memory
 
-    def _fresh(self, seen: Observation) -> Memory:
+    def _recall(self, seen: Observation, state: Any, episode_start: ArrayLike | None) -> Memory:
         no_bits, no_debt = np.zeros_like(seen.backlog), np.zeros_like(seen.virtual_queue)
-        price = slot_weights(self.scenario, self.V, no_bits, no_debt)[0]
-        notes = no_notes(*seen.channels.shape[:3])
-        return Memory(
-            price, no_bits, no_bits, no_bits, seen.backlog, no_debt, no_bits[:, :1], notes
+        fresh = Memory(
+            price=self._directive(no_bits, no_debt).weights,
+            power_price=no_debt,
+            motion=Motion(seen.backlog, no_bits, no_bits, no_bits, no_bits[:, :1]),
+            notes=no_notes(*seen.channels.shape[:3]),
         )
-
-
-def recall(fresh: Any, last: Any, state: Any, episode_start: Any) -> Any:
-    """The memory in `state`, or else the `last` one, with `fresh` rows where episodes begin."""
-    kept = last if state is None else state
-    if kept is None or [np.shape(part) for part in kept] != [part.shape for part in fresh]:
-        if state is not None:
-            raise ValueError("state is not one that this policy returned for such a batch")
-        return fresh
-    return restarted(fresh, kept, np.asarray(episode_start, bool).reshape(-1))
-
-
-def restarted(fresh: Any, kept: Any, restart: np.ndarray) -> Any:
-    """`kept`, with these rows taken from `fresh`."""
-    if not restart.any():
-        return type(fresh)(*kept)
-    parts = zip(fresh, kept, strict=True)
-    return type(fresh)(*(np.where(restart, new.T, np.transpose(old)).T for new, old in parts))
-
-
-def price_budget(
-    standing: np.ndarray, seen: Observation, weights: np.ndarray, budget: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """What the power budget adds to this slot's X, and its next standing price."""
-    # H moves by watts a slot, far too slowly beside the weights, so it is put on their scale.
-    debt = seen.virtual_queue / (budget * _POWER_SLOTS)
-    standing = np.maximum(standing + (debt - 0.5) / (4 * _POWER_SLOTS), 0)
-    scale = weights.sum(axis=1, keepdims=True) / (len(budget) * budget)
-    return scale * (debt + standing), standing
+        kept = recall(fresh, self._memory, state, episode_start)
+        empty = seen.backlog.sum(axis=1) + seen.virtual_queue.sum(axis=1) == 0
+        # The planner's notes outlast empty queues.
+        return restarted(fresh, kept, empty)._replace(notes=kept.notes)
 
 
 def _weigh_and_learn(
-    price: np.ndarray, backlog: np.ndarray, variance: np.ndarray
+    price: np.ndarray, backlog: np.ndarray, spread: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """This slot's rate weights Y, and standing prices that move each queue to its reserve."""
-    reserve = _RESERVE * np.sqrt(variance) * np.log1p(price + _SLOPE * backlog) + 1e-12
+    reserve = _RESERVE * spread * np.log1p(price + _SLOPE * backlog) + 1e-12
 
-    def shaped(queue: np.ndarray) -> np.ndarray:
+    def weight_at(queue: np.ndarray) -> np.ndarray:
         # A queue's last bits count for little, so they wait for a good channel.
-        return _SLOPE * queue - price * np.expm1(-_FADE * queue / reserve)
+        share_of_price = -np.expm1(-_FADE * queue / reserve)
+        return _SLOPE * queue + price * share_of_price
 
-    steep = np.minimum(_STEEP, 2 * price / (_KNEE * reserve))  # A small price needs no big push.
-    usual, too_low = shaped(backlog), steep * np.maximum(backlog - _KNEE * reserve, 0)
+    knee = _KNEE * reserve
+    steepness = np.minimum(_STEEP, 2 * price / knee)  # A small price needs no big push.
+    too_low = steepness * np.maximum(backlog - knee, 0)
+    usual = weight_at(backlog)
     weights = usual + too_low
     too_high = np.maximum(price - 2 * weights, 0)
-    push = _SLOW * (usual - shaped(reserve)) + _FAST * (too_low - too_high)
+    push = _SLOW * (usual - weight_at(reserve)) + _FAST * (too_low - too_high)
     return weights, np.maximum(price + push / (weights + reserve + 1), 0)

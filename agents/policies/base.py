@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from hcran_gym import Scenario
 from hcran_gym.interfaces.base import Interface
 
+from .. import support
+
 
 def scenario_of(env: Any) -> Scenario:
     """The scenario of a single, vector or SB3 environment. A `Scenario` stands for itself."""
@@ -42,6 +44,8 @@ class Policy(ABC):
 
     _plays_beneath = True
     """Whether `evaluate` hands it the environment's own observations, under any wrappers."""
+    _parts: tuple[str, ...] = ()
+    """Its rows in the table of `support`."""
 
     def __init__(self, env: Any) -> None:
         self.scenario = scenario_of(env)
@@ -49,6 +53,8 @@ class Policy(ABC):
         self.observation_space, self.action_space = plain.observation_space, plain.action_space
         self._behind = translator(env)
         self._files: list[Path] = []
+        for part in self._parts:
+            support.require(part, self.scenario)
 
     def __call__(
         self, observations: ArrayLike, state: Any = None, episode_start: ArrayLike | None = None

@@ -15,9 +15,9 @@ from hcran_gym import Scenario
 from hcran_gym.interfaces.precoding import rzf_directions, strongest
 from hcran_gym.simulation.observation import Observation, decode_observation, encode_action
 
-from ..solvers.belief import known_gains
+from ..control.belief import known_gains
 from .base import Policy
-from .lyapunov import read_v, slot_weights
+from .lyapunov import drift_plus_penalty, read_v
 
 _FRONTHAUL_FILL = 0.9  # of an RRH's capacity, that its users' mean traffic may take
 _ROUNDS = 4  # of steering and water-filling; twice as many gain about 0.005 in eta
@@ -47,6 +47,8 @@ class RandomPolicy(Policy):
 
     They are a hash of the observation, so a run repeats exactly however it is batched.
     """
+
+    _parts = ("random",)
 
     def _decide(
         self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
@@ -79,10 +81,13 @@ class _WaterFillingPolicy(Policy):
         self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
     ) -> tuple[np.ndarray, None]:
         seen = decode_observation(self.scenario, raw)
-        weights, prices = slot_weights(self.scenario, self.V, seen.backlog, seen.virtual_queue)
+        asked = drift_plus_penalty(
+            self.scenario.objective, self.V, seen.backlog, seen.virtual_queue
+        )
         h = seen.channels / np.sqrt(seen.noise)[..., None, None]
         enough = np.exp2(np.minimum(seen.backlog, _MOST_RATE)) - 1
-        return encode_action(self.scenario, self._beams(seen, h, weights, prices, enough)), None
+        beams = self._beams(seen, h, asked.weights, asked.prices, enough)
+        return encode_action(self.scenario, beams), None
 
     def _beams(
         self,
@@ -109,7 +114,7 @@ class _WaterFillingPolicy(Policy):
 class MatchedFilterPolicy(_WaterFillingPolicy):
     """Each beam follows its user's channel. `V` is that of `LyapunovPolicy`."""
 
-    _avoids_others = False
+    _parts, _avoids_others = ("mf",), False
 
 
 class ZeroForcingPolicy(_WaterFillingPolicy):
@@ -118,7 +123,7 @@ class ZeroForcingPolicy(_WaterFillingPolicy):
     `V` is that of `LyapunovPolicy`.
     """
 
-    _avoids_others = True
+    _parts, _avoids_others = ("rzf",), True
 
 
 class LocalPolicy(_WaterFillingPolicy):
@@ -127,6 +132,8 @@ class LocalPolicy(_WaterFillingPolicy):
     A user belongs to the RRH with the highest mean gain. An RRH takes the others to send as much
     as it does itself, and keeps to its share of each MUE's limit.
     """
+
+    _parts = ("local",)
 
     def __init__(self, env: Any, V: float | None = None) -> None:
         super().__init__(env, V)

@@ -7,19 +7,18 @@ from numpy.typing import ArrayLike
 
 from hcran_gym import Scenario
 from hcran_gym.core import checks
+from hcran_gym.scenario.objective import Objective
 from hcran_gym.simulation.observation import decode_observation
-from hcran_gym.simulation.state import Constants
 
-from ..solvers.batch import SlotSolver
+from ..control.controller import Controller, Directive
 from .base import Policy
 
 
-def slot_weights(
-    scenario: Scenario | Constants, V: float, backlog: np.ndarray, virtual_queue: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def drift_plus_penalty(
+    objective: Objective, V: float, backlog: np.ndarray, virtual_queue: np.ndarray
+) -> Directive:
     """Y_k = Q_k + V alpha omega_k / K and X_n = H_n + V (1 - alpha) mu_n / N."""
-    rate_value, power_cost = scenario.ee_weights
-    return backlog + V * rate_value, virtual_queue + V * power_cost
+    return Directive(backlog + V * objective.rate_value, virtual_queue + V * objective.power_cost)
 
 
 def read_v(scenario: Scenario, V: float | None) -> float:
@@ -44,17 +43,21 @@ class LyapunovPolicy(Policy):
     (32,)
     """
 
+    _parts: tuple[str, ...] = ("lyapunov",)
+
     def __init__(
         self, env: Any, V: float | None = None, solver: str = "wmmse", **options: Any
     ) -> None:
         super().__init__(env)
         self.V = read_v(self.scenario, V)
-        self._solver = SlotSolver(self.scenario, solver, **options)
-        self.solver = solver
+        self._controller = Controller(self.scenario, solver, **options)
+        self.solver, self._parts = solver, (*self._parts, solver)
 
     def _decide(
         self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
     ) -> tuple[np.ndarray, Any]:
         seen = decode_observation(self.scenario, raw)
-        weights, prices = slot_weights(self.scenario, self.V, seen.backlog, seen.virtual_queue)
-        return self._solver.actions(seen, weights, prices), None
+        return self._controller(seen, self._directive(seen.backlog, seen.virtual_queue)), None
+
+    def _directive(self, backlog: np.ndarray, virtual_queue: np.ndarray) -> Directive:
+        return drift_plus_penalty(self.scenario.objective, self.V, backlog, virtual_queue)

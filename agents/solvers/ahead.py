@@ -12,14 +12,14 @@ from hcran_gym import Scenario
 from hcran_gym.core.jit import is_cached
 from hcran_gym.interfaces.precoding import rzf_directions
 from hcran_gym.interfaces.structured import StructuredInterface
-from hcran_gym.simulation.observation import observation_size
+from hcran_gym.simulation.sections import sections
 
 from .problem import SlotProblem
 from .search.search import search
 from .solve import solve_slot
 from .threads import thread_count
 
-_PROGRAM = f"import gc, os; gc.disable(); import {__name__} as it; it.compile_all(); os._exit(0)"
+_PROGRAM = f"import {__name__} as it; it.compile_all()"
 
 
 def compile_all() -> None:
@@ -28,7 +28,7 @@ def compile_all() -> None:
     solve_slot(SlotProblem(channels=np.ones((1, 1, 32)), **ones), "search")
     rzf_directions(np.ones((1, 1, 1, 1)), 1)
     layer = StructuredInterface(Scenario())
-    seen = np.ones((2, observation_size(layer.scenario)), np.float32)
+    seen = np.ones((2, sections(layer.scenario).size), np.float32)
     layer.observe(seen)
     layer.act(seen, np.ones((2, *layer.action_space.shape), np.float32))
 

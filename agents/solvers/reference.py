@@ -23,13 +23,13 @@ def iterate(slots: Slot, options: Options, answers: Answers) -> None:
 
 def algorithm_1(slot: Slot, v: np.ndarray, options: Options) -> tuple[np.ndarray, int, bool]:
     """The beams, (K, D), the iterations taken, and whether they converged."""
-    v = _within_limits(slot, v)
+    v = within_limits(slot, v)
     objective = _objective(slot, v)
     for iteration in range(1, options.max_iterations + 1):
         update = solve_qcqp(slot, v, options.regulariser)
         if update is None:
             return v, iteration, False
-        v = _within_limits(slot, update)
+        v = within_limits(slot, update)
         before, objective = objective, _objective(slot, v)
         if abs(objective - before) <= options.tolerance * abs(before):
             return v, iteration, True
@@ -128,6 +128,6 @@ def _objective(slot: Slot, v: np.ndarray) -> float:
     return float(slot.weights @ rates - slot.prices @ _link_powers(slot, v).sum(axis=0))
 
 
-def _within_limits(slot: Slot, v: np.ndarray) -> np.ndarray:
+def within_limits(slot: Slot, v: np.ndarray) -> np.ndarray:
     leaks = (abs(slot.channels[len(v) :].conj() @ v.T) ** 2).sum(axis=1)
     return v / np.sqrt(max(1.0, *_link_powers(slot, v).sum(axis=0), *leaks))

@@ -94,10 +94,18 @@ def _has_stalled(slots: Slot, answers: Answers, options: Options) -> bool:
 
 
 def as_batch(problem: SlotProblem) -> Slot:
-    limits = problem.interference_limit, problem.max_power, problem.fronthaul_capacity
-    radio = problem.channels[None], problem.noise[None], problem.mue_channels[None]
-    goal = problem.rate_weights[None], problem.power_prices[None]
-    return normalise(*radio, *limits, *goal, None, problem.links, problem.max_cluster_size)
+    return normalise(
+        channels=problem.channels[None],
+        noise=problem.noise[None],
+        mue_channels=problem.mue_channels[None],
+        interference_limit=problem.interference_limit,
+        max_power=problem.max_power,
+        fronthaul_capacity=problem.fronthaul_capacity,
+        rate_weights=problem.rate_weights[None],
+        power_prices=problem.power_prices[None],
+        links=problem.links,
+        cluster_size=problem.max_cluster_size,
+    )
 
 
 def runs_wmmse_first(slots: Slot) -> bool:

@@ -2,9 +2,11 @@
 
 from typing import Any
 
-from hcran_gym.simulation.observation import Observation, Scales
-from hcran_gym.simulation.state import Constants
+from hcran_gym.simulation.constants import Constants, from_plain
+from hcran_gym.simulation.observation import Observation
+from hcran_gym.simulation.sections import sections
 
+from .. import support
 from ..policies.learned import uplink
 from ..policies.learned.extra import needs_rl_extra
 from ..policies.learned.layers import WIDTH
@@ -26,13 +28,13 @@ class _Physical(BasePolicy):
 
     def __init__(self, observation_space: Any, action_space: Any) -> None:
         super().__init__(observation_space, action_space, squash_output=True)
-        self.unit = Scales(**observation_space.network["scales"])
-        self._constants = slot.tensors(Constants(**observation_space.network["constants"]))
-        self.users, self.rrhs = len(self._constants.rate_value), len(self._constants.max_power)
+        network = from_plain(observation_space.network)
+        self._layout, self._network = sections(network), slot.tensors(network)
+        self.users, self.rrhs = self._layout.users, self._layout.rrhs
 
     def read(self, observations: Tensor) -> tuple[Constants, Observation]:
-        c = slot.tensors(self._constants, observations.device)
-        return c, slot.decode(self.unit, c, observations)
+        network = slot.tensors(self._network, observations.device)
+        return network, slot.decode(self._layout, observations)
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
         return self(observation)
@@ -78,11 +80,11 @@ class Critic(_Physical):
         own = torch.cat([queues[..., None], ramps(queues[..., None], self.knees)], dim=2)
         joint = ramps(queues @ (4 * self.mixes).softmax(0), self.joint_knees)
         total = (own * (4 * self.slopes).exp()).sum((1, 2)) + joint @ (4 * self.joint - 1).exp()
-        return total / self._constants.V
+        return total / self._network.objective.V
 
     def q1_forward(self, observations: Tensor, actions: Tensor) -> Tensor:
-        c, seen = self.read(observations)
-        after = slot.step(c, seen, actions, 0.0)
+        network, seen = self.read(observations)
+        after = slot.step(network, seen, actions, 0.0)
         queues = torch.cat([after.backlog, after.virtual_queue], dim=1).float()
         return (after.reward.float() - self.cost(queues))[:, None]
 
@@ -115,12 +117,7 @@ class BeamformingPolicy(TD3Policy):
                 "BeamformingPolicy needs the observations of HCRAN-v0 itself: not those of "
                 "HCRANStructured-v0, or of a wrapper that changes them"
             )
-        known = Constants(**observation_space.network["constants"])
-        if known.wake_time >= 0 or any(known.deadlines):
-            raise ValueError(
-                "BeamformingPolicy does not model sleep or deadlines; use graph, or an ordinary "
-                "network on HCRANStructured-v0"
-            )
+        support.require("td3-raw", from_plain(observation_space.network), "BeamformingPolicy")
         super().__init__(observation_space, *arguments, **options)
         self.critic_target.follows.append(self.actor_target)  # type: ignore[union-attr, operator]
 

@@ -7,7 +7,7 @@ import numpy as np
 from hcran_gym import Scenario, decode_observation
 from hcran_gym.envs.vector import HCRANVectorEnv
 
-from ..solvers.batch import SlotSolver, action_of
+from ..control.controller import Controller, Directive
 
 # Members below the first are kept for tests, and those between the two for tuning. Only
 # those for training have sleep, urban channels, deadlines and a swinging load.
@@ -69,7 +69,9 @@ def member(seed: int, rrhs: int | None = None, **given: Any) -> Scenario:
         last |= sometimes(0.05, traffic="xr", frame_rate=60)
         last |= sometimes(0.1, deadline=int(spread(8, 60)))
         # These leave less capacity, or make it differ between episodes.
-        loads *= 0.5 if network._gains_vary or last.keys() & {"deadline", "power_model"} else 1
+        loads *= (
+            0.5 if network.variation.gains_vary or last.keys() & {"deadline", "power_model"} else 1
+        )
     return network.replace(arrival_rate=loads, **last)
 
 
@@ -89,12 +91,12 @@ def _carried(scenario: Scenario, episodes: int = 6, slots: int = 48) -> float:
     """Roughly, the highest factor on the load that the network carries within its budgets."""
     envs, load = HCRANVectorEnv(episodes, scenario), scenario.mean_arrivals
     observations, budget = envs.reset(seed=2**30)[0], scenario.array("average_power")
-    weights, solver, carried = 1 / load, SlotSolver(scenario, "search"), []
+    weights, controller, carried = 1 / load, Controller(scenario, "search").quick(), []
     prices = 0.3 * weights.mean() / budget * (budget < scenario.array("max_power"))
     for step in range(slots):
-        goal = np.tile(weights, (episodes, 1)), np.tile(prices, (episodes, 1))
-        answers = solver.solve(decode_observation(scenario, observations), *goal, quick=True)
-        observations, *_, info = envs.step(action_of(answers))
+        directive = Directive(np.tile(weights, (episodes, 1)), np.tile(prices, (episodes, 1)))
+        actions = controller(decode_observation(scenario, observations), directive)
+        observations, *_, info = envs.step(actions)
         shares, pace = info["rate"].mean(0) / load, 1 / (1 + step / 8)
         carried.append(shares)
         weights = weights * np.exp(-pace * (shares / (shares.mean() + 1e-30) - 1).clip(-1, 1))

@@ -16,6 +16,7 @@ from hcran_gym.envs.vector import HCRANVectorEnv
 
 from ..policies.learned import history
 from ..policies.learned.extra import needs_rl_extra
+from ..policies.learned.features import FEATURES, GRAPHS
 from ..policies.learned.graph import Decision, GraphPolicy, log_factors
 from ..policies.learned.layers import Layers
 from .config import FINAL_RATE, Config
@@ -45,7 +46,7 @@ class PriceLearner:
     def __init__(self, config: Config, scenario: Scenario | None, start: Layers | None) -> None:
         self._config, self._scenario, self._options = config, scenario, config.hyperparameters
         torch.manual_seed(config.seed)
-        self.weights = learnable(start or (_LAYERS, history.FEATURES, history.GRAPHS))
+        self.weights = learnable(start or (_LAYERS, FEATURES, GRAPHS))
         self._optimiser = torch.optim.Adam(self.weights.values(), betas=(0.9, 0.99))
         self.num_timesteps, self.cpu_seconds = 0, 0.0
         self.learning_curve: list[dict[str, Any]] = []
@@ -136,7 +137,7 @@ class _Episodes:
             queued.append(seen.backlog > 0)
             dropped.append(info["dropped"] > 0)
         self.slots_left -= len(made)
-        lost = scenario.ee_weights[0] + scenario.drop_price / scenario.num_rues
+        lost = scenario.objective.lost_bit
         targets, later = [], made[-1].weights
         for t in reversed(range(len(made) - 1)):
             after = made[t + 1]

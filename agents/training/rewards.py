@@ -18,7 +18,7 @@ class _Training(SB3VecEnv):
     def __init__(self, envs: HCRANVectorEnv) -> None:
         super().__init__(envs)
         self._load = self.scenario.mean_arrivals
-        self._rate_value = self.scenario.ee_weights[0].sum()
+        self._rate_value = self.scenario.objective.rate_value.sum()
 
     def reset(self) -> np.ndarray:
         return self._begin(super().reset())
@@ -58,15 +58,14 @@ class MyopicTraining(_Training):
     """
 
     def _reward(self, rewards: np.ndarray, info: Info) -> np.ndarray:
-        scenario = self.scenario
-        value = info["delivered_ee" if scenario.reward == "delivered" else "ee"]
-        if scenario.reward in ("utility", "delivered"):
-            value = value - scenario.drop_price * info["dropped"].mean(1)
-        if scenario.reward != "ee":
+        objective = self.scenario.objective
+        value = info["ee" if objective.padding_weight else "delivered_ee"]
+        value = value - objective.cost_weight * objective.drop_price * info["dropped"].mean(1)
+        if objective.cost_weight or objective.drift_weight:
             usual = self._worth(np.minimum(self._backlog, self._load))
             drift = self._worth(info["served"]) - usual - np.vecdot(self._debt, info["power"])
-            value = value + drift / scenario.V
-        return value / (self._rate_value + (self._backlog + 1).sum(1) / scenario.V)
+            value = value + drift / objective.V
+        return value / (self._rate_value + (self._backlog + 1).sum(1) / objective.V)
 
     def _worth(self, served: np.ndarray) -> np.ndarray:
         return np.vecdot(served, self._backlog + self._load - served / 2)
@@ -88,7 +87,7 @@ class DiscountedTraining(_Training):
         self._moments = np.zeros((terms, terms + 1))
 
     def _reward(self, rewards: np.ndarray, info: Info) -> np.ndarray:
-        if self.scenario.reward in ("utility", "delivered"):
+        if self.scenario.objective.cost_weight:
             expected = self._backlog - info["served"] + self._load
             after = self._lyapunov(expected, info["virtual_queue"])
             rewards = rewards + self._lyapunov(self._backlog, self._debt) - self._gamma * after

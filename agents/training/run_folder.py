@@ -19,7 +19,7 @@ from ..reporting.provenance import versions
 from .algorithms import actor_of
 from .config import EVALUATION_SEED, OWN_ACTION, Config, settle
 
-Point = dict[str, Any]
+Checkpoint = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Run:
 
     def publish(self, model: Any) -> None:
         """Bring the other files up to date with `last.zip`. Safe to repeat after a kill."""
-        curve: list[Point] = model.learning_curve
+        curve: list[Checkpoint] = model.learning_curve
         best = best_point(curve)
         if best["steps"] == model.num_timesteps:
             with atomic_path(self.folder / records.BEST) as temporary:
@@ -98,7 +98,7 @@ class Run:
             records.write_record(self.folder / records.AGENT, agent)
         records.write_record(self.folder / records.CURVE, {"points": curve})
 
-    def plot(self, curve: list[Point]) -> None:
+    def plot(self, curve: list[Checkpoint]) -> None:
         labels = {"return": "return", "ee": "weighted EE, eta", "backlog": "backlog per user"}
         steps, best = [point["steps"] / 1e6 for point in curve], best_point(curve)
         with style.figure(self.folder / records.PLOT, size=(9.6, 3.2)) as drawing:
@@ -123,7 +123,7 @@ class Run:
         }
 
 
-def best_point(curve: list[Point]) -> Point:
+def best_point(curve: list[Checkpoint]) -> Checkpoint:
     return max(curve, key=lambda point: point["return"])
 
 

@@ -25,7 +25,7 @@ from .family import FIRST_TUNING, member
 from .generators import borrowed
 from .prices import PriceLearner
 from .rewards import DiscountedTraining, MyopicTraining
-from .run_folder import Point, Run
+from .run_folder import Checkpoint, Run
 from .sb3_env import SB3VecEnv
 
 with needs_rl_extra():
@@ -51,7 +51,7 @@ def train(
     hyperparameters: Mapping[str, Any] | None = None,
     tensorboard: bool = False,
     progress: Callable[[int, int], None] | None = None,
-    on_evaluation: Callable[[Point], None] | None = None,
+    on_evaluation: Callable[[Checkpoint], None] | None = None,
     **keywords: Any,
 ) -> Path:
     """Train an agent in the folder `out`, and return that folder, which `load_policy` reads.
@@ -96,7 +96,7 @@ def train(
         scenario = opened(folder, scenario, asked).scenario
     with locked(folder):
         run = opened(folder, scenario, asked)
-        inputs = run.scenario._inputs() if run.scenario else []
+        inputs = run.scenario.input_files() if run.scenario else []
         check_outputs([folder / name for name in records.RUN_FILES], inputs)
         for leftover in folder.glob(".*.tmp.*"):  # from a kill in the middle of a write
             leftover.unlink()
@@ -147,14 +147,14 @@ class _Trainer(BaseCallback):
         self,
         run: Run,
         progress: Callable[[int, int], None] | None,
-        on_evaluation: Callable[[Point], None] | None,
+        on_evaluation: Callable[[Checkpoint], None] | None,
     ) -> None:
         super().__init__()
         self._run, self._progress, self._on_evaluation = run, progress, on_evaluation
         self._model: Any = _open_model(run)
         self._tests = _test_networks(run)
         # Saved with the model, so that a checkpoint and its history cannot part.
-        self._curve: list[Point] = vars(self._model).setdefault("learning_curve", [])
+        self._curve: list[Checkpoint] = vars(self._model).setdefault("learning_curve", [])
         self._cpu_start = time.process_time() - vars(self._model).get("cpu_seconds", 0.0)
 
     def learn(self, tensorboard: bool) -> None:

@@ -16,12 +16,14 @@ from ..simulation.simulator import Simulator
 
 
 class Horizon(int):
-    """A spec's `max_episode_steps`, for wrappers to read. The scenario alone ends an episode.
+    """A spec's `max_episode_steps`, which wrappers such as `TimeAwareObservation` read.
 
-    `gym.make(env.spec, horizon=...)` builds a `TimeLimit` from it, which must not cut that short.
+    `gym.make(env.spec, horizon=longer)` also builds a `TimeLimit` from it, which would cut the
+    longer episode short. The scenario alone ends an episode, so this limit is never reached.
     """
 
     def __le__(self, elapsed: int) -> bool:
+        """Python asks this for `TimeLimit`'s test `elapsed >= limit`."""
         return False
 
 

@@ -13,7 +13,7 @@ from ..core import checks
 from ..interfaces.base import Interface
 from ..scenario.catalog import ScenarioLike
 from ..scenario.scenario import Scenario
-from ..simulation.observation import BOUND, local_entries
+from ..simulation.sections import BOUND, sections
 from .single import HCRANEnv
 
 try:
@@ -41,11 +41,11 @@ class HCRANParallelEnv(ParallelEnv):
         self.possible_agents = [f"rrh_{n}" for n in range(scenario.num_rrhs)]
         self.agents: list[str] = []
         self.render_mode, self.state_space = env.render_mode, env.observation_space
-        self._seen = local_entries(scenario)
+        layout, rrhs = sections(scenario), range(scenario.num_rrhs)
         if checks.choice("observations", observations, ("local", "full")) == "full":
-            self._seen = np.tile(
-                np.arange(env.interface.observation_space.shape[0]), (len(self._seen), 1)
-            )
+            self._seen = np.array([np.arange(layout.size) for _ in rrhs])
+        else:
+            self._seen = np.array([layout.local_entries(n) for n in rrhs])
         places = np.arange(env.interface.action_space.shape[0]).reshape(*scenario.beam_shape, 2)
         self._sent = places.swapaxes(0, 1).reshape(scenario.num_rrhs, -1)
         self.observation_spaces, self.action_spaces = (

@@ -89,8 +89,8 @@ class Features:
         sizes |= dict.fromkeys(("link_snr", "link_share"), users * rrhs)
         sizes |= dict.fromkeys(("channel_overlap", "beam_overlap"), math.comb(users, 2))
         sizes["mue_load"] = scenario.num_mues
-        sizes["dormant"] = rrhs * scenario._sleeps
-        sizes["expiring"] = users * scenario._longest_deadline
+        sizes["dormant"] = rrhs * scenario.power.sleeps
+        sizes["expiring"] = users * scenario.queues.longest_deadline
         ends = np.cumsum(list(sizes.values())).tolist()
         self.slices = {n: slice(end - sizes[n], end) for n, end in zip(sizes, ends, strict=True)}
         self.space = spaces.Box(-BOUND, BOUND, (ends[-1],), np.float32)

@@ -68,7 +68,7 @@ class RayleighFading(ChannelModel):
         self._beams = MbsBeams(scenario, rng)
         self._slot = self._since = 0
         self._take_gains()
-        entries, doppler = len(self._amplitude), scenario._doppler
+        entries, doppler = len(self._amplitude), scenario.variation.doppler
         self._jakes = self._last = None
         if scenario.fading == "jakes":
             self._jakes = jakes(rng, entries // 2, (doppler or 0) * scenario.slot_duration)

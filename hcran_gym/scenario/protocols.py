@@ -58,7 +58,7 @@ class ChannelModel(Model, ABC):
         """Start an episode: fix its layout and its mean gains, shadowing included."""
         self.scenario, self.rng = scenario, rng
         self.layout, self.gains, self.mbs_gains = scenario.layout, *scenario.path_gains
-        if not scenario._gains_vary:
+        if not scenario.variation.gains_vary:
             return
         # Child streams, so that turning these on leaves the fading as it was.
         placing, shadowing = rng.spawn(2)

@@ -6,7 +6,7 @@ import functools
 import math
 import warnings
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ..core import checks
 from ..core.checks import Number, Points
 from ..core.size_limits import MAX_ANTENNAS, MAX_COUNT
 from ..core.units import PER_HZ, RATE_PER_HZ, SLOTS, TIME, convert
-from . import consumption
+from . import consumption, views
 from .fields import (
     TRAFFIC,
     count,
@@ -27,16 +27,18 @@ from .fields import (
     whole,
 )
 from .layout import DEFAULT_POSITIONS, LARGE_POSITIONS, Layout, distances, place
-from .propagation import LAWS, LIGHT, PATH_LOSSES, median_gain
+from .objective import REWARDS, Objective
+from .propagation import LAWS, PATH_LOSSES, median_gain
 from .stored_models import Model, describe, measured_rates
 from .traces.base import Trace
 from .traces.channel import ChannelTrace
 from .traces.traffic import TrafficTrace
 
 FORMAT_VERSION = 1
-REWARDS = ("utility", "drift", "ee", "delivered")
 FADINGS = ("autoregressive", "jakes")
+_VIEWS = ("radio", "power", "queues", "objective", "variation")
 
+T = TypeVar("T")
 Each = float | tuple[float, ...]
 
 _POWER = Number(low=1e-30, positive=True, watts=True)
@@ -195,10 +197,8 @@ class Scenario:
         for field in fields(self):  # The bandwidth and the slot come before what depends on them.
             value, unit = getattr(self, field.name), field.metadata["unit"]
             if unit:
-                typed, value = (
-                    value,
-                    convert(field.name, value, unit, self.bandwidth, self.slot_duration),
-                )
+                typed = value
+                value = convert(field.name, typed, unit, self.bandwidth, self.slot_duration)
                 if unit in (PER_HZ, RATE_PER_HZ, SLOTS) and _has_text(typed):
                     self._typed[field.name] = typed
             if value is not None or field.default is not None:
@@ -246,9 +246,8 @@ class Scenario:
                 kept.append(points)
         if len(kept) == 2 + bool(self.num_mues):
             warnings.warn("layout_seed has no effect: every position was given", stacklevel=3)
-        changed = Scenario(
-            **settings | self._typed | changes
-        )  # "2 Mbit/s" outlasts a new bandwidth.
+        # What was typed with a unit is read again, so "2 Mbit/s" outlasts a new bandwidth.
+        changed = Scenario(**settings | self._typed | changes)
         changed._set("_files", self._files)
         if self.traffic_trace is not None and "traffic_trace" not in changes:
             replaced = "traffic", "arrival_rate", "load_swing"
@@ -269,7 +268,7 @@ class Scenario:
                 data[name] = describe(value)
         return data
 
-    def _inputs(self) -> list[str]:
+    def input_files(self) -> list[str]:
         """The files that this scenario was read from, which no output may replace."""
         paths = [trace.path for trace in self._traces() if trace.path]
         return [*self._files, *(one for p in paths for one in ([p] if isinstance(p, str) else p))]
@@ -297,44 +296,34 @@ class Scenario:
         """The factors of R, (K,), and of -P, (N,), in eta. P is the transmit power."""
         return (
             self.alpha * self.array("omega") / self.num_rues,
-            (1 - self.alpha) * self.array("mu") / self.num_rrhs * self._consumption.slope,
+            (1 - self.alpha) * self.array("mu") / self.num_rrhs * self.power.consumption.slope,
         )
 
     @functools.cached_property
-    def _consumption(self) -> consumption.Consumption:
-        return consumption.consumption(self)
+    def radio(self) -> views.Radio:
+        return _frozen(views.radio(self))
 
     @functools.cached_property
-    def _sleeps(self) -> bool:
-        """Whether there is a power model, under which RRHs sleep."""
-        given = any(getattr(self, name) is not None for name in consumption.SETTINGS)
-        return bool(given or self.wake_time or np.any(self.wake_energy))
+    def power(self) -> views.Power:
+        return _frozen(views.power(self))
 
     @functools.cached_property
-    def _deadlines(self) -> np.ndarray:
-        """(K,), slots, with 0 for none."""
-        return _frozen(np.nan_to_num(self.array("deadline"), posinf=0).astype(np.int64))
+    def queues(self) -> views.Queues:
+        return _frozen(views.queues(self))
 
     @functools.cached_property
-    def _longest_deadline(self) -> int:
-        return int(self._deadlines.max())
+    def objective(self) -> Objective:
+        return _frozen(views.objective(self))
 
-    @property
-    def _doppler(self) -> float | None:
-        """`doppler` or, if that is unset, what `speed` gives."""
-        moving = self.doppler is None and self.speed
-        return self.speed * self.carrier_frequency / LIGHT if moving else self.doppler
-
-    @property
-    def _gains_vary(self) -> bool:
-        """Whether each episode has mean gains of its own."""
-        return bool(self.random_layout or self.shadowing_db or self.speed or self.path_loss in LAWS)
+    @functools.cached_property
+    def variation(self) -> views.Variation:
+        return views.variation(self)
 
     def fading_correlation(self, lag: int) -> float:
         """Of a fading channel with itself `lag` slots later, under `doppler`."""
         from scipy.special import j0
 
-        turn = 2 * np.pi * (self._doppler or 0) * self.slot_duration
+        turn = 2 * np.pi * (self.variation.doppler or 0) * self.slot_duration
         return float(j0(turn * lag) if self.fading == "jakes" else j0(turn) ** lag)
 
     @functools.cached_property
@@ -354,12 +343,13 @@ class Scenario:
         That is peak power for the slots that it takes at the mean load, but at least one, and
         the wait in a full buffer or until a deadline.
         """
-        buffers, used = self.array("buffer_size"), self._consumption
-        if self.drop_weight is not None or (np.isinf(buffers).all() and not self._longest_deadline):
+        queues, used = self.queues, self.power.consumption
+        if self.drop_weight is not None or not queues.lossy.any():
             return self.drop_weight or 0.0
         load = max(float(self.mean_arrivals.mean()), 1e-9)
-        peak = self.array("max_power") + (used.static - used.sleep + used.fronthaul) / used.slope
-        wait = max(buffers[np.isfinite(buffers)].max(initial=0) / load, self._longest_deadline)
+        peak = self.power.max_power + (used.static - used.sleep + used.fronthaul) / used.slope
+        largest_buffer = queues.buffer_size[np.isfinite(queues.buffer_size)].max(initial=0)
+        wait = max(largest_buffer / load, queues.longest_deadline)
         return float(self.ee_weights[1] @ peak / min(load, 1.0) + self.backlog_weight * wait)
 
     @functools.cached_property
@@ -376,12 +366,16 @@ class Scenario:
         """`path_gains` for another layout."""
         from_rrhs = distances(np.concatenate([layout.rues, layout.mues]), layout.rrhs)
         from_mbs = distances(layout.rues, layout.mbs[None])[:, 0]
-        return _frozen(median_gain(self, from_rrhs, False)), _frozen(
-            median_gain(self, from_mbs, True)
-        )
+        rrh_gains = median_gain(self, from_rrhs, from_mbs=False)
+        mbs_gains = median_gain(self, from_mbs, from_mbs=True)
+        return _frozen(rrh_gains), _frozen(mbs_gains)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Scenario":
         return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle leaves out the views, whose fields a later release may change."""
+        return {name: value for name, value in vars(self).items() if name not in _VIEWS}
 
     def _settings(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -394,8 +388,8 @@ class Scenario:
 
     def _check_models(self) -> None:
         """Refuse settings that would silently do nothing."""
-        _ = self._consumption
-        if self.fading == "jakes" and self._doppler is None:
+        _ = self.power  # which checks the power model
+        if self.fading == "jakes" and self.variation.doppler is None:
             raise ValueError("fading='jakes' needs a doppler or a speed")
         for name in "shadowing_db", "reference_gain_db", "path_loss_exponent":
             unused = getattr(self, name) != self.__dataclass_fields__[name].default
@@ -436,6 +430,11 @@ def _has_text(value: Any) -> bool:
     return any(isinstance(item, str) for item in np.ravel(np.array(value, object)))
 
 
-def _frozen(array: np.ndarray) -> np.ndarray:
-    array.setflags(write=False)
-    return array
+def _frozen(shared: T) -> T:
+    """An array or a record of arrays, made read-only."""
+    if isinstance(shared, np.ndarray):
+        shared.setflags(write=False)
+    elif isinstance(shared, tuple):
+        for field in shared:
+            _frozen(field)
+    return shared

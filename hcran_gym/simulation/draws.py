@@ -36,29 +36,28 @@ def block_length(scenario: Scenario) -> int:
 
 def bytes_per_env(scenario: Scenario) -> int:
     """About the memory that each environment of a batch needs."""
-    kept = (scenario._doppler is not None) + bool(scenario.csi_delay)  # so as to rewind
-    slots = block_length(scenario) * (1 + _is_estimated(scenario) + kept) + scenario.csi_delay + 8
-    from_mbs = (3 * scenario.num_rues + scenario.num_mues) * scenario.mbs_antennas
-    waves = 2 * JAKES_WAVES * (scenario.fading == "jakes") + 8 * scenario._gains_vary
-    course = waves * (_links(scenario) + from_mbs) + 6 * WAVES * (scenario.num_rrhs + 1) * bool(
-        waves
-    )
-    ages = 2 * scenario.num_rues * scenario._longest_deadline
-    return (
-        8 * (slots * (_links(scenario) + 2 * scenario.num_rues) + from_mbs + course + ages) + 8192
-    )
+    variation, users = scenario.variation, scenario.num_rues
+    kept_to_rewind = (variation.doppler is not None) + bool(scenario.csi_delay)
+    blocks = 1 + variation.estimated + kept_to_rewind
+    slots = block_length(scenario) * blocks + scenario.csi_delay + 8
+    from_mbs = (3 * users + scenario.num_mues) * scenario.mbs_antennas
+    waves = 2 * JAKES_WAVES * (scenario.fading == "jakes") + 8 * variation.gains_vary
+    shadowing = 6 * WAVES * (scenario.num_rrhs + 1) if waves else 0
+    course = waves * (_links(scenario) + from_mbs) + shadowing
+    ages = 2 * users * scenario.queues.longest_deadline
+    return 8 * (slots * (_links(scenario) + 2 * users) + from_mbs + course + ages) + 8192
 
 
 def values_per_slot(scenario: Scenario) -> int:
     """The numbers in one slot of a `Block`."""
-    return _links(scenario) * (1 + _is_estimated(scenario)) + 2 * scenario.num_rues
+    return _links(scenario) * (1 + scenario.variation.estimated) + 2 * scenario.num_rues
 
 
 def empty_blocks(scenario: Scenario, batch: int) -> Block:
     users, rrhs, antennas = scenario.beam_shape
     front = batch, block_length(scenario)
     channels = np.zeros((*front, users + scenario.num_mues, rrhs, antennas), np.complex64)
-    estimates = np.zeros_like(channels) if _is_estimated(scenario) else channels
+    estimates = np.zeros_like(channels) if scenario.variation.estimated else channels
     return Block(channels, estimates, np.zeros((*front, users)), np.zeros((*front, users)))
 
 
@@ -76,7 +75,7 @@ class Episode:
         self.traffic = _traffic_model(scenario)
         self.traffic.reset(scenario, streams[1])
         self._estimator = None
-        if _is_estimated(scenario):
+        if scenario.variation.estimated:
             self._estimator = Estimator(scenario, streams[2])
         self._slot, self._period = 0, scenario.load_period
         self._swing = scenario.load_swing * (scenario.traffic_trace is None)
@@ -148,10 +147,6 @@ def _store(model: object, name: str, drawn: np.ndarray, target: np.ndarray) -> N
 def _streams(rng: np.random.Generator) -> list[np.random.Generator]:
     seeds = rng.integers(2**63, size=3).tolist()
     return [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]  # NumPy's fastest
-
-
-def _is_estimated(scenario: Scenario) -> bool:
-    return bool(scenario.csi_error or scenario.csi_delay)
 
 
 def _links(scenario: Scenario) -> int:

@@ -36,7 +36,7 @@ def export_episode(
     if suffix not in _WRITERS:
         raise ValueError(f"cannot write {path}: the name must end in one of {', '.join(_WRITERS)}")
     scenario, seed = load_scenario(scenario), checks.whole("seed", seed, 0, 2**63 - 1)
-    check_outputs([path], scenario._inputs())
+    check_outputs([path], scenario.input_files())
     slots = scenario.horizon + 1
     if suffix != ".csv":
         check_values(f"an episode of {slots:,} slots", slots * values_per_slot(scenario))

@@ -3,6 +3,7 @@
 The recorder, the metrics, the rendering and the manual's tests all read it, as `FIELDS`.
 """
 
+from operator import attrgetter
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ class Field(NamedTuple):
     gauge: tuple[str, str] | None = None
     """For a repair's flag, the field and the setting whose ratio the rendering shows."""
     needs: str = ""
-    """An attribute of the scenario, without which `info` leaves this out."""
+    """A field of a view of the scenario. Where that is false or 0, `info` leaves this out."""
 
     def shape(self, scenario: Scenario) -> tuple[int, ...]:
         return (getattr(scenario, f"num_{self.per}s"),) if self.per else ()
@@ -54,9 +55,9 @@ class Results(NamedTuple):
         np.ndarray, Field(flag="fronthaul repaired", gauge=("fronthaul_load", "fronthaul_capacity"))
     ]
     repaired_cluster: Annotated[np.ndarray, Field(flag="cluster size repaired")]
-    consumed_power: Annotated[np.ndarray, Field("rrh", "W", needs="_sleeps")]
-    asleep: Annotated[np.ndarray, Field("rrh", needs="_sleeps")]
-    expired: Annotated[np.ndarray, Field("rue", "bit/Hz", needs="_longest_deadline")]
+    consumed_power: Annotated[np.ndarray, Field("rrh", "W", needs="power.sleeps")]
+    asleep: Annotated[np.ndarray, Field("rrh", needs="power.sleeps")]
+    expired: Annotated[np.ndarray, Field("rue", "bit/Hz", needs="queues.longest_deadline")]
 
 
 FIELDS: dict[str, Field] = {n: hint.__metadata__[0] for n, hint in Results.__annotations__.items()}
@@ -70,7 +71,7 @@ def empty_results(scenario: Scenario, batch: int) -> Results:
 
 def names_shown(scenario: Scenario) -> list[str]:
     """The keys of `info` in this scenario."""
-    return [name for name, f in INFO.items() if not f.needs or getattr(scenario, f.needs)]
+    return [name for name, f in INFO.items() if not f.needs or attrgetter(f.needs)(scenario)]
 
 
 def batch_info(results: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

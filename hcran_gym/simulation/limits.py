@@ -6,48 +6,55 @@ import numpy as np
 
 from ..core.jit import inline
 from ..core.linalg import span, upto
+from ..scenario.views import Power, Radio
+from .constants import Constants
 from .info import Results
 from .radio import link_power, received
-from .state import Constants, State
+from .state import State
 
 ROUNDING = 1e-4  # A smaller relative excess is float32 rounding: mended, but not reported.
 
 
 @inline
-def read_beams(c: Constants, state: State, asked: np.ndarray, b: int) -> None:
-    """Clip the action into beams, and switch on the links that it asks for."""
+def read_beams(radio: Radio, state: State, asked: np.ndarray, b: int) -> None:
+    """Clip an action, complex (K D,), into beams, and switch on the links that it asks for."""
     users, rrhs = state.links.shape[1:]
     width = state.beams.shape[1]
     for k in range(users):
         for d in upto(width):
-            entry = np.complex128(asked[b, np.uint64(k * width) + d])
-            real, imaginary = min(max(entry.real, -1.0), 1.0), min(max(entry.imag, -1.0), 1.0)
+            entry = np.complex128(asked[np.uint64(k * width) + d])
+            real = min(max(entry.real, -1.0), 1.0)
+            imaginary = min(max(entry.imag, -1.0), 1.0)
             state.beams[k, d] = complex(real, imaginary)
         for n in range(rrhs):
-            state.links[b, k, n] = link_power(state.beams, k, n, width // rrhs) > c.link_threshold
+            share = link_power(state.beams, k, n, radio.rrh_antennas)
+            state.links[b, k, n] = share > radio.link_threshold
 
 
 @inline
-def limit_clusters(c: Constants, state: State, b: int, out: Results) -> None:
+def limit_clusters(network: Constants, state: State, b: int, out: Results) -> None:
     """Keep the strongest links that each user may have."""
     users, rrhs = state.links.shape[1:]
-    antennas, repaired = state.beams.shape[1] // rrhs, False
-    for k in range(users if c.max_cluster_size < rrhs else 0):
+    radio, peak = network.radio, network.power.max_power
+    out.repaired_cluster[b] = False
+    if radio.max_cluster_size >= rrhs:
+        return
+    for k in range(users):
         count = 0
         for n in range(rrhs):
             count += state.links[b, k, n]
-        for _ in range(count - c.max_cluster_size):
-            weakest, least, repaired = 0, math.inf, True
+        for _ in range(count - radio.max_cluster_size):
+            weakest, least = 0, math.inf
             for n in range(rrhs):
-                power = link_power(state.beams, k, n, antennas) * c.max_power[n]
+                power = link_power(state.beams, k, n, radio.rrh_antennas) * peak[n]
                 if state.links[b, k, n] and power <= least:
                     weakest, least = n, power
             state.links[b, k, weakest] = False
-    out.repaired_cluster[b] = repaired
+            out.repaired_cluster[b] = True
 
 
 @inline
-def limit_power(c: Constants, state: State, b: int, out: Results) -> None:
+def limit_power(power: Power, state: State, b: int, out: Results) -> None:
     """C3: bring the beams to root W, scaling down each RRH that is over its peak."""
     users, rrhs = state.links.shape[1:]
     antennas = state.beams.shape[1] // rrhs
@@ -57,7 +64,7 @@ def limit_power(c: Constants, state: State, b: int, out: Results) -> None:
         for k in range(users):
             share += link_power(state.beams, k, n, antennas) if state.links[b, k, n] else 0.0
         repaired |= share > 1 + ROUNDING
-        unit = c.max_power[n] / max(share, 1.0)
+        unit = power.max_power[n] / max(share, 1.0)
         out.power[b, n] = unit * share
         for k in range(users):
             amplitude = math.sqrt(unit) * state.links[b, k, n]
@@ -68,20 +75,20 @@ def limit_power(c: Constants, state: State, b: int, out: Results) -> None:
 
 
 @inline
-def limit_interference(c: Constants, state: State, h: np.ndarray, b: int, out: Results) -> float:
+def limit_interference(radio: Radio, state: State, h: np.ndarray, b: int, out: Results) -> float:
     """C4: return the factor by which all powers fall so that every MUE is within its limit."""
     users = len(state.beams)
     backoff = 1.0
-    for m in range(len(c.interference_limit)):
+    for m in range(len(radio.interference_limit)):
         leak = 0.0
         for j in range(users):
             leak += received(h, users + m, state.beams, j)
         out.interference[b, m] = leak
-        if leak * backoff > c.interference_limit[m]:
-            backoff = c.interference_limit[m] / leak
-    for m in range(len(c.interference_limit)):
+        if leak * backoff > radio.interference_limit[m]:
+            backoff = radio.interference_limit[m] / leak
+    for m in range(len(radio.interference_limit)):
         out.interference[b, m] *= backoff
-    for n in range(len(c.max_power)):
+    for n in range(out.power.shape[1]):
         out.power[b, n] *= backoff
     out.repaired_interference[b] = backoff * (1 + ROUNDING) < 1
     return backoff
@@ -97,20 +104,21 @@ def fronthaul_load(links: np.ndarray, rates: np.ndarray, n: int) -> float:
 
 
 @inline
-def limit_fronthaul(c: Constants, state: State, b: int, out: Results) -> None:
+def limit_fronthaul(radio: Radio, state: State, b: int, out: Results) -> None:
     """C5: cut each rate by the smallest capacity / load among the user's RRHs."""
     links, rates, loads = state.links[b], out.rate[b], out.fronthaul_load[b]
+    capacity = radio.fronthaul_capacity
     over = repaired = False
     for n in range(len(loads)):
         loads[n] = fronthaul_load(links, rates, n)
-        over |= loads[n] > c.fronthaul_capacity[n]
-        repaired |= loads[n] > c.fronthaul_capacity[n] * (1 + ROUNDING)
+        over |= loads[n] > capacity[n]
+        repaired |= loads[n] > capacity[n] * (1 + ROUNDING)
     if over:
         for k in range(len(rates)):
             factor = 1.0
             for n in range(len(loads)):
-                if links[k, n] and loads[n] > c.fronthaul_capacity[n]:
-                    factor = min(factor, c.fronthaul_capacity[n] / loads[n])
+                if links[k, n] and loads[n] > capacity[n]:
+                    factor = min(factor, capacity[n] / loads[n])
             rates[k] *= factor
         for n in range(len(loads)):
             loads[n] = fronthaul_load(links, rates, n)

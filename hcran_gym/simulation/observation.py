@@ -1,27 +1,34 @@
-"""The observation and action of `HCRAN-v0`: flat float32 vectors, and their physical meaning.
+"""The observation and action of `HCRAN-v0`: flat float32 vectors, and their physical meaning."""
 
-Gains span many decades, so each link's channel vector keeps its direction while its norm is
-compressed to the fourth root. The scaling is fixed by the scenario, and zero stays zero.
-"""
-
+import dataclasses
 import math
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from ..core.jit import inline, kernel, unrolled
-from ..core.linalg import span
+from ..core.jit import inline, kernel
+from ..core.linalg import span, upto
 from ..scenario.scenario import Scenario
-from .state import State, constants
-
-BOUND = 50.0  # Reached at a peak SNR of 166 dB.
-_REFERENCE_SNR = 1e3
-LOG_SCALE = 3.0
+from .constants import constants, to_plain
+from .sections import BOUND, LOG_SCALE, Sections, sections
+from .state import State
 
 
-class _Parts(NamedTuple):
+def _absent() -> Any:
+    return dataclasses.field(default_factory=lambda: np.zeros(0))
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Observation(tuple[np.ndarray, ...]):
+    """What an agent knows in a slot, in physical units. A batch adds one axis in front.
+
+    As a tuple it is its first five fields, which every scenario has. The others are empty unless
+    the scenario has their settings.
+    """
+
     channels: np.ndarray
     """h, complex (K, N, L)."""
     mue_channels: np.ndarray
@@ -32,70 +39,41 @@ class _Parts(NamedTuple):
     """Q, (K,), bit/Hz."""
     virtual_queue: np.ndarray
     """H, (N,), W slots."""
-
-
-class Observation(_Parts):
-    """What an agent knows in a slot, in physical units. A batch adds one axis in front.
-
-    It unpacks into its five parts. These two are empty unless the scenario has their settings.
-    """
-
-    dormant: np.ndarray = np.zeros(0)
+    dormant: np.ndarray = _absent()  # noqa: RUF009
     """(N,): the slots of silence that an RRH has left, and `wake_time` + 1 while it sleeps."""
-    expiring: np.ndarray = np.zeros(0)
+    expiring: np.ndarray = _absent()  # noqa: RUF009
     """(K, longest deadline), bit/Hz: Q, by the further slots that it may wait."""
 
+    _fields: ClassVar = ("channels", "mue_channels", "noise", "backlog", "virtual_queue")
 
-class Scales(NamedTuple):
-    gain: float
-    noise: float
-    power: float
-    antennas: int
+    def __new__(cls, *parts: np.ndarray, **named: np.ndarray) -> Self:
+        given = dict(zip(cls._fields, parts, strict=False)) | named
+        return super().__new__(cls, [given[name] for name in cls._fields])
 
+    def __getnewargs__(self) -> tuple[np.ndarray, ...]:
+        return tuple(self)
 
-def scales(scenario: Scenario) -> Scales:
-    peak = float(np.asarray(scenario.max_power).max())
-    gain = _REFERENCE_SNR * scenario.noise_power / peak
-    return Scales(gain, scenario.noise_power, peak, scenario.rrh_antennas)
+    @classmethod
+    def _make(cls, parts: Iterable[np.ndarray]) -> Self:
+        return cls(*parts)
 
+    def _replace(self, **changes: np.ndarray) -> Self:
+        return dataclasses.replace(self, **changes)
 
-def observation_size(scenario: Scenario) -> int:
-    users, rrhs, antennas = scenario.beam_shape
-    return 2 * (users + scenario.num_mues) * rrhs * antennas + 2 * users + rrhs + extras(scenario)
+    def _asdict(self) -> dict[str, np.ndarray]:
+        return dict(zip(self._fields, self, strict=True))
 
-
-def extras(scenario: Scenario) -> int:
-    """The entries at the observation's end that sleep and deadlines add."""
-    return scenario._sleeps * scenario.num_rrhs + scenario.num_rues * scenario._longest_deadline
-
-
-def local_entries(scenario: Scenario) -> np.ndarray:
-    """Where each RRH finds its own channels and state, and the users' queues: (N, entries)."""
-    users, rrhs, antennas = scenario.beam_shape
-    sizes = [
-        2 * (users + scenario.num_mues) * rrhs * antennas,
-        2 * users,
-        rrhs,
-        rrhs * scenario._sleeps,
-    ]
-    links, levels, virtual, dormant, ages = np.split(
-        np.arange(observation_size(scenario)), np.cumsum(sizes)
-    )
-    links = links.reshape(-1, rrhs, 2 * antennas)
-    own = (
-        (links[:, n].ravel(), levels, virtual[[n]], dormant[n : n + 1], ages) for n in range(rrhs)
-    )
-    return np.array([*map(np.concatenate, own)])
+    def rows(self, index: ArrayLike) -> Self:
+        """The batch of these environments' observations, which may repeat."""
+        return self._replace(
+            **{name: part[index] for name, part in vars(self).items() if len(part)}
+        )
 
 
 def observation_space(scenario: Scenario) -> spaces.Box:
-    """It carries the network's constants, since a policy class of SB3 is given only the spaces.
-
-    They are plain data, so that whatever pickles the space loads without this package.
-    """
-    space = spaces.Box(-BOUND, BOUND, (observation_size(scenario),), np.float32)
-    known = {name: np.asarray(v).tolist() for name, v in constants(scenario)._asdict().items()}
-    vars(space)["network"] = {"scales": scales(scenario)._asdict(), "constants": known}
+    """It carries the network's constants, since a policy class of SB3 is given only the spaces."""
+    space = spaces.Box(-BOUND, BOUND, (sections(scenario).size,), np.float32)
+    vars(space)["network"] = to_plain(constants(scenario))
     return space
 
 
@@ -115,33 +93,25 @@ def decode_observation(scenario: Scenario, observation: ArrayLike) -> Observatio
     >>> seen.channels.shape, seen.backlog
     ((4, 2, 2), array([0., 0., 0., 0.]))
     """
-    flat, size = np.asarray(observation, np.float32), observation_size(scenario)
-    if flat.ndim not in (1, 2) or flat.shape[-1] != size:
+    flat, layout = np.asarray(observation, np.float32), sections(scenario)
+    if flat.ndim not in (1, 2) or flat.shape[-1] != layout.size:
         raise ValueError(
-            f"expected an observation of HCRAN-v0 for this scenario, of shape ({size},) or "
-            f"(batch, {size}), not {flat.shape}"
+            f"expected an observation of HCRAN-v0 for this scenario, of shape ({layout.size},) or "
+            f"(batch, {layout.size}), not {flat.shape}"
         )
-    batch = np.require(flat.reshape(-1, size), requirements=["C", "W"])
+    batch = np.require(flat.reshape(-1, layout.size), requirements=["C", "W"])
     users, rrhs, antennas = scenario.beam_shape
-    num_envs = len(batch)
-    channels = np.empty((num_envs, users + scenario.num_mues, rrhs, antennas), complex)
-    levels = np.empty((num_envs, 2 * users + rrhs + extras(scenario)))
-    if not _decode(scales(scenario), batch, channels, levels, users):
+    links = np.empty((len(batch), users + scenario.num_mues, rrhs, antennas), complex)
+    levels = np.empty(batch.shape)
+    if not _decode(batch, layout.reference_gain, layout.units, layout.floors, links, levels):
         raise ValueError("the observation holds NaN or infinite values")
-    row, end = slice(None) if flat.ndim == 2 else 0, 2 * users + rrhs
-    channels, levels, ages = channels[row], levels[row], scenario._longest_deadline
-    decoded = Observation(
-        channels[..., :users, :, :],
-        channels[..., users:, :, :],
-        levels[..., :users],
-        levels[..., users : 2 * users],
-        levels[..., 2 * users : end],
-    )
-    if scenario._sleeps:
-        decoded.dormant = levels[..., end : end + rrhs].round()
-    if ages:
-        decoded.expiring = levels[..., -users * ages :].reshape(*decoded.backlog.shape, ages)
-    return decoded
+    row = slice(None) if flat.ndim == 2 else 0
+    fields = {"channels": links[row, :users], "mue_channels": links[row, users:]}
+    for name, section in layout.levels.items():
+        fields[name] = levels[row, section.place].reshape(flat.shape[:-1] + section.shape)
+    if "dormant" in fields:
+        fields["dormant"] = fields["dormant"].round()
+    return Observation(**fields)
 
 
 def encode_action(scenario: Scenario, beamformers: ArrayLike) -> np.ndarray:
@@ -157,56 +127,94 @@ def encode_action(scenario: Scenario, beamformers: ArrayLike) -> np.ndarray:
     beams = np.asarray(beamformers)
     if beams.shape[-3:] != scenario.beam_shape:
         raise ValueError(f"beamformers must have shape {scenario.beam_shape}, not {beams.shape}")
-    relative = beams / np.sqrt(scenario.array("max_power"))[:, None]
+    relative = beams / np.sqrt(scenario.power.max_power)[:, None]
     flat = np.ascontiguousarray(relative, np.complex64).view(np.float32)
     return flat.reshape(*beams.shape[:-3], -1).clip(-1, 1)
 
 
-@unrolled
+class _Level(NamedTuple):
+    start: int
+    size: int
+    unit: float
+
+
+class Encoder(NamedTuple):
+    """The table of sections as the kernel `encode` reads it, with that kernel's scratch."""
+
+    noise: _Level
+    backlog: _Level
+    virtual_queue: _Level
+    dormant: _Level
+    expiring: _Level
+    reference_gain: float
+    antennas: int
+    factors: np.ndarray  # ((K + M) N,): by which each link's channel is multiplied
+
+    @classmethod
+    def of(cls, layout: Sections) -> "Encoder":
+        levels = {
+            name: _Level(section.start, math.prod(section.shape), section.unit)
+            for name, section in layout.table.items()
+            if name in cls._fields
+        }
+        return cls(
+            **levels,
+            reference_gain=layout.reference_gain,
+            antennas=layout.antennas,
+            factors=np.empty((layout.users + layout.mues) * layout.rrhs),
+        )
+
+
+@kernel
 def encode(
-    unit: Scales,
+    layout: Encoder,
     channels: np.ndarray,
     mbs_interference: np.ndarray,
     state: State,
-    factors: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Write the current slot of the channels, the noise and the queues into `out`.
 
-    `channels` holds real and imaginary parts, (B, T, 2 (K + M) D). `factors` is scratch with an
-    entry for each link, so that the roots have a loop of their own, which runs as SIMD.
+    `channels` holds real and imaginary parts, (B, T, 2 (K + M) D).
     """
-    users, rrhs = state.links.shape[1:]
-    root_gain = math.sqrt(unit.gain)
+    users, ages = state.expiring.shape[1:]
     for b in range(len(out)):
         t = state.clock[b] % channels.shape[1]
-        parts = channels[b, t]
-        for link in range(len(factors)):
-            squared = 0.0
-            for j in span(link, 2 * unit.antennas):
-                squared += np.float64(parts[j]) ** 2
-            factors[link] = squared
-        for link in range(len(factors)):
-            norm = math.sqrt(factors[link] / unit.gain)
-            size = min(math.sqrt(math.sqrt(norm)), BOUND)
-            factors[link] = size / (norm * root_gain) if norm > 0 else 0.0
-        for link in range(len(factors)):
-            for j in span(link, 2 * unit.antennas):
-                out[b, j] = parts[j] * factors[link]
-        i = len(parts)
+        row = out[b]
+        _encode_links(layout, channels[b, t], row)
+        _encode_level(layout.noise, mbs_interference[b, t], row)
+        _encode_level(layout.backlog, state.backlog[b], row)
+        _encode_level(layout.virtual_queue, state.virtual_queue[b], row)
+        _encode_level(layout.dormant, state.dormant[b], row)
         for k in range(users):
-            out[b, i + k] = _compress(mbs_interference[b, t, k] / unit.noise)
-            out[b, i + users + k] = _compress(state.backlog[b, k])
-        for n in range(rrhs):
-            out[b, i + 2 * users + n] = _compress(state.virtual_queue[b, n] / unit.power)
-        i, ages = i + 2 * users + rrhs, state.expiring.shape[2]
-        for n in range(out.shape[1] - i - users * ages):
-            out[b, i + n] = _compress(state.dormant[b, n])
-        for k in range(users):
+            first = layout.expiring.start + k * ages
             for age in range(ages):
-                out[b, out.shape[1] - (users - k) * ages + age] = _compress(
-                    state.expiring[b, k, age]
-                )
+                row[first + age] = _compress(state.expiring[b, k, age] / layout.expiring.unit)
+
+
+@inline
+def _encode_links(layout: Encoder, parts: np.ndarray, row: np.ndarray) -> None:
+    factors, gain, link_parts = layout.factors, layout.reference_gain, 2 * layout.antennas
+    root_gain = math.sqrt(gain)
+    for link in upto(len(factors)):
+        squared = 0.0
+        for i in span(link, link_parts):
+            squared += np.float64(parts[i]) ** 2
+        factors[link] = squared
+    for link in upto(len(factors)):  # In a loop of their own, the roots run as SIMD.
+        norm = math.sqrt(factors[link] / gain)
+        compressed = min(math.sqrt(math.sqrt(norm)), BOUND)
+        factors[link] = compressed / (norm * root_gain) if norm > 0 else 0.0
+    for link in upto(len(factors)):
+        for i in span(link, link_parts):
+            row[i] = parts[i] * factors[link]
+
+
+@inline
+def _encode_level(level: _Level, values: np.ndarray, row: np.ndarray) -> None:
+    """`values` leave out the section's floor."""
+    for i in range(level.size):
+        row[level.start + i] = _compress(values[i] / level.unit)
 
 
 @inline
@@ -216,27 +224,30 @@ def _compress(level: float) -> float:
 
 @kernel
 def _decode(
-    unit: Scales, batch: np.ndarray, channels: np.ndarray, levels: np.ndarray, users: int
+    batch: np.ndarray,
+    reference_gain: float,
+    units: np.ndarray,
+    floors: np.ndarray,
+    links: np.ndarray,
+    levels: np.ndarray,
 ) -> bool:
-    root_gain, finite = math.sqrt(unit.gain), True
+    """Fill in `links`, and each level at its own place in `levels`. Say whether all is finite."""
+    receivers, rrhs, antennas = links.shape[1:]
+    root_gain, finite = math.sqrt(reference_gain), True
     for b in range(len(batch)):
         for i in range(batch.shape[1]):
             finite &= math.isfinite(batch[b, i])
         i = 0
-        for k in range(channels.shape[1]):
-            for n in range(channels.shape[2]):
+        for k in range(receivers):
+            for n in range(rrhs):
                 squared = 0.0
-                for a in range(2 * unit.antennas):
+                for a in range(2 * antennas):
                     squared += np.float64(batch[b, i + a]) ** 2
                 scale = root_gain * squared * math.sqrt(squared)
-                for a in range(unit.antennas):
-                    channels[b, k, n, a] = complex(batch[b, i] * scale, batch[b, i + 1] * scale)
+                for a in range(antennas):
+                    links[b, k, n, a] = complex(batch[b, i] * scale, batch[b, i + 1] * scale)
                     i += 2
-        for j in range(levels.shape[1]):
-            level = math.exp(LOG_SCALE * min(max(batch[b, i + j], 0.0), BOUND)) - 1
-            if j < users:
-                level = (1 + level) * unit.noise
-            elif 0 <= j - 2 * users < channels.shape[2]:
-                level *= unit.power
-            levels[b, j] = level
+        for j in range(len(units)):
+            entry = min(max(batch[b, i + j], 0.0), BOUND)
+            levels[b, i + j] = (floors[j] + (math.exp(LOG_SCALE * entry) - 1)) * units[j]
     return finite

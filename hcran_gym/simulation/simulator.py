@@ -1,6 +1,5 @@
 """A batch of networks. The single environment is a batch of one."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,11 +9,13 @@ from gymnasium.error import ResetNeeded
 from ..core import checks
 from ..core.packing import packed
 from ..scenario.scenario import Scenario
-from . import observation
+from .constants import constants
 from .draws import Episode, bytes_per_env, empty_blocks
 from .info import empty_results, names_shown
-from .state import constants, empty_state
-from .step import step
+from .observation import Encoder, encode
+from .sections import sections
+from .state import empty_state
+from .step import INVALID, step
 
 MAX_BATCH_BYTES = 8 * 2**30
 NAN_ACTION = "the action holds NaN; the environment is as it was"
@@ -37,19 +38,20 @@ class Simulator:
         self.info = {name: getattr(self.results, name) for name in names_shown(scenario)}
         self.episodes: dict[int, Episode] = {}
         """Those that can be played, by environment."""
-        self._constants, self._scales = constants(scenario), observation.scales(scenario)
-        self._packed = packed(self._constants), packed(self.state), packed(self.results)
+        layout = sections(scenario)
+        self._network, self._encoder = packed(constants(scenario)), packed(Encoder.of(layout))
+        self._packed_state, self._packed_results = packed(self.state), packed(self.results)
         self._block = empty_blocks(scenario, self.num_envs)
         self._length = self._block.arrivals.shape[1]
         self._flat_shape = (*self._block.channels.shape[:3], -1)
-        self._factors = np.empty(math.prod(self._block.channels.shape[2:4]))
-        self._observation_shape = self.num_envs, observation.observation_size(scenario)
+        self._observation_shape = self.num_envs, layout.size
 
     def reset(self, generators: Mapping[int, np.random.Generator]) -> np.ndarray:
         """Start an episode in each environment named, and return all the observations."""
         episodes = {b: Episode(self.scenario, rng) for b, rng in generators.items()}  # It may fail.
         chosen = [*episodes]
-        for array in self.state[:-1] + self.results:
+        self.state.clear(chosen)
+        for array in self.results:
             array[chosen] = 0
         self._refill(episodes)
         return self._observe()
@@ -57,12 +59,18 @@ class Simulator:
     def step(self, actions: np.ndarray) -> np.ndarray:
         """Play one slot with actions from `read_action`, and return the observations."""
         block, state = self._block, self.state
-        channels = block.channels.reshape(self._flat_shape)
-        c, kept, out = self._packed
-        spent = step(c, kept, actions, channels, block.mbs_interference, block.arrivals, out)
-        if spent < 0:
+        used_up = step(
+            self._network,
+            self._packed_state,
+            actions,
+            block.channels.reshape(self._flat_shape),
+            block.mbs_interference,
+            block.arrivals,
+            self._packed_results,
+        )
+        if used_up == INVALID:
             raise ValueError(NAN_ACTION)
-        if spent:
+        if used_up:
             due = np.flatnonzero((state.clock % self._length == 0) & ~state.resting)
             self._refill({b: self.episodes[b] for b in due.tolist()})
         return self._observe()
@@ -101,12 +109,6 @@ class Simulator:
 
     def _observe(self) -> np.ndarray:
         out = np.empty(self._observation_shape, np.float32)
-        observation.encode(
-            self._scales,
-            self._block.estimates.reshape(self.num_envs, self._length, -1).view(np.float32),
-            self._block.mbs_interference,
-            self._packed[1],
-            self._factors,
-            out,
-        )
+        parts = self._block.estimates.reshape(self.num_envs, self._length, -1).view(np.float32)
+        encode(self._encoder, parts, self._block.mbs_interference, self._packed_state, out)
         return out

@@ -1,36 +1,43 @@
 """Sleeping and waking, and the power that RRHs consume."""
 
 from ..core.jit import inline
+from ..scenario.views import Power
 from .info import Results
-from .state import Constants, State
-
-STATIC, SLOPE, SLEEP, FRONTHAUL, WAKE = range(5)
+from .state import State
 
 
 @inline
-def sleep_and_wake(c: Constants, state: State, b: int, out: Results) -> None:
-    """An RRH with no link on sleeps. A link wakes it, but stays silent for the wake-up time."""
+def sleep_and_wake(power: Power, state: State, b: int, out: Results) -> None:
+    """An RRH with no link on sleeps. A link wakes it, but stays silent for the wake-up time.
+
+    This begins the consumed power with the part that does not depend on what is sent.
+    """
     users, rrhs = state.links.shape[1:]
+    used, wake_time = power.consumption, power.wake_time
     for n in range(rrhs):
-        asked, left = False, state.dormant[b, n]
+        asked = False
         for k in range(users):
             asked |= state.links[b, k, n]
-        woken = asked and left > c.wake_time
-        left -= woken
-        asleep = not asked and not 0 < left <= c.wake_time
-        for k in range(users if left > 0 else 0):
-            state.links[b, k, n] = False
-        state.dormant[b, n] = c.wake_time + 1 if asleep else max(left - 1, 0)
+        woken = asked and state.dormant[b, n] > wake_time
+        silence = state.dormant[b, n] - woken
+        waking = 0 < silence <= wake_time
+        asleep = not (asked or waking)
+        if silence > 0:
+            for k in range(users):
+                state.links[b, k, n] = False
+        state.dormant[b, n] = wake_time + 1 if asleep else max(silence - 1, 0)
         out.asleep[b, n] = asleep
-        out.consumed_power[b, n] = c.consumption[SLEEP if asleep else STATIC, n]
-        out.consumed_power[b, n] += c.consumption[WAKE, n] * woken
+        out.consumed_power[b, n] = used.sleep[n] if asleep else used.static[n]
+        out.consumed_power[b, n] += used.wake[n] * woken
 
 
 @inline
-def consumed(c: Constants, b: int, n: int, out: Results) -> float:
-    """Add what sending costs to RRH n's consumed power, and return that."""
-    if c.wake_time < 0:
-        return out.power[b, n]
-    out.consumed_power[b, n] += c.consumption[SLOPE, n] * out.power[b, n]
-    out.consumed_power[b, n] += c.consumption[FRONTHAUL, n] * out.fronthaul_load[b, n]
-    return out.consumed_power[b, n]
+def consume(power: Power, b: int, out: Results) -> None:
+    """Complete the consumed power. With no power model, it is the transmit power."""
+    used = power.consumption
+    for n in range(len(used.slope)):
+        if power.sleeps:
+            out.consumed_power[b, n] += used.slope[n] * out.power[b, n]
+            out.consumed_power[b, n] += used.fronthaul[n] * out.fronthaul_load[b, n]
+        else:
+            out.consumed_power[b, n] = out.power[b, n]

@@ -4,19 +4,22 @@ import math
 
 import numpy as np
 
-from ..core.jit import kernel
+from ..core.jit import inline, kernel
+from .constants import Constants
 from .info import Results
 from .limits import limit_clusters, limit_fronthaul, limit_interference, limit_power, read_beams
-from .queues import keep_queues, move_queues
+from .queues import keep_queues, move_queues, move_virtual_queues
 from .radio import received, shannon_rate
 from .rewards import score
-from .sleep import sleep_and_wake
-from .state import Constants, State
+from .sleep import consume, sleep_and_wake
+from .state import State
+
+INVALID = -1
 
 
 @kernel
 def step(
-    c: Constants,
+    network: Constants,
     state: State,
     actions: np.ndarray,
     channels: np.ndarray,
@@ -26,40 +29,67 @@ def step(
 ) -> int:
     """Play a slot, and return how many environments have used up their block of draws.
 
-    Return -1, with nothing changed, if an action holds NaN.
+    Return `INVALID`, with nothing changed, if an action holds NaN.
     `actions` is (B, 2 K N L), `channels` (B, T, K + M, D), and the other two (B, T, K).
     """
-    invalid = False
-    for b in range(len(actions)):
-        for i in range(actions.shape[1]):
-            invalid |= math.isnan(actions[b, i]) & ~state.resting[b]
-    if invalid:
-        return -1
-    asked, length, spent = actions.view(np.complex64), arrivals.shape[1], 0
+    if _holds_nan(actions, state.resting):
+        return INVALID
+    radio, power = network.radio, network.power
+    asked, block_length, used_up = actions.view(np.complex64), arrivals.shape[1], 0
     for b in range(len(actions)):
         if state.resting[b]:
             continue
-        t = state.clock[b] % length
+        t = state.clock[b] % block_length
         h = channels[b, t]
-        read_beams(c, state, asked, b)
-        if c.wake_time >= 0:
-            sleep_and_wake(c, state, b, out)
-        limit_clusters(c, state, b, out)
-        limit_power(c, state, b, out)
-        backoff = limit_interference(c, state, h, b, out)
-        for k in range(len(state.beams)):
-            signal = crosstalk = 0.0
-            for j in range(len(state.beams)):
-                heard = received(h, k, state.beams, j)
-                signal += heard if j == k else 0.0
-                crosstalk += 0.0 if j == k else heard
-            noise = c.noise_power + mbs_interference[b, t, k]
-            out.rate[b, k] = shannon_rate(backoff * signal, backoff * crosstalk + noise)
-            out.arrivals[b, k] = arrivals[b, t, k]
-        limit_fronthaul(c, state, b, out)
-        move_queues(c, state, b, out)
-        score(c, state, b, out)
+
+        # Repair the action.
+        read_beams(radio, state, asked[b], b)
+        if power.sleeps:
+            sleep_and_wake(power, state, b, out)
+        limit_clusters(network, state, b, out)
+        limit_power(power, state, b, out)
+        backoff = limit_interference(radio, state, h, b, out)
+
+        # Carry the bits.
+        _receive(h, state.beams, backoff, radio.noise_power, mbs_interference[b, t], out.rate[b])
+        limit_fronthaul(radio, state, b, out)
+        consume(power, b, out)
+
+        # Move the queues, and score the slot while the old ones are still known.
+        move_queues(network.queues, state, arrivals[b, t], b, out)
+        move_virtual_queues(power, state, b, out)
+        score(network, state, b, out)
         keep_queues(state, b, out)
+
         state.clock[b] += 1
-        spent += t + 1 == length
-    return spent
+        used_up += t + 1 == block_length
+    return used_up
+
+
+@inline
+def _holds_nan(actions: np.ndarray, resting: np.ndarray) -> bool:
+    found = False
+    for b in range(len(actions)):
+        for i in range(actions.shape[1]):
+            found |= math.isnan(actions[b, i]) & ~resting[b]
+    return found
+
+
+@inline
+def _receive(
+    channels: np.ndarray,
+    beams: np.ndarray,
+    backoff: float,
+    noise_power: float,
+    mbs_interference: np.ndarray,
+    rates: np.ndarray,
+) -> None:
+    """Fill in each user's rate, when every beam is sent at `backoff` times its power."""
+    for k in range(len(beams)):
+        signal = crosstalk = 0.0
+        for j in range(len(beams)):
+            heard = received(channels, k, beams, j)
+            signal += heard if j == k else 0.0
+            crosstalk += 0.0 if j == k else heard
+        noise = noise_power + mbs_interference[k]
+        rates[k] = shannon_rate(backoff * signal, backoff * crosstalk + noise)

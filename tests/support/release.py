@@ -195,10 +195,7 @@ def record(folder):
         },
         "small": trajectory(gym.make("HCRAN-v0", **SMALL), SMALL["horizon"]),
         "policies": {name: played(name) for name in POLICIES + AGENTS},
-        "agents": {
-            name: played(str(folder / name), **SMALL)
-            for name in STORED_AGENTS
-        },
+        "agents": {name: played(str(folder / name), **SMALL) for name in STORED_AGENTS},
     }
     (folder / "pins.json").write_text(json.dumps(pins, indent=1) + "\n")
 

@@ -55,7 +55,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     scenario, paths = scenario_from(arguments), Comparison._outputs(arguments.out)
     agents = [path for name in arguments.policies for path in files_of(name)]
-    check_outputs(paths, [*scenario._inputs(), *agents])
+    check_outputs(paths, [*scenario.input_files(), *agents])
     grid: Any = arguments.V and " ".join(arguments.V).replace(",", " ").split()
     with locked(arguments.out):
         with progress_bar("loading") as bar:

@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
     from ..display import progress_bar, say
 
     scenario, name = scenario_from(arguments, show=arguments.json == "-"), arguments.policy
-    _check_outputs(arguments, scenario._inputs())
+    _check_outputs(arguments, scenario.input_files())
     for line in traces_read(scenario) if arguments.json != "-" else ():
         say(line)
     given = {"V": arguments.V, "solver": arguments.solver, "vec_normalize": arguments.vec_normalize}

@@ -117,6 +117,7 @@ def _grid(arguments: argparse.Namespace) -> dict[str, list[Any]]:
 
 
 def _summarise(table: "pd.DataFrame") -> None:
+    from ...evaluation.result import unplanned_notes
     from ...experiments.sweep.summary import summary
     from ..display import say
 
@@ -126,3 +127,6 @@ def _summarise(table: "pd.DataFrame") -> None:
     say("\nMeans over seeds, with 95% intervals. Backlog is in bit/Hz a user, delay in slots.")
     if (table["verdict"].dropna() != "feasible").any():
         say("Rank only the feasible rows. The table's reason and advice explain the others.")
+    played = table.dropna(subset="unplanned")
+    for note in unplanned_notes(zip(played["policy"], played["unplanned"], strict=True)):
+        say(note)

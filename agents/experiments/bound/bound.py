@@ -10,12 +10,13 @@ from hcran_gym.core import checks
 from hcran_gym.core.size_limits import check_values
 from hcran_gym.simulation.draws import values_per_slot
 
+from ... import support
 from ...evaluation.evaluate import Progress, checked_seeds, checked_warmup
 from ...evaluation.unwrapping import resolve
 from ..slots import certifies, draw
 from .descent import STEPS, least_bound
 from .dual import Dual
-from .penalties import Penalties, surprises
+from .penalties import Penalties, independence
 from .result import Bound
 
 
@@ -53,7 +54,7 @@ def bound(
     scenario = resolve(env).scenario
     seeds, warmup = checked_seeds(episodes, seed), checked_warmup(warmup, scenario)
     check_bounded(scenario)
-    if checks.flag("penalties", penalties) and not any(surprises(scenario)):
+    if checks.flag("penalties", penalties) and not any(independence(scenario)):
         raise ValueError(
             "penalties need draws that are independent from slot to slot: uniform or poisson "
             "traffic without load_swing, or Rayleigh fading without doppler, speed, shadowing or "
@@ -63,11 +64,7 @@ def bound(
 
 
 def check_bounded(scenario: Scenario) -> None:
-    if scenario.reward == "drift":
-        raise ValueError(
-            "the 'drift' reward pays for holding a backlog, and has no useful bound; "
-            "set reward to 'utility', 'delivered' or 'ee'"
-        )
+    support.require("bound", scenario)
     # The prices and their scratch are some 30 numbers a queue.
     each = values_per_slot(scenario) + 30 * (scenario.num_rues + scenario.num_rrhs)
     check_values(f"a bound on a horizon of {scenario.horizon:,}", scenario.horizon * each)

@@ -11,10 +11,11 @@ from .dual import Dual
 
 STEPS = 50
 _PATIENCE, _GAIN = 6, 2e-4  # It ends when so many steps gain under this share of the slots' value.
+_LEAST_STEPS = 3 * _PATIENCE
 _FIRST, _LONGEST = 0.5, 4.0  # steps, as shares of the price
 
 
-class Point(NamedTuple):
+class Trial(NamedTuple):
     prices: np.ndarray
     value: float
     """The bound, if `search` is taken for each slot's optimum."""
@@ -24,7 +25,7 @@ class Point(NamedTuple):
     """What the next prices leave queued after each slot."""
 
 
-def descent(dual: Dual, shortest: float = 0.0) -> Iterator[Point]:
+def descent(dual: Dual, shortest: float = 0.0) -> Iterator[Trial]:
     """Endless steps. A queue's grow while they keep their direction, and shrink when they turn."""
     users = dual.scenario.num_rues
     floor = dual.wait + 0.1 * dual.base
@@ -38,7 +39,7 @@ def descent(dual: Dual, shortest: float = 0.0) -> Iterator[Point]:
         typical = (use.mean(0) + demand) / 2
         typical[:users] += 1e-3 * (typical[:users].mean() or 1.0)
         moved, left = dual.step(prices, use, gain * scale / typical)
-        yield Point(prices, dual.value(prices, found.value), found.value.sum(), left)
+        yield Trial(prices, dual.value(prices, found.value), found.value.sum(), left)
         move = (moved - prices) / scale
         lengths = np.linalg.norm(move, axis=0) * np.linalg.norm(last, axis=0)
         cosine = (move * last).sum(0) / np.maximum(lengths, 1e-300)
@@ -48,12 +49,12 @@ def descent(dual: Dual, shortest: float = 0.0) -> Iterator[Point]:
 
 def least_bound(dual: Dual, certify: bool, tell: Callable[[int], None]) -> float:
     best, history = None, []
-    for point in itertools.islice(descent(dual), STEPS):
-        best = point if best is None or point.value < best.value else best
+    for trial in itertools.islice(descent(dual), STEPS):
+        best = trial if best is None or trial.value < best.value else best
         history.append(best.value)
         tell(len(history))
         if (
-            len(history) > 3 * _PATIENCE
+            len(history) > _LEAST_STEPS
             and history[-_PATIENCE - 1] - best.value <= _GAIN * best.size
         ):
             break

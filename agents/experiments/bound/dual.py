@@ -19,37 +19,36 @@ class Dual:
     def __init__(self, scenario: Scenario, episode: Block, warmup: int) -> None:
         self.scenario, self.block = scenario, episode.of(slice(warmup, None))
         (slots, users), rrhs = self.block.arrivals.shape, scenario.num_rrhs
-        queued = scenario.reward != "ee"
-        (rate_value, power_cost), used = scenario.ee_weights, scenario._consumption
+        objective, power, queues = scenario.objective, scenario.power, scenario.queues
+        used = power.consumption
         # Waking is taken as free, and being awake as paid in proportion to the power sent.
-        awake = (used.static - used.sleep) / used.slope / scenario.array("max_power")
-        self.base = np.concatenate([rate_value, power_cost * (1 + awake)])
-        self._idle = slots * power_cost @ (used.sleep / used.slope)
-        each = queued * scenario.backlog_weight / np.repeat([users, rrhs], [users, rrhs])
-        self.wait = each
+        awake = (used.static - used.sleep) / used.slope / power.max_power
+        self.base = np.concatenate([objective.rate_value, objective.power_cost * (1 + awake)])
+        self._idle = slots * objective.consumed_cost @ used.sleep
+        holding = objective.cost_weight * objective.backlog_weight
+        self.wait = holding / np.repeat([users, rrhs], [users, rrhs])
         """w, (K + N,): what a unit costs for each slot that it is queued."""
         self.penalty = np.zeros((slots, users + rrhs))
         """What it costs besides, if it is left over from a slot."""
-        self._drop = queued * scenario.drop_price / users
-        self._buffer, self._budget = scenario.array("buffer_size"), scenario.array("average_power")
+        self._drop = objective.cost_weight * objective.drop_price / users
+        self._buffer, self._budget = queues.buffer_size, power.average_power
 
-        # Row t holds the most, and the least, that a queue can hold before slot t.
+        # Row t of each says what a queue can hold in slot t.
         admitted = np.vstack([np.zeros(users), np.minimum(episode.arrivals[:-1], self._buffer)])
-        self._most = np.minimum(_recent(admitted, scenario.array("deadline")), self._buffer)[
-            warmup:
-        ]
-        self._stays = np.minimum(
-            _recent(admitted, scenario.array("deadline") - 1)[warmup:], self._most
-        )
+        deadline = scenario.array("deadline")
         self._least = admitted[warmup:]
-        over = np.maximum(scenario.array("max_power") - self._budget, 0)
-        self._debt = np.outer(np.arange(warmup, warmup + slots) + 1, over)
+        self._most = np.minimum(_recent(admitted, deadline)[warmup:], self._buffer)
+        self._stays = np.minimum(_recent(admitted, deadline - 1)[warmup:], self._most)
+        """What can stay without expiring."""
         self._free = np.clip(self._buffer - self.block.arrivals, 0, self._stays)
+        """What can stay without crowding arrivals out."""
+        over = np.maximum(power.max_power - self._budget, 0)
+        self._debt = np.outer(np.arange(warmup, warmup + slots) + 1, over)
 
-        self._limits = np.array([[0, np.inf]] * (users + rrhs))
-        if scenario.reward == "delivered":
-            self._limits[:users, 0] = -self.base[:users]
-        self._limits[:users][np.isfinite(self._buffer) | (scenario._deadlines > 0), 1] = self._drop
+        lowest, highest = np.zeros(users + rrhs), np.full(users + rrhs, np.inf)
+        lowest[:users] = (objective.padding_weight - 1) * objective.rate_value
+        highest[:users][queues.lossy] = self._drop
+        self._limits = np.column_stack([lowest, highest])
 
     def solve(self, prices: np.ndarray, options: Options, certify: bool = False) -> Optimum:
         weights, costs = np.split(self.base + prices, [self.scenario.num_rues], 1)

@@ -8,6 +8,7 @@ import numpy as np
 from hcran_gym import Scenario
 from hcran_gym.core import checks
 
+from ... import support
 from ...evaluation.result import Evaluation
 from ...reporting.estimate import Estimate, estimate
 from ...reporting.provenance import versions
@@ -89,4 +90,6 @@ class Bound(Report):
             key.append("the mean: no policy without foresight has a higher expected return.")
         if not self.certified:
             key.append("estimate: search stands in for each slot's optimum, so this is no proof.")
+        if left_out := support.ignored(["bound"], self.scenario):
+            key.append(f"The bound does not count {left_out}, so no policy may come near it.")
         return [Table(("bound", "holds for", "return", "a slot"), rows, left=(0, 1)), *key]

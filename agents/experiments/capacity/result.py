@@ -5,6 +5,7 @@ from typing import Any
 
 from hcran_gym import Scenario
 
+from ... import support
 from ...reporting.provenance import versions
 
 FORMAT_VERSION = 1
@@ -54,10 +55,10 @@ class Capacity:
             return f"The load is beyond capacity{where}: user {self.user} cannot be served."
         verdict = "within" if self.lower >= 1 else "beyond" if self.upper < 1 else "at the edge of"
         kind = "certified" if self.certified else "an estimate"
+        left_out = support.ignored(["max_load"], self.scenario)
         return (
             f"The load is {verdict} capacity{where}: the network carries {self.lower:#.3g} times "
             f"its arrivals, and at most {self.upper:#.3g} times ({kind}). "
             f"The limit that binds most is {LIMITS[self.limit]} ({self.limit})."
-            + " Deadlines are left out, so they may be missed at less."
-            * bool(self.scenario._longest_deadline)
+            + (f" This does not count {left_out}, so bits may be lost at less." if left_out else "")
         )

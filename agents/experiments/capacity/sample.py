@@ -4,13 +4,14 @@ import numpy as np
 
 from hcran_gym import Scenario
 from hcran_gym.core.packing import packed
+from hcran_gym.simulation.constants import constants
 from hcran_gym.simulation.draws import Block
 from hcran_gym.simulation.info import empty_results
 from hcran_gym.simulation.observation import Observation
-from hcran_gym.simulation.state import constants, empty_state
+from hcran_gym.simulation.state import empty_state
 from hcran_gym.simulation.step import step
 
-from ...solvers.batch import SlotSolver
+from ...control.controller import Controller, Directive
 from ..slots import ROUGH, Optimum, chunks, draw, joined
 
 GROUPS = 32  # A sample has so many runs of slots, whose means are taken as independent.
@@ -19,7 +20,7 @@ _LONG = 4096  # slots, in which the MBS changes its beams often enough
 
 def varies(scenario: Scenario) -> bool:
     """Whether each episode is another network."""
-    drawn = scenario._gains_vary or scenario.doppler == 0
+    drawn = scenario.variation.gains_vary or scenario.doppler == 0
     return bool(drawn) and scenario.channel_trace is None
 
 
@@ -37,7 +38,8 @@ def of_network(scenario: Scenario, seed: int, slots: int) -> Block:
 
 def played(scenario: Scenario, block: Block, weights: np.ndarray, prices: np.ndarray) -> Optimum:
     """What the environment makes of beams that were planned on the channels' estimates."""
-    solver, users, parts = SlotSolver(scenario, "search", **vars(ROUGH)), scenario.num_rues, []
+    controller = Controller(scenario, "search", **vars(ROUGH))
+    users, parts = scenario.num_rues, []
     for part in map(block.of, chunks(block)):
         count, known = len(part.arrivals), part.estimates.astype(complex)
         state, out = empty_state(scenario, count), empty_results(scenario, count)
@@ -45,7 +47,8 @@ def played(scenario: Scenario, block: Block, weights: np.ndarray, prices: np.nda
         seen = Observation(
             known[:, :users], known[:, users:], noise, state.backlog, state.virtual_queue
         )
-        actions = solver.actions(seen, np.tile(weights, (count, 1)), np.tile(prices, (count, 1)))
+        directive = Directive(np.tile(weights, (count, 1)), np.tile(prices, (count, 1)))
+        actions = controller(seen, directive)
         channels = part.channels.reshape(count, 1, known.shape[1], -1)
         draws = part.mbs_interference[:, None], part.arrivals[:, None]
         step(packed(constants(scenario)), packed(state), actions, channels, *draws, packed(out))

@@ -17,7 +17,7 @@ from ...reporting.estimate import Estimate, estimate
 from ..bound.result import Bound
 from .curve import Curve, best_v, ee_gap, next_v
 from .entry import REFERENCE, Entry
-from .field import Job, jobs_near, named_jobs, own_jobs, shipped_jobs
+from .field import Contender, jobs_near, named_jobs, own_jobs, shipped_jobs
 from .notes import remarks
 from .result import Comparison
 from .running import Runs
@@ -69,38 +69,47 @@ def compare(
             "Only the objects that you passed played under your wrappers and their limits."
         )
     grid = _checked_grid(BUILT_IN[REFERENCE].compared_at if V is None else V)
-    jobs = named_jobs(REFERENCE, grid, scenario)
+    contenders = named_jobs(REFERENCE, grid, scenario)
     if built_in:
-        taken = {job.name for job in own + jobs}
+        taken = {contender.name for contender in own + contenders}
         for name in [name for name in BUILT_IN if name not in taken]:
-            jobs += named_jobs(name, BUILT_IN[name].compared_at, scenario)
-        jobs += shipped_jobs(scenario, taken, notes)
+            contenders += named_jobs(name, BUILT_IN[name].compared_at, scenario)
+        contenders += shipped_jobs(scenario, taken, notes)
     if checks.flag("bound", bound):
         from ..bound.bound import ceiling, check_bounded
 
         check_bounded(scenario)
     runs = Runs(seeds, warmup, progress)
-    runs.in_turn([job for job in own if job.name not in BUILT_IN])
-    runs.together([job for job in own if job.name in BUILT_IN] + jobs)
+    runs.in_turn([contender for contender in own if contender.name not in BUILT_IN])
+    runs.together([contender for contender in own if contender.name in BUILT_IN] + contenders)
     if V is None:
         _extend(runs, len(grid) + _MOST_ADDED)
-        runs.together(jobs_near(best_v(_curve(runs)) or scenario.V, runs.jobs, scenario))
+        runs.together(jobs_near(best_v(_curve(runs)) or scenario.V, runs.contenders, scenario))
         _extend(runs, len(grid) + _MOST_ADDED)
-    names, curve = [*dict.fromkeys(job.name for job in jobs + own)], _curve(runs)
+    names, curve = [*dict.fromkeys(contender.name for contender in contenders + own)], _curve(runs)
     top = None
     if bound:
         tell = (lambda done, total: progress(done, total, "bound")) if progress else None
         top = ceiling(scenario, seeds, warmup, None, tell)
-    entries = [_entry(*pair, curve, top) for pair in zip(runs.jobs, runs.results, strict=True)]
+    entries = [
+        _entry(*pair, curve, top) for pair in zip(runs.contenders, runs.results, strict=True)
+    ]
     entries.sort(key=lambda entry: (names.index(entry.policy), entry.V or scenario.V))
-    inputs = *scenario._inputs(), *(str(path) for job in own for path in files_of(job.policy))
+    inputs = (
+        *scenario.input_files(),
+        *(str(path) for contender in own for path in files_of(contender.policy)),
+    )
     notes += remarks(entries, curve)
     return Comparison(tuple(entries), best_v(curve), tuple(notes), inputs, top)
 
 
 def _curve(runs: Runs) -> Curve:
-    pairs = zip(runs.jobs, runs.results, strict=True)
-    return {job.V: result for job, result in pairs if job.name == REFERENCE and job.V}
+    pairs = zip(runs.contenders, runs.results, strict=True)
+    return {
+        contender.V: result
+        for contender, result in pairs
+        if contender.name == REFERENCE and contender.V
+    }
 
 
 def _extend(runs: Runs, most: int) -> None:
@@ -116,15 +125,15 @@ def _checked_grid(values: Any) -> list[float]:
     return grid
 
 
-def _entry(job: Job, result: Evaluation, curve: Curve, top: Bound | None) -> Entry:
-    gap, status = (None, "reference") if job.name == REFERENCE else ee_gap(result, curve)
+def _entry(contender: Contender, result: Evaluation, curve: Curve, top: Bound | None) -> Entry:
+    gap, status = (None, "reference") if contender.name == REFERENCE else ee_gap(result, curve)
     best, gain, share = best_v(curve), None, None
     if best is not None and result.verdict == FEASIBLE and result is not curve[best]:
         reference = curve[best].per_episode["return"]
         gains = result.per_episode["return"] - reference
         gain = estimate(gains)
         share = _share(gains, top.per_episode["return"] - reference) if top else None
-    return Entry(job.name, job.V, result, gap, status, gain, share)
+    return Entry(contender.name, contender.V, result, gap, status, gain, share)
 
 
 def _share(gains: np.ndarray, room: np.ndarray) -> Estimate | None:

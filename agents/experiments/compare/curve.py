@@ -18,7 +18,7 @@ NEAREST, ABOVE, NO_CURVE = "nearest point", "backlog above range", "no curve"
 
 def eta_of(result: Evaluation) -> str:
     """The metric that the scenario's reward counts as eta."""
-    return "delivered_ee" if result.scenario.reward == "delivered" else "ee"
+    return "ee" if result.scenario.objective.padding_weight else "delivered_ee"
 
 
 def ee_at(backlogs: np.ndarray, ees: np.ndarray, backlog: ArrayLike) -> np.ndarray:

@@ -16,74 +16,76 @@ from .entry import REFERENCE
 _TIGHT_FRONTHAUL = 10.0  # Between the capacities on which the shipped agents were trained.
 
 
-class Job(NamedTuple):
+class Contender(NamedTuple):
     name: str
     V: float | None
     policy: Any
     setup: Setup
 
 
-def named_jobs(name: str, grid: Iterable[float | None], scenario: Scenario) -> list[Job]:
+def named_jobs(name: str, grid: Iterable[float | None], scenario: Scenario) -> list[Contender]:
     return [
-        Job(name, V, load_policy(name, scenario, **{} if V is None else {"V": V}), Setup(scenario))
+        Contender(
+            name, V, load_policy(name, scenario, **{} if V is None else {"V": V}), Setup(scenario)
+        )
         for V in grid
     ]
 
 
-def own_jobs(policies: Any, setup: Setup) -> list[Job]:
+def own_jobs(policies: Any, setup: Setup) -> list[Contender]:
     if isinstance(policies, Mapping):
         pairs = [(str(name), policy) for name, policy in policies.items()]
     else:
         many = isinstance(policies, Iterable) and not hasattr(policies, "predict")
         listed = policies if many and not _is_name(policies) else [policies]
         pairs = [(os.fspath(p) if _is_name(p) else type(p).__name__, p) for p in listed]
-    jobs: list[Job] = []
+    contenders: list[Contender] = []
     for index, (name, policy) in enumerate(pairs):
         if _is_name(policy) and (name, policy) in [(REFERENCE, REFERENCE), *pairs[:index]]:
             continue
         if isinstance(policy, str) and name == policy and name in BUILT_IN:
-            jobs += named_jobs(name, BUILT_IN[name].compared_at or [None], setup.scenario)
+            contenders += named_jobs(name, BUILT_IN[name].compared_at or [None], setup.scenario)
             continue
         if name in BUILT_IN:
             raise ValueError(f"{name!r} is the name of a built-in policy; give yours another")
-        taken, unique, count = {job.name for job in jobs}, name, 1
+        taken, unique, count = {contender.name for contender in contenders}, name, 1
         while unique in taken:
             count += 1
             unique = f"{name} ({count})"
         if _is_name(policy):
-            jobs.append(
-                Job(unique, None, load_policy(policy, setup.scenario), Setup(setup.scenario))
+            contenders.append(
+                Contender(unique, None, load_policy(policy, setup.scenario), Setup(setup.scenario))
             )
         else:
             Predictor(policy)  # Refuses what is no policy.
             warn_if_foreign(policy, setup.scenario)
-            jobs.append(Job(unique, None, policy, setup))
-    return jobs
+            contenders.append(Contender(unique, None, policy, setup))
+    return contenders
 
 
 def _is_name(policy: Any) -> bool:
     return isinstance(policy, str | os.PathLike)
 
 
-def shipped_jobs(scenario: Scenario, taken: set[str], notes: list[str]) -> list[Job]:
+def shipped_jobs(scenario: Scenario, taken: set[str], notes: list[str]) -> list[Contender]:
     tight = scenario.array("fronthaul_capacity").min() <= _TIGHT_FRONTHAUL
-    jobs, misfits = [], []
+    contenders, misfits = [], []
     for name in shipped_agents():
         if name not in taken and (name == "graph" or name.endswith("-fronthaul") == tight):
             try:
-                jobs += named_jobs(name, [None], scenario)
+                contenders += named_jobs(name, [None], scenario)
             except ValueError:
                 misfits.append(name)
     if misfits:
         notes.append(f"Skipped, as trained on a network of another shape: {', '.join(misfits)}.")
-    return jobs
+    return contenders
 
 
-def jobs_near(best: float, jobs: list[Job], scenario: Scenario) -> list[Job]:
+def jobs_near(best: float, contenders: list[Contender], scenario: Scenario) -> list[Contender]:
     """Each built-in rival at Algorithm 1's best V, unless it has been run at about that V."""
     tried: dict[str, list[float]] = {}
-    for job in jobs:
-        if job.name in BUILT_IN and "V" in options_of(job.name):
-            tried.setdefault(job.name, []).append(job.V or scenario.V)
+    for contender in contenders:
+        if contender.name in BUILT_IN and "V" in options_of(contender.name):
+            tried.setdefault(contender.name, []).append(contender.V or scenario.V)
     far = [name for name, grid in tried.items() if not any(V / 2.5 < best < V * 2.5 for V in grid)]
-    return [job for name in far for job in named_jobs(name, [best], scenario)]
+    return [contender for name in far for contender in named_jobs(name, [best], scenario)]

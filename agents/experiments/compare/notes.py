@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...evaluation.feasibility import BUDGET_SLACK, FEASIBLE, OVER_BUDGET, UNSTABLE, settled_after
+from ...evaluation.result import unplanned_notes
 from ...evaluation.stability import beyond_fronthaul
 from ...reporting.estimate import estimate
 from .curve import ABOVE, NO_CURVE, Curve, best_v, ee_gap, feasible, has_ended
@@ -24,6 +25,7 @@ def remarks(entries: Sequence[Entry], curve: Curve) -> Iterator[str]:
     for warning, names in said.items():
         yield f"{'Every policy' if len(names) == len(entries) else ', '.join(names)}: {warning}."
     yield from slow
+    yield from unplanned_notes((entry.policy, entry.evaluation.unplanned) for entry in entries)
     yield from _overload(entries)
     statuses, good = {entry.gap_status for entry in entries}, [*feasible(curve)]
     longer = f"--set horizon={4 * scenario.horizon}"
@@ -34,9 +36,11 @@ def remarks(entries: Sequence[Entry], curve: Curve) -> Iterator[str]:
         yield f"> range: more backlog than {REFERENCE} at any feasible V. For a gap, give {how}."
     if best_v(curve) in (min(curve), None if has_ended(curve) else max(curve)) and good:
         yield f"The best V, {best_v(curve):g}, is at an end of the grid; a better may lie beyond."
-    if scenario.reward not in ("utility", "delivered"):
+    if not scenario.objective.cost_weight:
         yield f"Returns use the {scenario.reward!r} reward, which does not rank policies."
-    if scenario.reward == "utility" and (reversed_ := next(_reversals(entries, curve), None)):
+    elif scenario.objective.padding_weight and (
+        reversed_ := next(_reversals(entries, curve), None)
+    ):
         yield (
             f"The ranking rests on padding, which is rate sent from an empty queue: {reversed_} "
             "once only delivered bits count. Rank with --set reward=delivered."
@@ -68,7 +72,7 @@ def _settling(curve: Curve) -> list[str]:
     dense = np.geomspace(path[0], path[-1], 200)
     excess = np.interp(np.log(dense), np.log(path), uses[:, n]) - budget[n]
     excess[excess < (BUDGET_SLACK - 1) * budget[n]] = np.inf
-    slots = np.trapezoid(scenario.ee_weights[1][n] / excess, dense)
+    slots = np.trapezoid(scenario.objective.power_cost[n] / excess, dense)
     flags = settled_after(max(slots, scenario.horizon))
     return [
         f"{REFERENCE} is over its power budget up to V={over[-1]:g}, since its virtual queues rise "

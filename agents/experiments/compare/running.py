@@ -1,4 +1,4 @@
-"""Running a comparison's jobs, with the built-in ones side by side."""
+"""Running a comparison's contenders, with the built-in ones side by side."""
 
 import dataclasses
 import itertools
@@ -12,37 +12,37 @@ from ...evaluation.result import Evaluation
 from ...solvers.ahead import compiling_search
 from ...solvers.threads import side_by_side, thread_count
 from .entry import REFERENCE, label
-from .field import Job
+from .field import Contender
 
 Progress = Callable[[int, int, str], None]
 
 
 class Runs:
-    """The jobs so far, and their results in the same order."""
+    """The contenders so far, and their results in the same order."""
 
     def __init__(self, seeds: range, warmup: int, progress: Progress | None) -> None:
-        self.jobs: list[Job] = []
+        self.contenders: list[Contender] = []
         self.results: list[Evaluation] = []
         self._seeds, self._warmup, self._progress = seeds, warmup, progress
         self._done: dict[int, int] = {}
         self._latest = ""
         self._stopped = threading.Event()
 
-    def in_turn(self, jobs: Sequence[Job]) -> None:
+    def in_turn(self, contenders: Sequence[Contender]) -> None:
         """For a caller's policies, which may not bear threads."""
-        self.jobs += jobs
-        for job in jobs:
-            self.results += self._play([job], self._tell)
+        self.contenders += contenders
+        for contender in contenders:
+            self.results += self._play([contender], self._tell)
 
-    def together(self, jobs: Sequence[Job]) -> None:
-        self.jobs += jobs
-        groups = self._groups(jobs)
+    def together(self, contenders: Sequence[Contender]) -> None:
+        self.contenders += contenders
+        groups = self._groups(contenders)
         with (
-            compiling_search() if any(map(_searches, jobs)) else nullcontext(int) as compiled,
+            compiling_search() if any(map(_searches, contenders)) else nullcontext(int) as compiled,
             side_by_side() as pool,
         ):
 
-            def run(group: list[Job]) -> list[Evaluation]:
+            def run(group: list[Contender]) -> list[Evaluation]:
                 if _searches(group[0]):
                     compiled()
                 return self._play(group, lambda: None)
@@ -60,30 +60,36 @@ class Runs:
                 pool.shutdown(wait=False, cancel_futures=True)
                 raise
 
-    def _groups(self, jobs: Sequence[Job]) -> list[list[Job]]:
+    def _groups(self, contenders: Sequence[Contender]) -> list[list[Contender]]:
         """Each policy's values of V, in batches that leave every thread some work."""
         groups = []
-        for _, same in itertools.groupby(jobs, lambda job: (job.name, job.V is None)):
+        for _, same in itertools.groupby(
+            contenders, lambda contender: (contender.name, contender.V is None)
+        ):
             grid = list(same)
             size = batch_size(grid[0].setup.scenario) // len(self._seeds)
-            size = max(min(size, -(-len(jobs) // (2 * thread_count()))), 1)
+            size = max(min(size, -(-len(contenders) // (2 * thread_count()))), 1)
             groups += [grid[first : first + size] for first in range(0, len(grid), size)]
         return groups
 
-    def _play(self, group: list[Job], tell: Callable[[], None]) -> list[Evaluation]:
-        job, grid = group[0], [job.V for job in group if job.V is not None]
-        name = label(job.name, job.V) if len(group) == 1 else job.name
+    def _play(self, group: list[Contender], tell: Callable[[], None]) -> list[Evaluation]:
+        contender, grid = group[0], [contender.V for contender in group if contender.V is not None]
+        name = label(contender.name, contender.V) if len(group) == 1 else contender.name
 
         def note(done: int, total: int) -> None:
             if self._stopped.is_set():
                 raise CancelledError
-            self._done[id(job)], self._latest = done, name
+            self._done[id(contender)], self._latest = done, name
             tell()
 
         try:
             if len(group) > 1:
-                return play_at(job.policy, grid, job.setup, self._seeds, self._warmup, note)
-            result = play(job.policy, job.setup, self._seeds, self._warmup, progress=note)
+                return play_at(
+                    contender.policy, grid, contender.setup, self._seeds, self._warmup, note
+                )
+            result = play(
+                contender.policy, contender.setup, self._seeds, self._warmup, progress=note
+            )
         except Exception as error:
             error.add_note(f"while evaluating {name!r}")
             raise
@@ -93,22 +99,27 @@ class Runs:
         return [dataclasses.replace(result, per_episode=values | {"return": own})]
 
     def _tell(self) -> None:
-        if self._progress is not None and self.jobs:
-            slots = len(self.jobs) * len(self._seeds) * self.jobs[0].setup.scenario.horizon
+        if self._progress is not None and self.contenders:
+            slots = (
+                len(self.contenders) * len(self._seeds) * self.contenders[0].setup.scenario.horizon
+            )
             self._progress(sum([*self._done.values()]), slots, self._latest or "starting")
 
 
-def _order(jobs: list[Job]) -> list[int]:
+def _order(contenders: list[Contender]) -> list[int]:
     """The curve, which does not wait for `search` to compile, and then the others in turns.
 
     Policies without a solver hold the GIL, so each is to run beside one that does not.
     """
-    curve = [i for i, job in enumerate(jobs) if job.name == REFERENCE]
-    solved = [i for i, job in enumerate(jobs) if _searches(job)]
-    others = [i for i in range(len(jobs)) if i not in curve + solved]
+    curve = [i for i, contender in enumerate(contenders) if contender.name == REFERENCE]
+    solved = [i for i, contender in enumerate(contenders) if _searches(contender)]
+    others = [i for i in range(len(contenders)) if i not in curve + solved]
     turns = itertools.chain(*itertools.zip_longest(solved, others))
     return curve + [i for i in turns if i is not None]
 
 
-def _searches(job: Job) -> bool:
-    return getattr(getattr(job.policy, "interface", job.policy), "solver", None) == "search"
+def _searches(contender: Contender) -> bool:
+    return (
+        getattr(getattr(contender.policy, "interface", contender.policy), "solver", None)
+        == "search"
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from hcran_gym import Scenario, load_scenario
 
-from ...execution.cells import Point
+from ...execution.cells import Match
 from ...execution.jobs import Recipe
 from ...reporting.estimate import Estimate, estimate
 
@@ -31,11 +31,11 @@ class Series(NamedTuple):
     budget: Budget
     policy: str = "lyapunov"
 
-    def points(self) -> list[Point]:
+    def points(self) -> list[Match]:
         seeds, horizon, warmup = self.budget
         recipe, course = Recipe(self.policy, self.policy), min(horizon // 5, 250)
         return [
-            Point(recipe, self.scenario.replace(V=V, horizon=horizon), warmup, range(seeds), course)
+            Match(recipe, self.scenario.replace(V=V, horizon=horizon), warmup, range(seeds), course)
             for V in self.V
         ]
 

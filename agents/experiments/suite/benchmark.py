@@ -15,7 +15,7 @@ from hcran_gym.files.guard import check_outputs, locked
 
 from ...evaluation.feasibility import FEASIBLE
 from ...evaluation.metrics import METRICS
-from ...execution.cells import ERRORS, Point, Progress, Result, log_failures, run_cells
+from ...execution.cells import ERRORS, Match, Progress, Result, log_failures, run_cells
 from ...execution.jobs import Recipe
 from ...execution.runner import Runner
 from ...execution.store import CellStore
@@ -64,16 +64,16 @@ def benchmark(
     given = make_policy.values() if isinstance(make_policy, Mapping) else listed("", make_policy)
     inputs = tuple(path for policy in given for path in files_of(policy))
     pairs = [(name, task) for name in recipes for task in suite]
-    points = [Point(_tuned(recipes[n], t), t.scenario, 0, t.seeds, whole=True) for n, t in pairs]
+    matches = [Match(_tuned(recipes[n], t), t.scenario, 0, t.seeds, whole=True) for n, t in pairs]
     with Runner(workers, client) as runner, ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
         folder = folder.expanduser()
         check_outputs([*Scores._outputs(folder), folder / ERRORS], inputs)
         cleanup.enter_context(locked(folder))
-        played = run_cells(points, CellStore(folder / "cells"), runner, progress)
+        played = run_cells(matches, CellStore(folder / "cells"), runner, progress)
         outcomes: dict[str, dict[str, Outcome]] = {name: {} for name in recipes}
-        for (name, task), point, cells in zip(pairs, points, played, strict=True):
-            outcomes[name][task.name] = _outcome(task, point.recipe.options.get("V"), cells)
+        for (name, task), match, cells in zip(pairs, matches, played, strict=True):
+            outcomes[name][task.name] = _outcome(task, match.recipe.options.get("V"), cells)
         result = Scores({name: Standing(own) for name, own in outcomes.items()}, quick, inputs)
         if out is not None:
             result._write(folder)

@@ -11,7 +11,7 @@ from hcran_gym.core.fingerprint import fingerprint
 
 from ...execution import jobs
 from ...execution.cells import Progress
-from ...execution.proof import Job
+from ...execution.proof import VerifiedCall
 from ...execution.runner import Runner
 from ...execution.store import CellStore, code_version, digest
 from ...execution.worker import Failure
@@ -54,7 +54,9 @@ def train_all(
     for run in pending:
         run.folder.parent.mkdir(exist_ok=True)
     work = [
-        Job(functools.partial(jobs.learn, run.folder, run.options), run.settings["modules"])
+        VerifiedCall(
+            functools.partial(jobs.learn, run.folder, run.options), run.settings["modules"]
+        )
         for run in pending
     ]
     failures, done = {}, len(runs) - len(pending)

@@ -16,7 +16,7 @@ from hcran_gym.scenario.catalog import ScenarioLike
 
 from ...evaluation.evaluate import checked_warmup
 from ...evaluation.metrics import METRICS
-from ...execution.cells import ERRORS, Point, Progress, Result, log_failures, run_cells
+from ...execution.cells import ERRORS, Match, Progress, Result, log_failures, run_cells
 from ...execution.jobs import Recipe
 from ...execution.runner import Runner
 from ...execution.store import CellStore
@@ -95,7 +95,7 @@ def sweep(
     places = expand(scenario, axes, settings)
     warmup = min(checked_warmup(warmup, place.scenario) for place in places)
     if out is not None:
-        inputs = [path for place in places for path in place.scenario._inputs()]
+        inputs = [path for place in places for path in place.scenario.input_files()]
         check_outputs([Path(out).expanduser() / name for name in (TABLE, LATEX, ERRORS)], inputs)
 
     with Runner(workers, client) as runner, ExitStack() as cleanup:
@@ -124,7 +124,7 @@ def sweep(
                 results[index] = dict.fromkeys(episodes, failed[source.folder])
             else:
                 recipe = recipe_for(source.folder) if isinstance(source, Run) else source
-                points[index] = Point(recipe, where, warmup, episodes)
+                points[index] = Match(recipe, where, warmup, episodes)
         played = run_cells(
             [*points.values()], store, runner, lambda n, of: tell(total - of + n, total)
         )
@@ -147,8 +147,8 @@ def tabulate(cells: list[tuple[dict[str, Any], Result]]) -> pd.DataFrame:
             rows.append(row | {"error": result.reason})
         else:  # JSON holds NaN as null, and infinity as text.
             numbers = {n: math.nan if result[n] is None else float(result[n]) for n in MEASURES}
-            rows.append(row | numbers | {name: result[name] for name in _JUDGED})
-    table = pd.DataFrame(rows, columns=[*names, "seed", *MEASURES, *_JUDGED, "error"])
+            rows.append(row | numbers | {name: result[name] for name in (*_JUDGED, "unplanned")})
+    table = pd.DataFrame(rows, columns=[*names, "seed", *MEASURES, *_JUDGED, "error", "unplanned"])
     types = {"unstable": "boolean", "error": "string", "train_seed": "Int64"}
     return table.astype({name: kind for name, kind in types.items() if name in table})
 

@@ -11,11 +11,12 @@ from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.interfaces.base import Interface
 from hcran_gym.interfaces.structured import StructuredInterface
-from hcran_gym.simulation.observation import decode_observation, extras, observation_size
-from hcran_gym.simulation.state import constants
+from hcran_gym.simulation.constants import constants
+from hcran_gym.simulation.observation import decode_observation
+from hcran_gym.simulation.sections import sections
 
 from ..base import Policy, scenario_of, translator
-from . import history, uplink
+from . import features, uplink
 from .graph import GraphPolicy
 from .layers import WIDTH, Layers
 from .network import Network
@@ -38,14 +39,17 @@ class Agent(Policy):
     environment's actions, so it runs there too.
     """
 
-    def __init__(self, interface: Interface, actor: Actor) -> None:
+    def __init__(
+        self, interface: Interface, actor: Actor, trainer: str = "ppo, sac and td3"
+    ) -> None:
+        self._parts = getattr(interface, "parts", (trainer,))
         super().__init__(interface.scenario)
         self.interface, self._actor = interface, actor
 
     def _decide(
         self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
     ) -> tuple[np.ndarray, Any]:
-        interface, size = self.interface, observation_size(self.scenario)
+        interface, size = self.interface, sections(self.scenario).size
         if not np.isfinite(raw).all():
             raise ValueError("the observation holds NaN or infinite values")
         if raw.shape[1:] == (size,):
@@ -73,7 +77,7 @@ def load_agent(name_or_path: str | os.PathLike[str], env: Any, vec_normalize: An
     )
     agent._behind = translator(env) if agent._plays_beneath else ""
     given = getattr(getattr(env, "unwrapped", env), "interface", None)
-    size = (observation_size(scenario),)
+    size = (sections(scenario).size,)
     if isinstance(given, StructuredInterface) and given.observation_space.shape == size:
         raise ValueError(
             "in this scenario an agent cannot tell observations of HCRANStructured-v0 from those "
@@ -102,16 +106,18 @@ def from_network(interface: Interface, network: Network | Layers) -> Policy:
         return Agent(interface, lambda observations, *_: (network(observations), None))
     if "users" not in network:
         return GraphPolicy(scenario, network)
-    c = constants(scenario)
-    return Agent(
-        interface,
-        lambda raw, *_: (uplink.act(np, network, c, decode_observation(scenario, raw)), None),
-    )
+    known = constants(scenario)
+
+    def actor(raw: np.ndarray, *_: Any) -> tuple[np.ndarray, None]:
+        return uplink.act(np, network, known, decode_observation(scenario, raw)), None
+
+    return Agent(interface, actor, "td3-raw")
 
 
 def shape_of(scenario: Scenario) -> dict[str, int]:
     """The settings that an agent cannot be moved across."""
-    added = {"extras": extras(scenario)} if extras(scenario) else {}
+    extras = sections(scenario).extras
+    added = {"extras": extras} if extras else {}
     return {name: getattr(scenario, name) for name in _SHAPE} | added
 
 
@@ -121,7 +127,7 @@ def _describe(shape: dict[str, int]) -> str:
 
 
 def graph_weights(folder: Path) -> Layers:
-    return Layers.load(folder / WEIGHTS, history.FEATURES, history.GRAPHS)
+    return Layers.load(folder / WEIGHTS, features.FEATURES, features.GRAPHS)
 
 
 def _from_folder(name: str, folder: Path, scenario: Scenario) -> Policy:

@@ -6,16 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hcran_gym.simulation.observation import Observation, decode_observation
-from hcran_gym.simulation.state import constants
 
-from ...solvers.batch import SlotSolver
-from ..adaptive import price_budget, recall, restarted
+from ...control.budget import price_budget
+from ...control.controller import Controller, Directive
+from ...control.planner import Planner
 from ..base import Policy
-from ..lyapunov import read_v, slot_weights
-from ..planning import Planner
-from .history import Memory, View, look, no_memory, padding_pays
+from ..lyapunov import drift_plus_penalty, read_v
+from ..memory import recall, restarted
+from .features import View, padding_value, view
+from .history import Memory, Situation, no_memory
 from .layers import WIDTH, Array, Weights, depth, layer
-from .uplink import LN2
+from .uplink import LN2, PRICE_FLOOR
 
 _FASTEST = 30.0  # bits a slot. No queue drains faster, so its last bit waits at least Q / 30 slots.
 _LONGEST = 1e5  # slots of waiting, which no learned price may pass
@@ -43,15 +44,16 @@ class PlainGraphPolicy(Policy):
     """`graph` with Algorithm 1's rate weights in place of the learned ones."""
 
     solver = "search"
+    _parts = ("graph-plain", solver)
 
     def __init__(self, env: Any, V: float | None = None) -> None:
         super().__init__(env)
-        scenario = self.scenario
+        scenario, objective = self.scenario, self.scenario.objective
         self.V = read_v(scenario, V)
-        self._constants = constants(scenario)
-        self._planner = Planner(scenario, SlotSolver(scenario, self.solver), 1.0, quick=True)
-        priced = scenario.backlog_weight and scenario.reward != "drift"
-        self.hold = (scenario.backlog_weight if priced else 1 / scenario.V) / scenario.num_rues
+        self._planner = Planner(Controller(scenario, self.solver).quick(), unit=1.0)
+        priced = objective.backlog_weight and not objective.drift_weight
+        self.hold = (objective.backlog_weight if priced else 1 / scenario.V) / scenario.num_rues
+        """The price of holding a bit for a slot."""
         self._memory: Memory | None = None
 
     def _decide(
@@ -61,43 +63,56 @@ class PlainGraphPolicy(Policy):
         fresh = no_memory(*seen.channels.shape[:3])
         memory = recall(fresh, self._memory, state, episode_start)
         # Bursty queues are often all empty, but only a reset takes away bits that were left.
-        reset = (seen.backlog.sum(1) == 0) & (memory.last[..., 0].sum(1) > 1)
+        reset = (seen.backlog.sum(1) == 0) & (memory.last.left.sum(1) > 1)
         decision = self.decide(seen, restarted(fresh, memory, reset))
         self._memory = decision.memory
         return decision.actions, decision.memory
 
     def decide(self, seen: Observation, memory: Memory) -> Decision:
-        c, backlog, V = self._constants, seen.backlog, self._guard()
+        scenario, backlog, V = self.scenario, seen.backlog, self._guard()
+        power, objective = scenario.power, scenario.objective
+        plain = drift_plus_penalty(objective, V, backlog, seen.virtual_queue)
         usual = np.maximum(memory.worth, self.hold)
-        extra, standing = price_budget(memory.power_price, seen, usual, c.average_power)
-        plain, prices = (each / V for each in slot_weights(c, V, backlog, seen.virtual_queue))
-        prices = prices + extra
-        floor = 1e-3 * usual.mean(1, keepdims=True) / c.max_power  # Free power has no dual.
-        view, padding, memory = look(c, self.hold, memory, seen, np.maximum(prices, floor))
-        weights = self._weigh(view, backlog, plain)
-        # Where the reward pays for bits from an empty queue, and that is worth more than it holds.
-        pads = padding > backlog
-        asked = np.where(pads, c.rate_value, weights)
-        caps = np.where(pads, np.inf, backlog)
-        answers, actions, asked, notes = self._planner(seen, asked, prices, caps, memory.notes)
-        rates, marginal = answers.rates / LN2, asked * answers.marginal * (pads | (backlog > 0))
+        surcharge, power_price = price_budget(memory.power_price, seen, usual, power.average_power)
+        prices = plain.prices / V + surcharge
+
+        floor = PRICE_FLOOR * usual.mean(1, keepdims=True) / power.max_power
+        situation = Situation(memory, seen, np.maximum(prices, floor), power.max_power, self.hold)
+        shown = view(scenario, situation)
+        weights = self._weigh(shown, backlog, plain.weights / V)
+
+        # A user is padded if what padding earns would buy a higher rate than its queue needs.
+        padding_sinr = padding_value(scenario) / LN2 * situation.clear_gain
+        padded = np.log2(np.maximum(padding_sinr, 1)) > backlog
+        directive = Directive(
+            weights=np.where(padded, objective.rate_value, weights),
+            prices=prices,
+            caps=np.where(padded, np.inf, backlog),
+        )
+        plan = self._planner(seen, directive, memory.notes)
+
+        answers, played = plan.answers, plan.directive.weights
+        rates, marginal = answers.rates / LN2, played * answers.marginal * (padded | (backlog > 0))
         emptied = (rates > 0.999 * backlog) | (answers.marginal < 1) | (backlog == 0)
         sent = np.minimum(rates, backlog)
-        memory.last[..., :3] = np.stack([(backlog - sent) * ~emptied, sent, marginal], axis=2)
-        memory = memory._replace(power_price=standing, notes=notes)
-        weights = np.where(pads, weights, asked)
-        return Decision(actions, memory, view, weights, emptied, marginal)
+        left = (backlog - sent) * ~emptied
+        last = situation.memory.last._replace(left=left, sent=sent, marginal=marginal)
+        memory = situation.memory._replace(last=last, power_price=power_price, notes=plan.notes)
+        weights = np.where(padded, weights, played)
+        return Decision(plan.actions, memory, shown, weights, emptied, marginal)
 
     def _guard(self) -> Any:
         """The V of the Lyapunov weights."""
         return self.V
 
-    def _weigh(self, view: View, backlog: np.ndarray, plain: np.ndarray) -> np.ndarray:
+    def _weigh(self, shown: View, backlog: np.ndarray, plain: np.ndarray) -> np.ndarray:
         return plain
 
 
 class GraphPolicy(PlainGraphPolicy):
     """Its weights are Q / V plus a learned part that is bounded, and its prices H / V plus one."""
+
+    _parts = ("graph", PlainGraphPolicy.solver)
 
     def __init__(self, env: Any, weights: Weights) -> None:
         super().__init__(env)
@@ -107,8 +122,9 @@ class GraphPolicy(PlainGraphPolicy):
     def _guard(self) -> float:
         return _FASTEST / self.hold
 
-    def _weigh(self, view: View, backlog: np.ndarray, plain: np.ndarray) -> np.ndarray:
-        c, guard = self._constants, backlog / self._guard()
-        learned = view.base * np.exp(log_factors(np, self.weights, view.features, view.graphs))
-        most = _LONGEST * (self.hold + c.power_cost @ c.max_power / 100)
-        return learned.clip(plain if padding_pays(c) else guard, plain + most)
+    def _weigh(self, shown: View, backlog: np.ndarray, plain: np.ndarray) -> np.ndarray:
+        objective, peak = self.scenario.objective, self.scenario.power.max_power
+        learned = shown.base * np.exp(log_factors(np, self.weights, shown.features, shown.graphs))
+        least = plain if objective.padding_weight else backlog / self._guard()
+        most = plain + _LONGEST * (self.hold + objective.power_cost @ peak / 100)
+        return learned.clip(least, most)

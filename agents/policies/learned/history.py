@@ -1,142 +1,156 @@
-"""What `graph` remembers of an episode, and the features that it makes of that and of a slot.
+"""What `graph` remembers of an episode, and what it concludes from that about each user.
 
 It is told nothing of the traffic: arrivals are what a queue holds beyond what was left in it.
-Every feature is a pure number, so that networks of any scale look alike.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hcran_gym.scenario.scenario import REWARDS
 from hcran_gym.simulation.observation import Observation
-from hcran_gym.simulation.state import Constants
 
-from ..planning import no_notes, pace
-from .layers import diagonal, likeness
+from ...control.planner import Notes, no_notes
+from .layers import diagonal
 from .uplink import LN2, errors, whitened
 
-FEATURES, GRAPHS = 49, 3
+SHORT, MEDIUM, LONG = range(3)
 _SPANS = np.array([5.0, 30.0, 250.0])  # slots, of the running means
-_TRACKED = 14
+_PRIOR = 0.05  # of a slot's bits, that count as sent at a prior cost
+_MOST_LOG_COST = 7.0
+
+
+class Tracked(NamedTuple):
+    """What has running means. Each is (B, K) for a slot, and (spans, B, K) as means."""
+
+    arrived: np.ndarray  # bits
+    arrived_squared: np.ndarray
+    came: np.ndarray  # whether any to speak of arrived
+    short_surge: np.ndarray  # the squared excess of the short mean of arrivals over the long one
+    medium_surge: np.ndarray
+    fade: np.ndarray  # ln of the channel's gain for a unit of cost
+    swing_squared: np.ndarray  # of the fade about its long mean
+    drift_squared: np.ndarray  # of the fade since the last slot
+    backlog: np.ndarray
+    sent: np.ndarray  # bits
+    paid: np.ndarray  # for those bits, at their marginal cost
+    emptied: np.ndarray
+    reach: np.ndarray  # the rate that the usual cost of a bit buys
+    active: np.ndarray  # whether anything was sent
+
+
+class Last(NamedTuple):
+    """Of the last slot. Each is (B, K)."""
+
+    left: np.ndarray  # bits in the queue
+    sent: np.ndarray
+    marginal: np.ndarray  # what one more bit would have cost
+    fade: np.ndarray
+    idle: np.ndarray  # slots since bits last came
 
 
 class Memory(NamedTuple):
     """The policy's `state`."""
 
-    slots: np.ndarray  # (B,)
+    slots: np.ndarray  # (B, 1)
     means: np.ndarray  # (B, K, tracked, spans)
-    last: np.ndarray  # (B, K, 5): bits left, bits sent, a bit's marginal cost, ln gain, idle slots
+    last: Last
     worth: np.ndarray  # (B, K): the usual cost of a bit
     power_price: np.ndarray  # (B, N): the standing price of the power budget
-    notes: np.ndarray  # the planner's
-
-
-class View(NamedTuple):
-    features: np.ndarray  # (B, K, FEATURES)
-    graphs: list[np.ndarray]  # each (B, K, K)
-    base: np.ndarray  # (B, K): the weights if the network puts out 0
+    notes: Notes
 
 
 def no_memory(batch: int, users: int, rrhs: int) -> Memory:
-    shapes = (), (users, _TRACKED, len(_SPANS)), (users, 5), (users,), (rrhs,)
-    empty = [np.zeros((batch, *shape)) for shape in shapes]
-    return Memory._make([*empty, no_notes(batch, users, rrhs)])
+    nothing = np.zeros((batch, users))
+    return Memory(
+        slots=np.zeros((batch, 1)),
+        means=np.zeros((batch, users, len(Tracked._fields), len(_SPANS))),
+        last=Last._make(nothing for _ in Last._fields),
+        worth=nothing,
+        power_price=np.zeros((batch, rrhs)),
+        notes=no_notes(batch, users, rrhs),
+    )
 
 
-def look(
-    c: Constants, hold: float, memory: Memory, seen: Observation, prices: np.ndarray
-) -> tuple[View, np.ndarray, Memory]:
-    """The network's inputs, about the rate that padding alone would pay for, and the new memory.
+class Situation:
+    """One slot in the light of the episode so far. An array is (B, K) unless it says otherwise.
 
-    `hold` is the price of holding a bit for a slot.
+    `hold` is the price of holding a bit for a slot, and `prices` are those of the RRHs' power.
     """
-    backlog, slots = seen.backlog, memory.slots + 1
-    left, sent, marginal, was, idle = memory.last.transpose(2, 0, 1)
-    u, gram = whitened(seen, prices)
-    gain = diagonal(gram) + 1e-12
-    fade, arrived = np.log(gain), np.maximum(backlog - left, 0)
-    before, first = memory.means[..., 2], (slots == 1)[:, None]
-    came = arrived > 0.1 * before[..., 0] + 1e-4 * backlog + 1e-9
-    swing, drift = (np.where(first, 0, fade - other) for other in (before[..., 5], was))
-    trends = (memory.means[..., 0, :2] - before[..., :1]) ** 2
 
-    # A probe, in which everyone spends the usual cost of a bit, shows who is in whose way.
-    usual = np.maximum(memory.worth, hold)
-    q = usual / LN2 * (1.001 - np.exp2(-backlog))
-    e = errors(np, gram, q)
-    clear = np.maximum(1 / diagonal(e).clip(1e-14) - 1, 1e-14) / q
-    reach = np.log2(usual / LN2 * clear)
+    def __init__(
+        self, memory: Memory, seen: Observation, prices: np.ndarray, peak: np.ndarray, hold: float
+    ) -> None:
+        self.seen, self.backlog, self.hold = seen, seen.backlog, hold
+        self.slots = memory.slots + 1
+        self.peak_cost = (prices @ peak)[:, None]
+        """(B, 1): of all RRHs at their peak power."""
+        self.usual = np.maximum(memory.worth, hold)
+        """The cost of a bit, as it was known before this slot."""
+        self._probe(prices)
+        means = self._track(memory)
+        self._appraise()
+        self.idle = np.where(self.now.came, 0, memory.last.idle + 1)
+        last = memory.last._replace(fade=self.now.fade, idle=self.idle)
+        self.memory = memory._replace(slots=self.slots, means=means, last=last, worth=self.worth)
 
-    now = [arrived, arrived**2, came, trends[..., 0], trends[..., 1], fade, swing**2, drift**2]
-    now += [backlog, sent, sent * marginal, left == 0, reach, sent > 0]
-    share = 1 / np.minimum(slots[:, None], _SPANS)[:, None, None]
-    means = memory.means + share * (np.stack(now, axis=2)[..., None] - memory.means)
-    load, square, often, quick, slow, fading, spread, change, *rest = means.transpose(2, 3, 0, 1)
-    queue, served, paid, emptied, reached, active = rest
+    def _probe(self, prices: np.ndarray) -> None:
+        """An uplink in which everyone spends the usual cost of a bit shows who is in whose way."""
+        whitened_channels, self.gram = whitened(self.seen, prices)
+        self.link_gains = (abs(whitened_channels) ** 2).sum(3)
+        """(B, K, N): the SNR that a unit of cost buys on each link."""
+        self.gain = diagonal(self.gram) + 1e-12
+        """The same, on all links together."""
+        powers = self.usual / LN2 * (1.001 - np.exp2(-self.backlog))
+        self.errors = errors(np, self.gram, powers)
+        self.clear_gain = np.maximum(1 / diagonal(self.errors).clip(1e-14) - 1, 1e-14) / powers
+        """The SINR that it buys beside the others."""
 
-    bits = load[2] + 0.02 * backlog + 1e-6
-    alone = LN2 * np.exp(np.minimum(LN2 * load[2], 7) - fading[2])
-    alone = np.minimum(alone, 10 * (prices @ c.max_power)[:, None] / np.minimum(bits, 1))
-    worth = hold + (paid[2] + 0.05 * bits * alone) / (served[2] + 0.05 * bits)
-    base = worth + 0.5 * hold * backlog / (load[2] + 1)
-    idle = np.where(came, 0, idle + 1)
-    size = np.sqrt(square[2]) + bits
-    strongest = np.sort((abs(u) ** 2).sum(3), axis=2)[..., -c.max_cluster_size :].sum(2)
-    total = load[2].sum(1, keepdims=True)
-    ratios = [
-        *(backlog / size + 0.01, backlog / 5 + 0.01, bits, worth / (10 * hold), base / worth),
-        *(worth / usual, worth * gain / 30, worth * clear / 10, worth / alone),
-        *((paid[:2] + 0.05 * bits * worth) / (served[:2] + 0.05 * bits) / worth),
-        *(load[:2] / bits + 0.05),
-        *(served / bits + 0.05),
-        *(queue[1:] / size + 0.01),
-        *(arrived / bits + 0.05, size / bits, quick[2] / size**2 + 1e-3, slow[2] / size**2 + 1e-4),
-        *(1 + idle, 0.1 + idle * often[2], slots[:, None] / (slots[:, None] + 200) + 0 * bits),
-        np.minimum((c.buffer_size - backlog) / size, 100).clip(0) / 100 + 0.001,
-        1 + (c.buffer_size < np.inf) * c.drop_price / len(c.buffer_size) / worth,
-        worth / (prices @ c.max_power)[:, None] * len(c.buffer_size),
-    ]
-    pads = c.rate_value * padding_pays(c)
-    plain = [
-        *(swing, fading[1] - fading[2], np.sqrt(spread[2]), change[2] / (spread[2] + 1e-6) - 1),
-        *(
-            (reach - reached[2]) / 2,
-            (reached[1] - reached[2]),
-            np.tanh((backlog - reach.clip(0)) / 3),
-        ),
-        *(2 * often[2] - 1, 3 * emptied[1], 3 * emptied[2], 2 * active[2] - 1, 2.0 * came - 1),
-        *(
-            2 * pads / (pads + worth),
-            4 * (1 - strongest / gain),
-            3 * swing * (change[2] < spread[2]),
-        ),
-        2 * total / (c.fronthaul_capacity.sum() + 1e-9) + 0 * bits,
-        (reach.clip(0, backlog) - served[2]) / 3,
-    ]
-    plain += _sleep_and_deadlines(c, seen, u, worth, bits)
-    features = np.concatenate([np.log(np.maximum(ratios, 1e-30)) / 2, plain]).clip(-5, 5)
-    everyone = np.broadcast_to((bits / bits.sum(1, keepdims=True))[:, None], e.shape)
-    graphs = [likeness(np, e), likeness(np, gram), everyone.astype(np.float32)]
-    view = View(np.ascontiguousarray(features.transpose(1, 2, 0), np.float32), graphs, base)
-    last = np.stack([left, sent, marginal, fade, idle], axis=2)
-    padding = np.log2(np.maximum(pads / LN2 * clear, 1))
-    return view, padding, memory._replace(slots=slots, means=means, last=last, worth=worth)
+    def _track(self, memory: Memory) -> np.ndarray:
+        """Set `now` and its running `mean`, and return those as the memory keeps them."""
+        before, last, first = _by_name(memory.means), memory.last, self.slots == 1
+        fade, arrived = np.log(self.gain), np.maximum(self.backlog - last.left, 0)
+        self.swing = np.where(first, 0, fade - before.fade[LONG])
+        self.now = Tracked(
+            arrived=arrived,
+            arrived_squared=arrived**2,
+            came=arrived > 0.1 * before.arrived[LONG] + 1e-4 * self.backlog + 1e-9,
+            short_surge=(before.arrived[SHORT] - before.arrived[LONG]) ** 2,
+            medium_surge=(before.arrived[MEDIUM] - before.arrived[LONG]) ** 2,
+            fade=fade,
+            swing_squared=self.swing**2,
+            drift_squared=np.where(first, 0, fade - last.fade) ** 2,
+            backlog=self.backlog,
+            sent=last.sent,
+            paid=last.sent * last.marginal,
+            emptied=last.left == 0,
+            reach=np.log2(self.usual / LN2 * self.clear_gain),
+            active=last.sent > 0,
+        )
+        share = 1 / np.minimum(self.slots, _SPANS)[:, None, None]
+        means = memory.means + share * (np.stack(self.now, axis=2)[..., None] - memory.means)
+        self.mean = _by_name(means)
+        return means
 
+    def _appraise(self) -> None:
+        load = self.mean.arrived[LONG]
+        self.bits = load + 0.02 * self.backlog + 1e-6
+        """A slot's usual bits."""
+        self.burst = np.sqrt(self.mean.arrived_squared[LONG]) + self.bits
+        """The size of an arrival."""
+        log_cost = np.minimum(LN2 * load, _MOST_LOG_COST) - self.mean.fade[LONG]
+        affordable = 10 * self.peak_cost / np.minimum(self.bits, 1)
+        self.alone = np.minimum(LN2 * np.exp(log_cost), affordable)
+        """What a bit would cost a user that sent its load with the network to itself."""
+        self.worth = self.hold + self.cost_of_a_bit(LONG, prior=self.alone)
+        """The usual cost of a bit."""
+        self.base = self.worth + 0.5 * self.hold * self.backlog / (load + 1)
+        """With that of its wait in this queue: the weight, if the network puts out 0."""
 
-def _sleep_and_deadlines(
-    c: Constants, seen: Observation, u: np.ndarray, worth: np.ndarray, bits: np.ndarray
-) -> list[np.ndarray]:
-    """Four features, which are 0 without those settings."""
-    dark = idle = hurry = 0 * bits
-    if c.wake_time >= 0:
-        gains, (static, slope, sleep, *_) = (abs(u) ** 2).sum(3), c.consumption
-        dark = 3 * np.vecdot(gains, seen.dormant[:, None] > 0) / (gains.sum(2) + 1e-30)
-        idle = np.log1p(np.mean(c.power_cost / slope * (static - sleep)) / worth) / 2
-    if c.deadlines.any():
-        hurry = np.log1p(pace(seen) / bits)
-    return [dark, idle, hurry, (c.deadlines > 0) * 5 / np.sqrt(c.deadlines + 1) + 0 * bits]
+    def cost_of_a_bit(self, span: int, prior: np.ndarray) -> np.ndarray:
+        """The mean over a span. A user that has sent little gets the `prior`."""
+        assumed = _PRIOR * self.bits
+        return (self.mean.paid[span] + assumed * prior) / (self.mean.sent[span] + assumed)
 
 
-def padding_pays(c: Constants) -> bool:
-    return REWARDS[c.reward] != "delivered"
+def _by_name(means: np.ndarray) -> Tracked:
+    return Tracked._make(means.transpose(2, 3, 0, 1))

@@ -7,14 +7,16 @@ users' mean square errors on its diagonal, so that 1 + SINR_k = 1 / E_kk.
 import math
 from typing import Any
 
+from hcran_gym.simulation.constants import Constants
 from hcran_gym.simulation.observation import Observation
-from hcran_gym.simulation.state import Constants
 
-from ..lyapunov import slot_weights
+from ..lyapunov import drift_plus_penalty
 from .layers import Array, Weights, abs2, depth, diagonal, identity, layer, likeness, single
 
 FEATURES, GRAPHS = 11, 2
 LN2 = math.log(2)
+PRICE_FLOOR = 1e-3  # of the mean weight, for an RRH's peak power. Free power has no dual.
+_FIRST_SHIFT, _LEAST_SHIFT, _MOST_SHIFT = -0.5, -14, 6  # of ln q from ln Y
 
 
 def whitened(seen: Observation, prices: Array) -> tuple[Array, Array]:
@@ -38,36 +40,55 @@ def beams(xp: Any, u: Array, prices: Array, q: Array, e: Array) -> Array:
     return (powers**0.5 * directions).reshape(u.shape) / prices[:, None, :, None] ** 0.5
 
 
-def act(xp: Any, w: Weights, c: Constants, seen: Observation) -> Array:
+def act(xp: Any, w: Weights, network: Constants, seen: Observation) -> Array:
     """The actions of `HCRAN-v0`, (B, 2 K N L). Each layer adds a step to ln q."""
-    backlog = seen.backlog
-    weights, prices = (each / c.V for each in slot_weights(c, c.V, backlog, seen.virtual_queue))
-    weights = weights / LN2 + 1e-6
-    prices = prices + 1e-3 * weights.mean(1)[:, None] / c.max_power  # Free power has no dual.
+    objective, peak = network.objective, network.power.max_power
+    asked = drift_plus_penalty(objective, objective.V, seen.backlog, seen.virtual_queue)
+    weights = asked.weights / objective.V / LN2 + 1e-6
+    prices = asked.prices / objective.V + PRICE_FLOOR * weights.mean(1)[:, None] / peak
     u, gram = whitened(seen, prices)
-    snr, overlap = weights * diagonal(gram), likeness(xp, gram)
-    fixed = [xp.log1p(backlog) / 2 - 1, xp.tanh(backlog / 10), xp.log1p(snr) / 3 - 1]
-    x, shift = w["users"][None] + 0 * overlap[..., :1], 0 * weights - 0.5
-    for i in range(depth(w) + 1):
+    overlap = likeness(xp, gram)
+    hidden, shift = w["users"][None] + 0 * overlap[..., :1], 0 * weights + _FIRST_SHIFT
+    for i in range(depth(w)):
         q = weights * xp.exp(shift)
         e = errors(xp, gram, q)
-        if i == depth(w):
-            break
-        own = diagonal(e).clip(1e-12)
-        rate, lost = -xp.log(own) / LN2, xp.log1p(q * diagonal(gram)) + xp.log(own)
-        whole = [
-            rate.sum(1) / c.fronthaul_capacity.min().clip(1e-3),
-            q.sum(1) / (prices @ c.max_power),
-        ]
-        features = [*fixed, shift / 2, rate / 4 - 1, own, lost / 3, xp.tanh((backlog - rate) / 4)]
-        features += [
-            xp.tanh((backlog - rate) / 16),
-            *(xp.tanh(each)[:, None] + 0 * q for each in whole),
-        ]
-        inputs = single(xp, xp.stack(features, axis=2))
-        x, step = layer(xp, w, i, x, inputs, [likeness(xp, e), overlap])
-        shift = (shift + step).clip(-14, 6)
-    v = beams(xp, u, prices, q, e) / c.max_power[:, None] ** 0.5
+        features = _features(xp, network, seen.backlog, weights, prices, gram, e, q, shift)
+        inputs = single(xp, xp.stack([*features.values()], axis=2))
+        hidden, step = layer(xp, w, i, hidden, inputs, [likeness(xp, e), overlap])
+        shift = (shift + step).clip(_LEAST_SHIFT, _MOST_SHIFT)
+    q = weights * xp.exp(shift)
+    v = beams(xp, u, prices, q, errors(xp, gram, q)) / peak[:, None] ** 0.5
     # Scaled down together, since beams that one RRH alone cuts would no longer cancel.
     v = v / xp.amax(abs2(v).sum((1, 3)), 1).clip(1)[:, None, None, None] ** 0.5
     return single(xp, xp.stack([v.real, v.imag], axis=4).reshape(len(v), -1))
+
+
+def _features(
+    xp: Any,
+    network: Constants,
+    backlog: Array,
+    weights: Array,
+    prices: Array,
+    gram: Array,
+    e: Array,
+    q: Array,
+    shift: Array,
+) -> dict[str, Array]:
+    """Each is (B, K). Saved agents depend on their order."""
+    gain, error = diagonal(gram), diagonal(e).clip(1e-12)
+    rate = -xp.log(error) / LN2
+    fronthaul_use = rate.sum(1) / network.radio.fronthaul_capacity.min().clip(1e-3)
+    power_use = q.sum(1) / (prices @ network.power.max_power)
+    return {
+        "backlog, compressed": xp.log1p(backlog) / 2 - 1,
+        "backlog, while it is short": xp.tanh(backlog / 10),
+        "rate that the weight would buy alone": xp.log1p(weights * gain) / 3 - 1,
+        "steps so far": shift / 2,
+        "rate": rate / 4 - 1,
+        "mean square error": error,
+        "rate that is lost to the others": (xp.log1p(q * gain) + xp.log(error)) / 3,
+        "bits that would be left, if few": xp.tanh((backlog - rate) / 4),
+        "bits that would be left, if many": xp.tanh((backlog - rate) / 16),
+        "all users' use of the tightest fronthaul": xp.tanh(fronthaul_use)[:, None] + 0 * q,
+        "all users' use of peak power": xp.tanh(power_use)[:, None] + 0 * q,
+    }

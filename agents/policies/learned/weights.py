@@ -8,8 +8,8 @@ from hcran_gym.interfaces.base import Interface
 from hcran_gym.interfaces.features import Features
 from hcran_gym.interfaces.structured import clipped
 
-from ...solvers.batch import SlotSolver
-from ..lyapunov import slot_weights
+from ...control.controller import Controller
+from ..lyapunov import drift_plus_penalty
 
 # The solver sees the channels in full; more of them here would only add noise to learning.
 # `DiscountedTraining` relies on the K that depend on the channels alone coming last.
@@ -21,8 +21,8 @@ class WeightsInterface(Interface):
 
     def __init__(self, scenario: Scenario, solver: str, V: float) -> None:
         super().__init__(scenario)
-        self._solver, self._V = SlotSolver(scenario, solver), V
-        self.solver = solver
+        self._controller, self._V = Controller(scenario, solver), V
+        self.solver, self.parts = solver, ("the weights action", solver)
         self._features = features = Features(scenario)
         self._kept = np.r_[tuple(features.slices[name] for name in _FEATURES)]
         bound = features.space.high[self._kept]
@@ -35,5 +35,5 @@ class WeightsInterface(Interface):
     def act(self, raw: np.ndarray, actions: np.ndarray) -> np.ndarray:
         seen = self._decode(raw)
         priced = np.exp(1.5 * clipped(actions)) * seen.backlog
-        weights, prices = slot_weights(self.scenario, self._V, priced, seen.virtual_queue)
-        return self._solver.actions(seen, weights, prices, rate_caps=seen.backlog)
+        asked = drift_plus_penalty(self.scenario.objective, self._V, priced, seen.virtual_queue)
+        return self._controller(seen, asked._replace(caps=seen.backlog))

@@ -9,10 +9,15 @@ from numba.extending import get_cython_function_address, intrinsic
 
 _ROUTINES = {"zgemm": "blas", "zpotrf": "lapack", "zpotrs": "lapack"}
 
-# Cached code finds a routine by this name, wherever the library was loaded this time.
-for _name, _library in _ROUTINES.items():
-    _address = get_cython_function_address(f"scipy.linalg.cython_{_library}", _name)
-    binding.add_symbol(f"hcran_{_name}", _address)
+
+def _name_routines() -> None:
+    """Cached code finds a routine by its name, wherever the library was loaded this time."""
+    for name, library in _ROUTINES.items():
+        address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+        binding.add_symbol(f"hcran_{name}", address)
+
+
+_name_routines()
 
 
 @intrinsic(prefer_literal=True)
@@ -23,7 +28,7 @@ def fortran(typing_context: Any, name: Any, arguments: Any) -> Any:
         pointers = []
         for kind, value in zip(arguments, cgutils.unpack_tuple(builder, values[1]), strict=True):
             if isinstance(kind, types.Array):
-                pointer = context.make_array(kind)(context, builder, value).data
+                pointer = cgutils.create_struct_proxy(kind)(context, builder, value).data
             elif isinstance(kind, types.Integer):
                 pointer = cgutils.alloca_once_value(builder, builder.trunc(value, ir.IntType(32)))
             else:

@@ -30,15 +30,15 @@ class Point(NamedTuple):
 
 def empty_point(users: int, rrhs: int, antennas: int, mues: int) -> Point:
     return Point(
-        np.zeros((users, rrhs * antennas), complex),
-        np.zeros((users, rrhs), bool),
-        np.zeros(2 * rrhs + mues),
-        np.zeros(users),
-        np.zeros(users),
-        np.zeros(users),
-        np.zeros(users),
-        np.zeros(rrhs + mues),
-        np.zeros((users, users + mues), complex),
+        beams=np.zeros((users, rrhs * antennas), complex),
+        links=np.zeros((users, rrhs), bool),
+        multipliers=np.zeros(2 * rrhs + mues),
+        worth=np.zeros(users),
+        signal=np.zeros(users),
+        disturbance=np.zeros(users),
+        rates=np.zeros(users),
+        usage=np.zeros(rrhs + mues),
+        heard=np.zeros((users, users + mues), complex),
     )
 
 

@@ -6,61 +6,70 @@ moves a power by about 1 / SINR a step, so it creeps towards a limit on rates; t
 
 import math
 
-from hcran_gym.core.jit import inline, inner
+from hcran_gym.core.jit import inline, stage
 from hcran_gym.core.linalg import upto
 from hcran_gym.simulation.radio import link_power
 
 from .dual import PRICED, solve_dual
 from .point import Point, allowed_rates, cut_link, measure, trim
-from .response import WORTH
 from .slot import Slot
 from .workspace import Workspace
 
-_MAX_STEPS = 40
+_MAX_STEPS, _MAX_HALVINGS = 40, 3
 _DUAL_TOLERANCE = 1e-3
+_DAMPING, _SHORTEST = 0.7, 0.2  # While the prices swing, the longest step shrinks so, to this.
 
 
-@inner
-def refine(slot: Slot, w: Workspace, tolerance: float, rival: float) -> float:
-    """Improve `w.point` on its links, and return the value that it has once within all limits.
+@stage
+def refine(slot: Slot, w: Workspace, tolerance: float) -> None:
+    """Improve `w.point` on its links.
 
-    The first step reads only the point's signal, disturbance, worth and multipliers. Gives up
-    early where the value is plainly not heading above `rival`.
+    The first step reads only the point's signal, disturbance, worth and multipliers.
     """
-    p, best_beams = w.point, w.newton.beams
-    users, width = p.beams.shape
+    p, response = w.point, w.response
     value, length, longest, change = -math.inf, 1.0, 1.0, math.inf
-    w.progress[1] = False
+    w.converged[0] = False
     for step in range(_MAX_STEPS):
-        w.progress[0] += 1
-        solve_dual(slot, p, w.response, w.newton, PRICED, _DUAL_TOLERANCE)
-        for k in range(users):
-            worth = w.response.terms[k, WORTH]
-            p.worth[k] = worth if worth > 0 else p.worth[k]
-            for d in upto(width):
-                w.previous[k, d] = p.beams[k, d]
-        # All users move at once, which can overshoot.
+        w.iterations[0] += 1
+        solve_dual(slot, p, response, w.newton, PRICED, _DUAL_TOLERANCE)
+        for k in range(len(p.worth)):
+            if response.worth[k] > 0:
+                p.worth[k] = response.worth[k]
         before = _lagrangian(slot, p) if step else -math.inf
-        length, reached = min(2 * length, longest), 0.0
-        for attempt in range(4):
-            length *= 0.5 if attempt else 1.0
-            for k in range(users):
-                for d in upto(width):
-                    p.beams[k, d] = length * best_beams[k, d] + (1 - length) * w.previous[k, d]
-            reached = measure(slot, p)
-            if _lagrangian(slot, p) >= before - tolerance * abs(before):
-                break
+        least = before - tolerance * abs(before)
+        length, reached = _step_towards_response(slot, w, min(2 * length, longest), least)
         lost = allowed_rates(slot, p, w.allowed)
         last_change, change = change, abs(reached - lost - value) / length
-        if step > 1 and reached - lost < value:  # The prices are swinging.
-            longest = max(0.7 * longest, 0.2)
+        if step > 1 and reached - lost < value:
+            longest = max(_DAMPING * longest, _SHORTEST)
         value = reached - lost
         if max(change, 0.1 * last_change, 0.1 * lost) <= tolerance * abs(value):
-            w.progress[1] = True
+            w.converged[0] = True
             break
-        if value + lost + 4 * max(change, 0.25 * last_change) < rival:
-            return -math.inf
-    return value
+
+
+@stage
+def _step_towards_response(
+    slot: Slot, w: Workspace, length: float, least: float
+) -> tuple[float, float]:
+    """All users move at once, which can overshoot, so halve the step until the Lagrangian is at
+    `least`. Return the step's length, and the value that it reached.
+    """
+    p, best = w.point, w.response.beams
+    users, width = p.beams.shape
+    for k in range(users):
+        for d in upto(width):
+            w.previous[k, d] = p.beams[k, d]
+    share, reached = 2 * length, 0.0
+    for _ in range(1 + _MAX_HALVINGS):
+        share *= 0.5
+        for k in range(users):
+            for d in upto(width):
+                p.beams[k, d] = share * best[k, d] + (1 - share) * w.previous[k, d]
+        reached = measure(slot, p)
+        if _lagrangian(slot, p) >= least:
+            break
+    return share, reached
 
 
 @inline
@@ -73,7 +82,7 @@ def _lagrangian(slot: Slot, p: Point) -> float:
     return total
 
 
-@inner
+@stage
 def settle(slot: Slot, w: Workspace) -> float:
     """Make the Shannon rates of `w.point` meet C5 and their caps, and return its exact value."""
     p = w.point

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcran_gym.core.jit import inline
+from hcran_gym.core.jit import inline, inner, stage
 from hcran_gym.core.linalg import abs2, add_outer, backward, forward, span, upto
 from hcran_gym.simulation.radio import link_power, received
 
@@ -30,44 +30,62 @@ from .slot import Slot
 # Where power is free M would be singular. A floor costs at most its own share of the value.
 _QCQP_PRICE_FLOOR, _PRICED_PRICE_FLOOR = 1e-10, 1e-6
 
-# The columns of `terms`: derivatives of a user's dual term by t and by its rate weight.
-BY_T, BY_T_T, BY_T_WEIGHT, BY_WEIGHT_WEIGHT, WORTH, HARM = range(6)
-
 
 class Response(NamedTuple):
     link_load: np.ndarray  # (K, N): C6's factors, beta R / C
+    harm: np.ndarray  # q, (K,)
     directions: np.ndarray  # (K, D): M^-1 h_k
-    terms: np.ndarray  # (K, 6)
+    beams: np.ndarray  # (K, D)
+    worth: np.ndarray  # (K,): what a user's last nat is worth
     usage: np.ndarray  # (N + M + N,): the left side of each limit
-    matrices: np.ndarray  # (K + 2, D, D): the users' factors, then sum q h h^H, then M
+    # Each (K,): the derivatives of a user's dual term by t and by its rate weight.
+    by_t: np.ndarray
+    by_t_t: np.ndarray
+    by_t_weight: np.ndarray
+    by_weight_weight: np.ndarray
+    interference: np.ndarray  # (D, D): sum q h h^H
+    matrix: np.ndarray  # M, (D, D)
+    factors: np.ndarray  # (K, D, D): the Cholesky factor of M on each user's antennas
     antennas: np.ndarray  # (K, D): the antennas that serve each user
-    sharing: np.ndarray  # (3, K): their count, the first user with the same, whose factor is used
-    columns: np.ndarray  # (N + M + N, D) scratch
+    sizes: np.ndarray  # (K,): their count
+    twin: np.ndarray  # (K,): the first user with the same antennas
+    factor_of: np.ndarray  # (K,): the user whose factor this one shares
+    # Scratch, with a row for each limit.
+    columns: np.ndarray
+    t_slopes: np.ndarray
+    weight_slopes: np.ndarray
 
 
 def empty_response(users: int, rrhs: int, antennas: int, mues: int) -> Response:
     width, limits = rrhs * antennas, 2 * rrhs + mues
+    each_user = "harm", "worth", "by_t", "by_t_t", "by_t_weight", "by_weight_weight"
     return Response(
-        np.zeros((users, rrhs)),
-        np.zeros((users, width), complex),
-        np.zeros((users, 6)),
-        np.zeros(limits),
-        np.zeros((users + 2, width, width), complex),
-        np.zeros((users, width), np.uint32),
-        np.zeros((3, users), np.int64),
-        np.zeros((limits, width), complex),
+        **{name: np.zeros(users) for name in each_user},
+        link_load=np.zeros((users, rrhs)),
+        directions=np.zeros((users, width), complex),
+        beams=np.zeros((users, width), complex),
+        usage=np.zeros(limits),
+        interference=np.zeros((width, width), complex),
+        matrix=np.zeros((width, width), complex),
+        factors=np.zeros((users, width, width), complex),
+        antennas=np.zeros((users, width), np.uint32),
+        sizes=np.zeros(users, np.int64),
+        twin=np.zeros(users, np.int64),
+        factor_of=np.zeros(users, np.int64),
+        columns=np.zeros((limits, width), complex),
+        t_slopes=np.zeros(limits),
+        weight_slopes=np.zeros(limits),
     )
 
 
-@inline
+@inner
 def prepare(slot: Slot, p: Point, r: Response) -> None:
     """Do the work that the multipliers do not change."""
     users, rrhs = p.links.shape
     antennas = p.beams.shape[1] // rrhs
-    harm = r.matrices[users]
-    for i in upto(len(harm)):
+    for i in upto(len(r.interference)):
         for j in upto(i + 1):
-            harm[i, j] = 0
+            r.interference[i, j] = 0
     for k in range(users):
         size = 0
         for n in upto(rrhs):
@@ -75,85 +93,107 @@ def prepare(slot: Slot, p: Point, r: Response) -> None:
                 for a in range(antennas):
                     r.antennas[k, size + a] = n * antennas + a
                 size += antennas
-        r.sharing[0, k], r.sharing[1, k] = size, k
+        r.sizes[k], r.twin[k] = size, k
         for j in range(k):
-            same = r.sharing[0, j] == size
+            same = r.sizes[j] == size
             for n in upto(rrhs if same else 0):
                 same &= p.links[j, n] == p.links[k, n]
             if same:
-                r.sharing[1, k] = j
+                r.twin[k] = j
                 break
         total = p.signal[k] + p.disturbance[k]
-        r.terms[k, HARM] = p.worth[k] * p.signal[k] / (p.disturbance[k] * total)
-        if r.terms[k, HARM] > 0:
-            add_outer(harm, r.terms[k, HARM], slot.channels[k])
+        r.harm[k] = p.worth[k] * p.signal[k] / (p.disturbance[k] * total)
+        if r.harm[k] > 0:
+            add_outer(r.interference, r.harm[k], slot.channels[k])
 
 
-@inline
+@inner
 def respond(slot: Slot, p: Point, r: Response, priced: bool) -> float:
-    """Fill in the directions, terms and usage for `p.multipliers`; return the dual's value."""
-    users, rrhs = p.links.shape
-    width, z = p.beams.shape[1], p.multipliers
-    antennas, fronthaul = width // rrhs, len(z) - rrhs
-    matrix, x = r.matrices[users + 1], r.columns[0]
-    for i in upto(width):
-        for j in upto(i + 1):
-            matrix[i, j] = r.matrices[users, i, j]
+    """Fill in the directions, derivatives and usage at `p.multipliers`. Return the dual."""
+    z, fronthaul = p.multipliers, len(p.usage)
+    _build_matrix(slot, p, r, priced)
     dual, reweighted = 0.0, False
-    for n in upto(rrhs):
-        price = max(slot.prices[n], _PRICED_PRICE_FLOOR if priced else _QCQP_PRICE_FLOOR)
-        for d in span(n, antennas):
-            matrix[d, d] += price + z[n]
-        reweighted |= z[fronthaul + n] > 0 and not priced
     for i in upto(len(z)):
         r.usage[i] = 0.0
         if z[i] > 0:
             dual += z[i] * bound(slot, i, fronthaul, priced)
-            if rrhs <= i < fronthaul:
-                add_outer(matrix, z[i], slot.channels[users + i - rrhs])
-    for k in range(users):
-        size, used = r.sharing[0, k], r.antennas[k]
-        r.terms[k, BY_T] = r.terms[k, WORTH] = 0.0
-        if size == 0:
+            reweighted |= i >= fronthaul and not priced
+    for k in range(len(p.links)):
+        r.by_t[k] = r.worth[k] = 0.0
+        if r.sizes[k] == 0:
             continue
-        r.sharing[2, k] = k if reweighted else r.sharing[1, k]
-        factor = r.matrices[r.sharing[2, k]]
-        if r.sharing[2, k] == k:
-            for i in upto(size):
-                for j in upto(i + 1):
-                    factor[i, j] = matrix[used[i], used[j]]
-                if reweighted:
-                    n = used[i] // antennas
-                    factor[i, i] += z[fronthaul + n] * r.link_load[k, n]
-            complex_cholesky(factor, size)
+        r.factor_of[k] = k if reweighted else r.twin[k]
+        if r.factor_of[k] == k:
+            _factorise(p, r, k, reweighted)
+        factor, size, x = r.factors[r.factor_of[k]], r.sizes[k], r.columns[0]
         for i in upto(size):
-            x[i] = slot.channels[k, used[i]]
+            x[i] = slot.channels[k, r.antennas[k, i]]
         forward(factor, size, x)
         t = 0.0
         for i in upto(size):
             t += abs2(x[i])
-        if priced:
-            dual += _water_fill(slot, p, r, k, t)
-        else:
-            r.terms[k, BY_T] = p.signal[k] * (p.worth[k] / p.disturbance[k]) ** 2
-            r.terms[k, BY_T_T] = r.terms[k, BY_T_WEIGHT] = r.terms[k, BY_WEIGHT_WEIGHT] = 0.0
-            r.terms[k, WORTH] = p.worth[k]
-            dual += r.terms[k, BY_T] * t
-        squared = r.terms[k, BY_T]
-        if squared == 0:
-            continue
-        backward(factor, size, x)
-        for d in upto(width if size < width else 0):
-            r.directions[k, d] = 0
-        for i in upto(size):
-            r.directions[k, used[i]] = x[i]
-        for n in upto(rrhs):
-            power = squared * link_power(r.directions, k, n, antennas)
-            r.usage[n] += power
-            r.usage[fronthaul + n] += 0.0 if priced else power * r.link_load[k, n]
-        for i in range(rrhs, fronthaul):
-            r.usage[i] += squared * received(slot.channels, users + i - rrhs, r.directions, k)
+        dual += _water_fill(slot, p, r, k, t) if priced else _weigh_error(p, r, k, t)
+        if r.by_t[k] != 0:
+            backward(factor, size, x)
+            _add_beam(slot, p, r, k, x, priced)
     return dual
+
+
+@stage
+def _build_matrix(slot: Slot, p: Point, r: Response, priced: bool) -> None:
+    users, rrhs = p.links.shape
+    width, z = len(r.matrix), p.multipliers
+    for i in upto(width):
+        for j in upto(i + 1):
+            r.matrix[i, j] = r.interference[i, j]
+    for n in upto(rrhs):
+        price = max(slot.prices[n], _PRICED_PRICE_FLOOR if priced else _QCQP_PRICE_FLOOR)
+        for d in span(n, width // rrhs):
+            r.matrix[d, d] += price + z[n]
+    for mue in range(len(slot.channels) - users):
+        if z[rrhs + mue] > 0:
+            add_outer(r.matrix, z[rrhs + mue], slot.channels[users + mue])
+
+
+@stage
+def _factorise(p: Point, r: Response, k: int, reweighted: bool) -> None:
+    """M on user k's antennas. If it is `reweighted`, C6 adds to its diagonal."""
+    factor, used = r.factors[k], r.antennas[k]
+    antennas = p.beams.shape[1] // p.links.shape[1]
+    for i in upto(r.sizes[k]):
+        for j in upto(i + 1):
+            factor[i, j] = r.matrix[used[i], used[j]]
+        if reweighted:
+            n = used[i] // antennas
+            factor[i, i] += p.multipliers[len(p.usage) + n] * r.link_load[k, n]
+    complex_cholesky(factor, r.sizes[k])
+
+
+@stage
+def _add_beam(slot: Slot, p: Point, r: Response, k: int, x: np.ndarray, priced: bool) -> None:
+    """Keep `x`, which is on user k's antennas, as its direction, and add what its beam uses."""
+    users, rrhs = p.links.shape
+    width, fronthaul = p.beams.shape[1], len(p.usage)
+    if r.sizes[k] < width:
+        for d in upto(width):
+            r.directions[k, d] = 0
+    for i in upto(r.sizes[k]):
+        r.directions[k, r.antennas[k, i]] = x[i]
+    for n in upto(rrhs):
+        power = r.by_t[k] * link_power(r.directions, k, n, width // rrhs)
+        r.usage[n] += power
+        r.usage[fronthaul + n] += 0.0 if priced else power * r.link_load[k, n]
+    for mue in range(fronthaul - rrhs):
+        r.usage[rrhs + mue] += r.by_t[k] * received(slot.channels, users + mue, r.directions, k)
+
+
+@inline
+def _weigh_error(p: Point, r: Response, k: int, t: float) -> float:
+    """User k's term in the QCQP, which is linear in t."""
+    r.by_t[k] = p.signal[k] * (p.worth[k] / p.disturbance[k]) ** 2
+    r.by_t_t[k] = r.by_t_weight[k] = r.by_weight_weight[k] = 0.0
+    r.worth[k] = p.worth[k]
+    return r.by_t[k] * t
 
 
 @inline
@@ -171,7 +211,7 @@ def _water_fill(slot: Slot, p: Point, r: Response, k: int, t: float) -> float:
     for n in upto(rrhs):
         weight -= p.multipliers[fronthaul + n] if p.links[k, n] else 0.0
     # The cost of a unit of signal. Sherman-Morrison takes the user's own term out of M.
-    cost = max(1 / t - r.terms[k, HARM], 1e-13 / t)
+    cost = max(1 / t - r.harm[k], 1e-13 / t)
     floor = cost * p.disturbance[k]
     if not weight > floor:
         return 0.0
@@ -180,15 +220,15 @@ def _water_fill(slot: Slot, p: Point, r: Response, k: int, t: float) -> float:
         sinr, rate, free = math.expm1(slot.rate_caps[k]), slot.rate_caps[k], 0.0
     squared = sinr * p.disturbance[k] / (t * t)
     cross = free / (cost * t * t)
-    r.terms[k, BY_T], r.terms[k, BY_T_T] = squared, weight * cross * cross - 2 * squared / t
-    r.terms[k, BY_T_WEIGHT], r.terms[k, BY_WEIGHT_WEIGHT] = cross, free / weight
-    r.terms[k, WORTH] = (1 + sinr) * floor
+    r.by_t[k], r.by_t_t[k] = squared, weight * cross * cross - 2 * squared / t
+    r.by_t_weight[k], r.by_weight_weight[k] = cross, free / weight
+    r.worth[k] = (1 + sinr) * floor
     for n in upto(rrhs):
         r.usage[fronthaul + n] += rate if p.links[k, n] else 0.0
     return weight * rate - sinr * floor
 
 
-@inline
+@inner
 def curvature(
     slot: Slot,
     p: Point,
@@ -197,18 +237,17 @@ def curvature(
     limits: np.ndarray,
     count: int,
     hessian: np.ndarray,
-    slopes: np.ndarray,
 ) -> None:
-    """The dual's Hessian in the first `count` of `limits`. `slopes`, (2, count), is scratch."""
+    """The dual's Hessian in the first `count` of `limits`."""
     users, rrhs = p.links.shape
     antennas, fronthaul = p.beams.shape[1] // rrhs, len(r.usage) - rrhs
     for a in range(count):
         for b in upto(count):
             hessian[a, b] = 0.0
     for k in range(users):
-        if r.terms[k, BY_T] == 0:
+        if r.by_t[k] == 0:
             continue
-        size, used, terms = r.sharing[0, k], r.antennas[k], r.terms[k]
+        size, used = r.sizes[k], r.antennas[k]
         for a in range(count):
             # With dM/dz = E and w = M^-1 h: the column is L^-1 E w, and t falls by w^H E w.
             i, column = limits[a], r.columns[a]
@@ -230,20 +269,20 @@ def curvature(
                     own = n * antennas <= used[d] < (n + 1) * antennas
                     column[d] = scale * r.directions[k, used[d]] if own else 0j
                 by_t = scale * link_power(r.directions, k, n, antennas)
-            slopes[0, a], slopes[1, a] = by_t, by_weight
+            r.t_slopes[a], r.weight_slopes[a] = by_t, by_weight
             if by_t == 0 and by_weight == 0:
                 continue
             if by_t > 0:
-                forward(r.matrices[r.sharing[2, k]], size, column)
+                forward(r.factors[r.factor_of[k]], size, column)
             for b in upto(a + 1):
                 overlap = 0.0
-                for d in range(size if by_t > 0 and slopes[0, b] > 0 else 0):
+                for d in range(size if by_t > 0 and r.t_slopes[b] > 0 else 0):
                     overlap += (column[d].conjugate() * r.columns[b, d]).real
                 hessian[a, b] += (
-                    2 * terms[BY_T] * overlap
-                    + terms[BY_T_T] * by_t * slopes[0, b]
-                    + terms[BY_T_WEIGHT] * (by_t * slopes[1, b] + by_weight * slopes[0, b])
-                    + terms[BY_WEIGHT_WEIGHT] * by_weight * slopes[1, b]
+                    2 * r.by_t[k] * overlap
+                    + r.by_t_t[k] * by_t * r.t_slopes[b]
+                    + r.by_t_weight[k] * (by_t * r.weight_slopes[b] + by_weight * r.t_slopes[b])
+                    + r.by_weight_weight[k] * by_weight * r.weight_slopes[b]
                 )
     for a in range(count):
         for b in upto(a):

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hcran_gym.core import checks
-from hcran_gym.core.jit import inline
+from hcran_gym.core.jit import stage
+from hcran_gym.core.linalg import upto
 
 LN2 = math.log(2)
 
@@ -63,6 +64,7 @@ class Options:
 
 
 def normalise(
+    *,
     channels: np.ndarray,
     noise: np.ndarray,
     mue_channels: np.ndarray,
@@ -75,8 +77,12 @@ def normalise(
     links: np.ndarray | bool = True,
     cluster_size: int | None = None,
     errors: np.ndarray | float = 0.0,
+    sending: np.ndarray | None = None,
 ) -> Slot:
-    """A batch of slots, from the fields of `SlotProblem`. All but the limits have a batch axis."""
+    """A batch of slots, from the fields of `SlotProblem`. All but the limits have a batch axis.
+
+    `sending`, bool (B, N), masks the RRHs. One that is left out reaches no one.
+    """
     batch, users, rrhs, _ = channels.shape
     # An RRH with no fronthaul can serve no one.
     amplitude = np.sqrt(max_power * (fronthaul_capacity > 0))[:, None]
@@ -87,6 +93,8 @@ def normalise(
         ],
         axis=1,
     )
+    if sending is not None:
+        scaled = scaled * sending[:, None, :, None]
     scaled = np.multiply(scaled, amplitude, order="C").reshape(batch, len(scaled[0]), -1)
     caps = np.full((batch, users), np.inf) if rate_caps is None else rate_caps * LN2
     weights = rate_weights * (caps > 0) / LN2
@@ -110,18 +118,35 @@ def normalise(
     )
 
 
-@inline
-def slot_of(slots: Slot, b: int) -> Slot:
+def empty_slot(users: int, rrhs: int, antennas: int, mues: int) -> Slot:
     return Slot(
-        slots.channels[b],
-        slots.weights[b],
-        slots.prices[b],
-        slots.capacity[b],
-        slots.rate_caps[b],
-        slots.allowed[b],
-        slots.cluster_size[b],
-        slots.errors[b],
+        channels=np.zeros((users + mues, rrhs * antennas), complex),
+        weights=np.zeros(users),
+        prices=np.zeros(rrhs),
+        capacity=np.zeros(rrhs),
+        rate_caps=np.zeros(users),
+        allowed=np.zeros((users, rrhs), bool),
+        cluster_size=np.zeros(1, np.int64),
+        errors=np.zeros((users + mues, rrhs)),
     )
+
+
+@stage
+def copy_slot(slots: Slot, b: int, slot: Slot) -> None:
+    """Copy one of a batch into a packed workspace, from where it is passed on as one pointer."""
+    users, rrhs = slot.allowed.shape
+    slot.cluster_size[0] = slots.cluster_size[b, 0]
+    for n in upto(rrhs):
+        slot.prices[n], slot.capacity[n] = slots.prices[b, n], slots.capacity[b, n]
+    for k in upto(users):
+        slot.weights[k], slot.rate_caps[k] = slots.weights[b, k], slots.rate_caps[b, k]
+        for n in upto(rrhs):
+            slot.allowed[k, n] = slots.allowed[b, k, n]
+    for k in upto(len(slot.channels)):
+        for n in upto(rrhs):
+            slot.errors[k, n] = slots.errors[b, k, n]
+        for d in upto(slot.channels.shape[1]):
+            slot.channels[k, d] = slots.channels[b, k, d]
 
 
 def dimensions(slots: Slot) -> tuple[int, int, int, int]:

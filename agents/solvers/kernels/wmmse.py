@@ -2,14 +2,14 @@
 
 import math
 
-from hcran_gym.core.jit import inline, inner, kernel
+from hcran_gym.core.jit import inline, inner, kernel, stage
 from hcran_gym.core.linalg import upto
 from hcran_gym.simulation.radio import link_power
 
 from .dual import QCQP, solve_dual
 from .point import Point, allowed_rates, cut_link, measure, overloaded
 from .pricing import refine, settle
-from .slot import Answers, Slot, slot_of
+from .slot import Answers, Slot, copy_slot
 from .workspace import Workspace
 
 # Too small to come back: a user's share of the slot's value, and a link's of its user's signal.
@@ -27,32 +27,32 @@ def solve_wmmse(
     out: Answers,
 ) -> None:
     """Iterate from the beams in `out`, then finish. `polish` always takes priced steps."""
-    p = w.point
+    slot, p = w.slot, w.point
     for b in range(len(out.beams)):
-        slot = slot_of(slots, b)
+        copy_slot(slots, b, slot)
         value = load(slot, out, b, w)
         for _ in range(max_iterations):
-            w.progress[0] += 1
-            _reweight(slot, w, regulariser)
+            w.iterations[0] += 1
+            reweight(slot, w, regulariser)
             solve_dual(slot, p, w.response, w.newton, QCQP, 0.1 * tolerance)
             for k in range(len(p.beams)):
                 for d in upto(p.beams.shape[1]):
-                    p.beams[k, d] = w.newton.beams[k, d]
+                    p.beams[k, d] = w.response.beams[k, d]
             before, value = value, measure(slot, p)
-            w.progress[1] = abs(value - before) <= tolerance * abs(before)
-            if w.progress[1]:
+            w.converged[0] = abs(value - before) <= tolerance * abs(before)
+            if w.converged[0]:
                 break
         overloads = allowed_rates(slot, p, w.allowed) > 0
         if overloads:
             _prune(slot, p, regulariser)
         if polish or overloads:
-            refine(slot, w, tolerance, -math.inf)
+            refine(slot, w, tolerance)
         settle(slot, w)
         store(p, out, b)
-        out.iterations[b], out.converged[b] = w.progress[0], w.progress[1]
+        out.iterations[b], out.converged[b] = w.iterations[0], w.converged[0]
 
 
-@inner
+@stage
 def load(slot: Slot, answers: Answers, b: int, w: Workspace) -> float:
     """Make answer `b` the working point, and return its value."""
     p = w.point
@@ -65,7 +65,7 @@ def load(slot: Slot, answers: Answers, b: int, w: Workspace) -> float:
         p.worth[k] = slot.weights[k]
     for i in range(len(p.multipliers)):
         p.multipliers[i] = 0.0
-    w.progress[0], w.progress[1] = answers.iterations[b], answers.converged[b]
+    w.iterations[0], w.converged[0] = answers.iterations[b], answers.converged[b]
     return measure(slot, p)
 
 
@@ -77,8 +77,8 @@ def store(p: Point, answers: Answers, b: int) -> None:
             answers.beams[b, k, d] = p.beams[k, d]
 
 
-@inline
-def _reweight(slot: Slot, w: Workspace, regulariser: float) -> None:
+@inner
+def reweight(slot: Slot, w: Workspace, regulariser: float) -> None:
     """Update C6's beta R / C, and drop the users and links that have died."""
     p = w.point
     users, rrhs = p.links.shape
@@ -101,7 +101,7 @@ def _reweight(slot: Slot, w: Workspace, regulariser: float) -> None:
                     w.response.link_load[k, n] = beta * p.rates[k] / slot.capacity[n]
 
 
-@inline
+@inner
 def _prune(slot: Slot, p: Point, regulariser: float) -> None:
     """Reweighted l1 leaves no exact zeros: cut the weak links of each overloaded RRH."""
     users, rrhs = p.links.shape

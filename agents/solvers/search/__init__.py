@@ -7,6 +7,6 @@ Put the prices z on the limits. By uplink-downlink duality the slot is then
 
 on the antennas of user k's cluster, where W_k is its weight less its RRHs' fronthaul prices. A
 round sweeps over q (`sweep`), finds the downlink beams with the same rates (`downlink`), and moves
-the prices (`prices`). `rounds` repeats that while users `select` their clusters, and `search` does
-so from several starts and over `moves`.
+the prices (`prices`, `curvature`). `rounds` repeats that while users `select` their clusters, and
+`search` does so from several `starts` and over `moves`.
 """

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hcran_gym.core.jit import inline, inner
+from hcran_gym.core.jit import inline, inner, stage
 from hcran_gym.core.linalg import abs2, add_outer, backward, cholesky, forward, upto
 
 from ..kernels.slot import Slot
@@ -46,34 +46,37 @@ def build(slot: Slot, it: Iterate, up: Uplink, c: Clusters, k: int) -> None:
         for a in range(per_rrh if it.links[k, n] else 0):
             c.antennas[k, size] = n * per_rrh + a
             size += 1
-    factor, x = c.matrices[0], c.vectors[-1]
+    factor, x = c.factor, c.vector
     covariance(slot.channels, slot.errors, it, up.diagonal, k, c.antennas[k, :size], x, factor)
     cholesky(factor, size)
-    c.sizes[k], c.gains[k] = size, 0.0
-    for column in range(size + 1):
-        target = c.inverses[k, column] if column < size else x
+    c.sizes[k] = size
+    for column in range(size):
+        inverse = c.inverses[k, column]
         for i in range(size):
-            target[i] = (i == column) if column < size else slot.channels[k, c.antennas[k, i]]
-        forward(factor, size, target)
-        if column < size:
-            backward(factor, size, target)
+            inverse[i] = i == column
+        forward(factor, size, inverse)
+        backward(factor, size, inverse)
+    for i in range(size):
+        x[i] = slot.channels[k, c.antennas[k, i]]
+    forward(factor, size, x)
+    c.gains[k] = 0.0
     for i in upto(size):
         c.gains[k] += abs2(x[i])
 
 
 @inline
 def _times(channels: np.ndarray, c: Clusters, k: int, j: int) -> None:
-    """vectors[k] = user k's inverse times h_j."""
+    """products[k] = user k's inverse times h_j."""
     size = c.sizes[k]
     for i in upto(size):
-        c.vectors[k, i] = 0.0
+        c.products[k, i] = 0.0
     for column in upto(size):
         entry = channels[j, c.antennas[k, column]]
         for i in upto(size):
-            c.vectors[k, i] += c.inverses[k, column, i] * entry
+            c.products[k, i] += c.inverses[k, column, i] * entry
 
 
-@inline
+@inner
 def probe(slot: Slot, it: Iterate, up: Uplink, c: Clusters, j: int) -> None:
     """Fill in the effects of user j's power on the others."""
     for k in range(len(it.q)):
@@ -82,29 +85,30 @@ def probe(slot: Slot, it: Iterate, up: Uplink, c: Clusters, j: int) -> None:
             _times(slot.channels, c, k, j)
             for i in upto(c.sizes[k]):
                 d = c.antennas[k, i]
-                cross += slot.channels[k, d].conjugate() * c.vectors[k, i]
-                own += (slot.channels[j, d].conjugate() * c.vectors[k, i]).real
-        up.effects[0, k], up.effects[1, k] = it.q[k] * abs2(cross) / (1 + it.q[k] * c.gains[k]), own
+                cross += slot.channels[k, d].conjugate() * c.products[k, i]
+                own += (slot.channels[j, d].conjugate() * c.products[k, i]).real
+        up.harm[k] = it.q[k] * abs2(cross) / (1 + it.q[k] * c.gains[k])
+        up.saturation[k] = own
 
 
-@inline
+@stage
 def apply(slot: Slot, it: Iterate, up: Uplink, c: Clusters, j: int, change: float) -> None:
     """Bring the others' inverses up to date, after `probe` and this change of user j's power."""
     for k in range(len(it.q)):
         if it.q[k] > 0 and k != j:
-            growth = 1 + change * up.effects[1, k]
+            growth = 1 + change * up.saturation[k]
             if not 1 / _STEEPEST < growth < _STEEPEST:
                 build(slot, it, up, c, k)
                 continue
             step = change / growth
-            c.gains[k] = max(c.gains[k] - step * up.effects[0, k] * (1 / it.q[k] + c.gains[k]), 0.0)
+            c.gains[k] = max(c.gains[k] - step * up.harm[k] * (1 / it.q[k] + c.gains[k]), 0.0)
             for column in upto(c.sizes[k]):
-                factor = step * c.vectors[k, column].conjugate()
+                factor = step * c.products[k, column].conjugate()
                 for i in upto(c.sizes[k]):
-                    c.inverses[k, column, i] -= factor * c.vectors[k, i]
+                    c.inverses[k, column, i] -= factor * c.products[k, i]
 
 
-@inline
+@inner
 def steer(slot: Slot, it: Iterate, up: Uplink, c: Clusters) -> None:
     for k in range(len(it.q)):
         for d in upto(up.raw.shape[1]):
@@ -112,4 +116,4 @@ def steer(slot: Slot, it: Iterate, up: Uplink, c: Clusters) -> None:
         if it.q[k] > 0:
             _times(slot.channels, c, k, k)
             for i in upto(c.sizes[k]):
-                up.raw[k, c.antennas[k, i]] = c.vectors[k, i]
+                up.raw[k, c.antennas[k, i]] = c.products[k, i]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hcran_gym.core.jit import inline, inner
+from hcran_gym.core.jit import inline, inner, stage
 from hcran_gym.core.linalg import upto
 from hcran_gym.simulation.limits import fronthaul_load
 from hcran_gym.simulation.radio import link_power
@@ -13,69 +13,103 @@ from ..kernels.products import all_received
 from ..kernels.slot import Slot
 from .state import Downlink, Iterate, Uplink
 
-SIGNALS, RATES, TARGETS = range(3)
 _MARGIN = 1 - 1e-9  # keeps rates and powers on the right side of rounding
+_RETREAT, _RETREATS = 0.8, 7  # Rates that no powers give are tried at this share, again and again.
+_NEARLY_FULL = 0.8  # of a priced fronthaul, from which its users' rates are raised to fill it
+_FILLING_PASSES = 2
 
 
-@inner
+@stage
 def transmit(slot: Slot, it: Iterate, up: Uplink, down: Downlink, clustered: bool) -> float:
     """Fill in what the uplink's rates use of each limit, and return a value within the limits.
 
-    The beams that reach that value are `down.beams` times the root of their `TARGETS`.
+    The beams that reach that value are `down.beams` times the root of `down.sent`.
     """
-    users, rrhs = it.links.shape
-    fronthaul = len(down.usage) - rrhs
-    signals, rates, targets = down.vectors[SIGNALS], down.vectors[RATES], down.vectors[TARGETS]
     _couple(slot, it, up, down, clustered)
+    _match_uplink(slot, up, down)
+    _measure_usage(it, down, clustered)
+    if clustered and _fit_fronthaul(slot, it, down):
+        if not _signals(down, down.carried, down.sent):
+            return -math.inf
+    else:
+        for k in range(len(it.q)):
+            down.sent[k] = down.signals[k]
+    return _scale_within_limits(slot, down)
+
+
+@stage
+def _match_uplink(slot: Slot, up: Uplink, down: Downlink) -> None:
+    """Find the signal powers that give the uplink's rates."""
     # A capped user's power lags behind the others', so its rate is put at its cap if that works.
-    for attempt in range(8):
-        for k in range(users):
-            rate = slot.rate_caps[k] if up.capped[k] and not attempt else up.rates[k]
-            on = down.coupling[k, k] >= 0
-            rates[k] = (
-                min(rate, slot.rate_caps[k]) * 0.8 ** max(attempt - 1, 0) * _MARGIN if on else 0.0
-            )
-        if _signals(down, rates, signals):
-            break
-    for i in range(fronthaul):
-        row = users + (fronthaul - rrhs + i if i < rrhs else i - rrhs)
-        down.usage[i] = _dot(down.coupling[row], signals)
-    cut = False
-    for k in range(users):
-        targets[k] = rates[k]
+    _aim(slot, up, down, 1.0, True)
+    retreats = 0
+    while not _signals(down, down.rates, down.signals) and retreats < _RETREATS:
+        _aim(slot, up, down, _RETREAT**retreats, False)
+        retreats += 1
+
+
+@inline
+def _aim(slot: Slot, up: Uplink, down: Downlink, share: float, at_caps: bool) -> None:
+    for k in range(len(down.rates)):
+        cap = slot.rate_caps[k]
+        rate = cap if at_caps and up.capped[k] else min(up.rates[k], cap)
+        down.rates[k] = rate * share * _MARGIN if down.on[k] else 0.0
+
+
+@inner
+def _measure_usage(it: Iterate, down: Downlink, clustered: bool) -> None:
+    users, rrhs = it.links.shape
+    mues = len(down.crosstalk) - users
     for n in range(rrhs):
-        down.usage[fronthaul + n] = fronthaul_load(it.links, rates, n) if clustered else 0.0
-    for turn in range(3 * rrhs if clustered else 0):
-        # Priced fronthauls are filled, and in the last pass only cut.
-        n = turn % rrhs
-        load = fronthaul_load(it.links, targets, n)
-        fill = turn < 2 * rrhs and it.z[fronthaul + n] > 0 and load > 0.8 * slot.capacity[n]
-        if load > slot.capacity[n] or fill:
-            cut = True
-            for k in range(users):
-                factor = slot.capacity[n] / load * _MARGIN if it.links[k, n] else 1.0
-                targets[k] = min(targets[k] * factor, slot.rate_caps[k] * _MARGIN)
-    if cut and not _signals(down, targets, targets):
-        return -math.inf
-    most = 1.0
-    for k in range(0 if cut else users):
-        targets[k] = signals[k]
-    for row in range(users, len(down.coupling)):
-        most = max(most, _dot(down.coupling[row], targets) / _MARGIN)
-    value = 0.0
+        down.usage[n] = _dot(down.powers[n], down.signals)
+        down.usage[rrhs + mues + n] = fronthaul_load(it.links, down.rates, n) if clustered else 0.0
+    for m in range(mues):
+        down.usage[rrhs + m] = _dot(down.crosstalk[users + m], down.signals)
+
+
+@inner
+def _fit_fronthaul(slot: Slot, it: Iterate, down: Downlink) -> bool:
+    """Fill the priced fronthauls and cut the overloaded ones. Say whether any rate changed."""
+    users, rrhs = it.links.shape
+    fronthaul, carried, changed = len(it.z) - rrhs, down.carried, False
     for k in range(users):
-        targets[k] /= most
+        carried[k] = down.rates[k]
+    for turn in range(_FILLING_PASSES + 1):  # The last pass only cuts.
+        for n in range(rrhs):
+            load, capacity = fronthaul_load(it.links, carried, n), slot.capacity[n]
+            worth_filling = it.z[fronthaul + n] > 0 and load > _NEARLY_FULL * capacity
+            if load > capacity or (worth_filling and turn < _FILLING_PASSES):
+                changed = True
+                for k in range(users):
+                    factor = capacity / load * _MARGIN if it.links[k, n] else 1.0
+                    carried[k] = min(carried[k] * factor, slot.rate_caps[k] * _MARGIN)
+    return changed
+
+
+@inner
+def _scale_within_limits(slot: Slot, down: Downlink) -> float:
+    """Scale all signals down to meet C3 and C4, and return their value."""
+    rrhs, users = down.powers.shape
+    most, value = 1.0, 0.0
+    for mue in range(users, len(down.crosstalk)):
+        most = max(most, _dot(down.crosstalk[mue], down.sent) / _MARGIN)
+    for n in range(rrhs):
+        most = max(most, _dot(down.powers[n], down.sent) / _MARGIN)
+    for k in range(users):
+        down.sent[k] /= most
     for k in range(users):
         value += slot.weights[k] * achieved(down, k)
         for n in range(rrhs):
-            value -= slot.prices[n] * down.coupling[len(slot.channels) + n, k] * targets[k]
+            value -= slot.prices[n] * down.powers[n, k] * down.sent[k]
     return value
 
 
 @inline
 def achieved(down: Downlink, k: int) -> float:
-    signals = down.vectors[TARGETS]
-    return math.log1p(signals[k] / (1 + _dot(down.coupling[k], signals))) if signals[k] > 0 else 0.0
+    """User k's rate, in nats, at the signal powers that are sent."""
+    if not down.sent[k] > 0:
+        return 0.0
+    return math.log1p(down.sent[k] / (1 + _dot(down.crosstalk[k], down.sent)))
 
 
 @inline
@@ -86,42 +120,40 @@ def _dot(row: np.ndarray, signals: np.ndarray) -> float:
     return total
 
 
-@inline
+@inner
 def _couple(slot: Slot, it: Iterate, up: Uplink, down: Downlink, clustered: bool) -> None:
-    """Beams of unit signal, and what they cause. A user that is off has -1 on the diagonal."""
+    """Beams of unit signal, with their powers and their crosstalk."""
     (users, rrhs), (receivers, width) = it.links.shape, slot.channels.shape
     for k in range(users):
         amplitude = 0.0
         for d in upto(width):
             amplitude += (slot.channels[k, d].conjugate() * up.raw[k, d]).real
-        down.served[k] = it.q[k] > 0 and 1e-150 < amplitude < 1e150
+        down.on[k] = it.q[k] > 0 and 1e-150 < amplitude < 1e150
         for d in upto(width):
-            down.beams[k, d] = up.raw[k, d] * (1 / amplitude) if down.served[k] else 0j
+            down.beams[k, d] = up.raw[k, d] * (1 / amplitude) if down.on[k] else 0j
         for n in range(rrhs):
-            down.coupling[receivers + n, k] = link_power(down.beams, k, n, width // rrhs)
+            down.powers[n, k] = link_power(down.beams, k, n, width // rrhs)
     all_received(slot.channels, down.beams, down.heard)
     for i in range(receivers):
         for k in upto(users):
-            down.coupling[i, k] = down.heard[k, i].real
+            down.crosstalk[i, k] = down.heard[k, i].real
         if i < users:
-            down.coupling[i, i] = 0.0
+            down.crosstalk[i, i] = 0.0
         for n in range(rrhs):
             if slot.errors[i, n] > 0:
                 for k in range(users):
-                    leak = slot.errors[i, n] * down.coupling[receivers + n, k]
-                    down.coupling[i, k] += 0.0 if k == i and clustered else leak
-    for k in range(users):
-        down.coupling[k, k] -= 0.0 if down.served[k] else 1.0
+                    leak = slot.errors[i, n] * down.powers[n, k]
+                    down.crosstalk[i, k] += 0.0 if k == i and clustered else leak
 
 
-@inline
+@inner
 def expect_errors(slot: Slot, it: Iterate, down: Downlink, clustered: bool) -> None:
     """What each user hears through its channel's error, at the present powers."""
-    (users, rrhs), receivers = it.links.shape, len(slot.channels)
+    users, rrhs = it.links.shape
     for k in range(users):
         it.noise[k] = 1.0
         for n in range(rrhs):
-            own = down.coupling[receivers + n, k] * down.vectors[SIGNALS, k] if clustered else 0.0
+            own = down.powers[n, k] * down.signals[k] if clustered else 0.0
             it.noise[k] += slot.errors[k, n] * max(down.usage[n] - own, 0.0)
 
 
@@ -136,7 +168,7 @@ def _signals(down: Downlink, rates: np.ndarray, out: np.ndarray) -> bool:
     for a in upto(count):
         sinr = math.expm1(rates[served[a]])
         for b in upto(count):
-            system[a, b] = -sinr * down.coupling[served[a], served[b]]
+            system[a, b] = -sinr * down.crosstalk[served[a], served[b]]
         system[a, a] += 1.0
         system[a, count] = sinr
     for k in upto(len(out)):

@@ -2,43 +2,26 @@
 
 import math
 
-from hcran_gym.core.jit import inline
+from hcran_gym.core.jit import inline, inner
 from hcran_gym.core.linalg import RIDGE, abs2, upto
 
-from ..kernels.blas import fortran
+from ..kernels.products import ADJOINT, PLAIN, multiply, solve_hermitian
 from ..kernels.slot import Slot
 from .state import Iterate, Joint, Uplink
 
-_UPPER, _PLAIN, _ADJOINT = b"UNC"
 _LEAST = 1e-15  # of 1 / (1 + SINR), below which it is rounding
 
 
-@inline
+@inner
 def build(slot: Slot, it: Iterate, up: Uplink, joint: Joint) -> None:
+    """C, its inverse, and the Gram matrix of the channels under that."""
     (receivers, width), users, rrhs = slot.channels.shape, len(it.q), len(up.diagonal)
-    scaled, stride, solved = joint.scratch, joint.scratch.shape[1], joint.solved
+    scaled, solved = joint.scratch, joint.solved
     for k in range(receivers):
         power = it.q[k] if k < users else it.z[rrhs + k - users]
         for d in upto(width):
             scaled[k, d] = power * slot.channels[k, d]
-    fortran(
-        "zgemm",
-        (
-            _PLAIN,
-            _ADJOINT,
-            width,
-            width,
-            receivers,
-            1 + 0j,
-            scaled,
-            stride,
-            slot.channels,
-            width,
-            0j,
-            joint.factor,
-            width,
-        ),
-    )
+    multiply(slot.channels, ADJOINT, scaled, PLAIN, receivers, joint.factor)
     for d in range(width):
         entry = joint.factor[d, d].real * (1 + width * RIDGE)
         joint.factor[d, d] = entry + up.diagonal[d * rrhs // width]
@@ -49,26 +32,8 @@ def build(slot: Slot, it: Iterate, up: Uplink, joint: Joint) -> None:
         joint.built[k] = it.q[k]
         for d in upto(width):
             solved[k, d] = slot.channels[k, d]
-    fortran("zpotrf", (_UPPER, width, joint.factor, width, 0))
-    fortran("zpotrs", (_UPPER, width, users + width, joint.factor, width, solved, width, 0))
-    fortran(
-        "zgemm",
-        (
-            _ADJOINT,
-            _PLAIN,
-            users,
-            users,
-            width,
-            1 + 0j,
-            slot.channels,
-            width,
-            solved,
-            width,
-            0j,
-            joint.gram,
-            users,
-        ),
-    )
+    solve_hermitian(joint.factor, solved)
+    multiply(solved, PLAIN, slot.channels, ADJOINT, width, joint.gram)
 
 
 @inline
@@ -82,8 +47,8 @@ def probe(it: Iterate, up: Uplink, joint: Joint, j: int) -> float:
     gram, own = joint.gram, joint.gram[j, j].real
     for k in upto(len(it.q)):
         effect = it.q[k] * abs2(gram[j, k]) / max(1 - it.q[k] * gram[k, k].real, _LEAST)
-        up.effects[0, k], up.effects[1, k] = effect, own + effect
-    up.effects[0, j] = 0.0
+        up.harm[k], up.saturation[k] = effect, own + effect
+    up.harm[j] = 0.0
     return own / max(1 - it.q[j] * own, _LEAST)
 
 
@@ -102,26 +67,9 @@ def apply(joint: Joint, j: int, change: float) -> None:
 @inline
 def steer(it: Iterate, up: Uplink, joint: Joint) -> None:
     """C^-1 h_k at the present powers, from what it was when C was built."""
-    (users, width), mix, stride = up.raw.shape, joint.scratch, joint.scratch.shape[1]
+    users, mix = len(it.q), joint.scratch
     for k in range(users):
         for j in upto(users):
             mix[k, j] = (joint.built[j] - it.q[j]) * joint.gram[k, j]
         mix[k, k] += 1.0
-    fortran(
-        "zgemm",
-        (
-            _PLAIN,
-            _PLAIN,
-            width,
-            users,
-            users,
-            1 + 0j,
-            joint.solved,
-            width,
-            mix,
-            stride,
-            0j,
-            up.raw,
-            width,
-        ),
-    )
+    multiply(mix, PLAIN, joint.solved, PLAIN, users, up.raw)

@@ -5,22 +5,30 @@ Each user has a fixed number of moves, however large the network, so a round is 
 
 import numpy as np
 
-from hcran_gym.core.jit import inline, inner
+from hcran_gym.core.jit import inline, inner, stage
 from hcran_gym.simulation.radio import link_power, received
 
 from ..kernels.slot import Slot
-from .state import RIVALS, Iterate
+from .state import RIVALS, Work
 
+NONE = -1  # in a ranking, or for an RRH
 NEAR = 3  # RRHs, nearest first, that a move may give to a user
-_SWITCH, _REPLACE, _ONLY, _TOGGLE, _EXCHANGE, _TAKE, _END = np.cumsum(
-    [0, 1, RIVALS, NEAR, NEAR, RIVALS, RIVALS]
-).tolist()
-SELECTION_MOVES, ALL_MOVES = _ONLY, _END
+_SWITCH, _REPLACE, _ONLY, _TOGGLE, _EXCHANGE, _TAKE = range(6)
+# Each of a user's moves: its kind, and the rank of the rival or of the RRH that it is about.
+_MOVES = (
+    (_SWITCH, 0),
+    *((_REPLACE, rank) for rank in range(RIVALS)),
+    *((kind, rank) for kind in (_ONLY, _TOGGLE) for rank in range(NEAR)),
+    *((kind, rank) for kind in (_EXCHANGE, _TAKE) for rank in range(RIVALS)),
+)
+_HASH_BASE = 1_000_003
+ALL_MOVES = len(_MOVES)
+SELECTION_MOVES = 1 + RIVALS  # The first moves change who is served, and so need no clusters.
 
 
-@inline
+@inner
 def rank_rrhs(slot: Slot, near: np.ndarray, score: np.ndarray) -> None:
-    """Fill in each user's strongest RRHs among those allowed; -1 is none."""
+    """Fill in each user's strongest RRHs among those allowed."""
     users, rrhs = slot.allowed.shape
     for k in range(users):
         for n in range(rrhs):
@@ -29,7 +37,7 @@ def rank_rrhs(slot: Slot, near: np.ndarray, score: np.ndarray) -> None:
         _largest(score, rrhs, near[k])
 
 
-@inline
+@inner
 def rank_rivals(slot: Slot, near: np.ndarray, rivals: np.ndarray, score: np.ndarray) -> None:
     """Fill in the users whose channels are most like each one's."""
     users = len(slot.weights)
@@ -46,7 +54,7 @@ def rank_rivals(slot: Slot, near: np.ndarray, rivals: np.ndarray, score: np.ndar
 @inner
 def _largest(score: np.ndarray, count: int, chosen: np.ndarray) -> None:
     for place in range(len(chosen)):
-        best, most = -1, 0.0
+        best, most = NONE, 0.0
         for i in range(count):
             if score[i] > most:
                 best, most = i, score[i]
@@ -56,62 +64,92 @@ def _largest(score: np.ndarray, count: int, chosen: np.ndarray) -> None:
 
 
 @inline
-def serve_from(links: np.ndarray, k: int, rrh: int, everywhere: bool) -> None:
-    """Serve user k from one RRH, from all, or, with -1, from none."""
+def serve_from(links: np.ndarray, k: int, rrh: int) -> None:
+    """Serve user k from this RRH alone, which may be `NONE`."""
     for n in range(links.shape[1]):
-        links[k, n] = everywhere or n == rrh
+        links[k, n] = n == rrh
 
 
 @inline
-def apply_move(
-    slot: Slot,
-    it: Iterate,
-    k: int,
-    move: int,
-    near: np.ndarray,
-    rivals: np.ndarray,
-    clustered: bool,
-) -> bool:
-    """Change the iterate by user k's move, or return False where that move does not apply."""
-    links, rrhs, active = it.links, it.links.shape[1], it.q[k] > 0
-    j = rivals[k, (move - (_REPLACE if move < _ONLY else _EXCHANGE)) % RIVALS]
-    trades = _REPLACE <= move < _ONLY or move >= _EXCHANGE
-    if slot.weights[k] == 0 or near[k, 0] < 0 or (trades and (j < 0 or it.q[j] == 0)):
+def serve_from_all(links: np.ndarray, k: int) -> None:
+    for n in range(links.shape[1]):
+        links[k, n] = True
+
+
+@inner
+def apply_move(slot: Slot, w: Work, k: int, move: int, clustered: bool) -> bool:
+    """Change `w.now` by user k's move, or return False where that move does not apply."""
+    it, links, near = w.now, w.now.links, w.clusters.near
+    kind, rank = _MOVES[move]
+    active, rival = it.q[k] > 0, w.rivals[k, rank]
+    trades = kind in (_REPLACE, _EXCHANGE, _TAKE)
+    if slot.weights[k] == 0 or near[k, 0] == NONE:
         return False
-    if move == _SWITCH:
-        serve_from(links, k, -1 if active else near[k, 0], not (active or clustered))
-    elif move < _ONLY:  # An idle user takes a rival's place.
+    if trades and (rival == NONE or it.q[rival] == 0):
+        return False
+
+    if kind == _SWITCH:  # The user falls silent, or wakes.
+        if active or clustered:
+            serve_from(links, k, NONE if active else near[k, 0])
+        else:
+            serve_from_all(links, k)
+    elif kind == _REPLACE:  # A silent user takes a rival's place.
         if active:
             return False
-        for n in range(rrhs):
-            links[k, n], links[j, n] = links[j, n], False
-    elif move < _EXCHANGE:
-        place = (move - _ONLY) % NEAR
-        if place >= near.shape[1] or near[k, place] < 0:
+        for n in range(links.shape[1]):
+            links[k, n], links[rival, n] = links[rival, n], False
+    elif kind == _EXCHANGE:
+        for n in range(links.shape[1]):
+            links[k, n], links[rival, n] = links[rival, n], links[k, n]
+    elif kind == _TAKE:
+        if not _take_over(slot, links, near, k, rival):
             return False
-        if move < _TOGGLE:
-            serve_from(links, k, near[k, place], False)
-        else:
-            links[k, near[k, place]] ^= True
-    elif move < _TAKE:
-        for n in range(rrhs):
-            links[k, n], links[j, n] = links[j, n], links[k, n]
-    else:  # The user takes over one of a rival's RRHs, and the rival moves on.
-        place = 0
-        while place < near.shape[1] and (links[k, near[k, place]] or not links[j, near[k, place]]):
-            place += 1
-        if place == near.shape[1] or near[k, place] < 0:
-            return False
-        links[k, near[k, place]], links[j, near[k, place]] = True, False
-        if near.shape[1] > 1 and near[j, 1] >= 0 and _within(slot, links, near, j) == 0:
-            links[j, near[j, 1 if near[j, 0] == near[k, place] else 0]] = True
+    elif rank >= near.shape[1] or near[k, rank] == NONE:
+        return False
+    elif kind == _ONLY:
+        serve_from(links, k, near[k, rank])
+    else:
+        links[k, near[k, rank]] ^= True
+
     if clustered:
-        if _within(slot, links, near, k) == 0 and not (active and move == _SWITCH):
+        falls_silent = active and kind == _SWITCH
+        if _within(slot, links, near, k) == 0 and not falls_silent:
             links[k, near[k, 0]] = True
         if trades:
-            _within(slot, links, near, j)
+            _within(slot, links, near, rival)
     if not active:  # The others make room for it before it answers.
         it.q[k], it.worth[k] = 0.5 * slot.weights[k] / it.noise[k], slot.weights[k]
+    return True
+
+
+@stage
+def _take_over(slot: Slot, links: np.ndarray, near: np.ndarray, k: int, rival: int) -> bool:
+    """User k takes the strongest RRH that a rival has and it lacks. The rival may move on."""
+    taken = NONE
+    for n in near[k]:
+        if n != NONE and links[rival, n] and not links[k, n]:
+            taken = n
+            break
+    if taken == NONE:
+        return False
+    links[k, taken], links[rival, taken] = True, False
+    has_choice = near.shape[1] > 1 and near[rival, 1] != NONE
+    if has_choice and _within(slot, links, near, rival) == 0:
+        links[rival, near[rival, 1 if near[rival, 0] == taken else 0]] = True
+    return True
+
+
+@inner
+def is_new(w: Work, tried: int) -> bool:
+    """Whether none of the moves `tried` led to these users and links. If so, they are noted."""
+    code = 0
+    for k in range(len(w.now.q)):
+        for n in range(w.now.links.shape[1]):
+            code = code * _HASH_BASE + (w.now.links[k, n] and w.now.q[k] > 0)
+    for i in range(min(tried, len(w.tried))):
+        if w.tried[i] == code:
+            return False
+    w.tried[tried % len(w.tried)] = code
     return True
 
 

@@ -4,170 +4,150 @@ import math
 
 import numpy as np
 
-from hcran_gym.core.jit import inline, inner
-from hcran_gym.core.linalg import upto
+from hcran_gym.core.jit import inline, inner, stage
 
 from ..kernels.dual import bounded_step
 from ..kernels.slot import Slot
-from .downlink import RATES, SIGNALS
+from .curvature import curvature
 from .state import Work
 from .sweep import PRICE_FLOOR
 
-GAIN, LAST, SLOPE = range(3)
+# A secant step would cancel an excess at once. It is bounded, and then damped by a power.
+_LEAST_SECANT, _MOST_SECANT, _SECANT_DAMPING = 0.4, 1.5, 0.7
+_LEAST_GAIN, _MOST_GAIN = 0.05, 2.0
+# Power falls as 1 / z or 1 / z^2, so its residual is bent by a power between them, within bounds.
+_BEND, _LEAST_USE, _MOST_USE = 0.7, 0.02, 1e6
+_DIAGONAL_LOADING = 1.05
 _LEAST_KEPT = 0.5  # of the price of a watt, in one step
+_FELT_CHANGE = 0.03  # of an MUE's interference. The price that would cause it sets that scale.
+# The most that one step's fronthaul prices may take of a user's weight.
+_CAUTIOUS_CUT, _BOLD_CUT, _FEW_USERS = 0.3, 0.65, 8
+_CAPPED_RESPONSE = 0.3  # how much a capped user answers a price, beside one that is not
+_LEAST_WEIGHT = 0.3  # of a user's own, below which its rate is not expected to fall faster
+_CREDITED_EXCESS = 0.5  # the most excess of power that counts in the expected fall
 
 
 @inline
 def forget_gains(w: Work) -> None:
-    for i in range(w.gains.shape[1]):
-        w.gains[GAIN, i], w.gains[LAST, i] = 1.0, 0.0
-
-
-@inline
-def elasticity(slot: Slot, w: Work, n: int, but: int) -> float:
-    """About how fast RRH n's load falls with its price."""
-    total = 0.0
-    for k in range(len(w.now.q)):
-        if k != but and w.now.links[k, n] and w.now.q[k] > 0:
-            total += (0.3 if w.up.capped[k] else 1.0) / max(w.up.weights[k], 0.3 * slot.weights[k])
-    return total
+    pricing = w.pricing
+    for i in range(len(pricing.gains)):
+        pricing.gains[i], pricing.last_excess[i] = 1.0, 0.0
 
 
 @inner
+def elasticity(slot: Slot, w: Work, n: int, without: int) -> float:
+    """About how fast RRH n's load falls with its price, leaving out one user, or none for -1."""
+    total = 0.0
+    for k in range(len(w.now.q)):
+        if k != without and w.now.links[k, n] and w.now.q[k] > 0:
+            response = _CAPPED_RESPONSE if w.up.capped[k] else 1.0
+            total += response / max(w.up.weights[k], _LEAST_WEIGHT * slot.weights[k])
+    return total
+
+
+@stage
 def move_prices(slot: Slot, w: Work, clustered: bool, softness: float) -> float:
     """Return by how much the step is expected to lower the Lagrangian.
 
     A fronthaul with `softness` may be overloaded, in proportion to its price.
     """
-    it, newton, usage = w.now, w.newton, w.down.usage
-    (users, rrhs), z, count = it.links.shape, it.z, 0
-    fronthaul, limits = len(z) - rrhs, newton.chosen[0]
-    start, step, residual = newton.vectors[0], newton.vectors[1], newton.vectors[3]
-    excesses = newton.vectors[2]
-    for i in range(len(z) if clustered else fronthaul):
-        excess = usage[i] - (1.0 if i < fronthaul else slot.capacity[i - fronthaul])
-        if z[i] > 0 or excess > 0:
-            limits[count], start[count], excesses[count] = i, z[i], excess
-            count += 1
-    _curvature(slot, w, clustered, count)
-    for a in range(count):
-        i = np.int64(limits[a])  # type: ignore[assignment]
-        if i >= fronthaul:
-            give = softness * elasticity(slot, w, i - fronthaul, -1)
-            excesses[a] -= give * z[i]
-            newton.matrices[0, a, a] += give
-        # The model leaves out how users react to each other, which each gain learns.
-        excess, last, gain = excesses[a], w.gains[LAST, i], w.gains[GAIN, i]
-        if excess * last != 0:
-            gain *= min(max(1 / max(1 - excess / last, 1e-9), 0.4), 1.5) ** 0.7
-        w.gains[GAIN, i], w.gains[LAST, i] = min(max(gain, 0.05), 2.0), excess
-        # Power falls as 1 / z or 1 / z^2, so its residual is bent to be nearly linear.
-        use = min(max(usage[i], 0.02), 1e6)
-        residual[a] = use * (use**0.7 - 1) / 0.7 if i < fronthaul else excess
-        residual[a] *= w.gains[GAIN, i]
-        newton.matrices[0, a, a] *= 1.05
-    bounded_step(newton, count)
-    length, fall, cut = (
-        1.0,
-        0.0,
-        0.3 if softness > 0 or users > 8 else 0.65,
-    )  # the most of a user's weight
-    for k in range(users if clustered else 0):
-        rise = 0.0
-        for a in range(count):
-            rise += (
-                step[a] if limits[a] >= fronthaul and it.links[k, limits[a] - fronthaul] else 0.0
-            )
-        if it.q[k] > 0 and rise * length > cut * w.up.weights[k]:
-            length = cut * w.up.weights[k] / rise
-    for a in range(count):
-        i = limits[a]
-        if math.isfinite(step[a]):
-            z[i] = start[a] + step[a] * (length if i >= fronthaul else 1.0)
-        if i < fronthaul:
-            # An MUE has no price of its own, so the one at which its use would change serves.
-            felt = 0.03 * max(usage[i], 1e-3) / max(newton.matrices[0, a, a], 1e-30)
-            price = max(slot.prices[i], PRICE_FLOOR) if i < rrhs else felt
-            z[i] = max(z[i], _LEAST_KEPT * (start[a] + price) - price)
-        z[i] = max(z[i], 0.0)
-        fall += 0.5 * min(excesses[a], 0.5 if i < fronthaul else np.inf) * (z[i] - start[a])
-    return fall
+    count = _choose_limits(slot, w, clustered)
+    curvature(slot, w, clustered, count)
+    _set_residuals(slot, w, count, softness)
+    bounded_step(w.pricing.newton, count)
+    length = _fronthaul_step_length(w, count, softness) if clustered else 1.0
+    return _take_step(slot, w, count, length)
 
 
 @inline
-def _curvature(slot: Slot, w: Work, clustered: bool, count: int) -> None:
-    """How fast each limit's use falls with each price: by less power, and by other directions."""
-    it, up, down, c = w.now, w.up, w.down, w.clusters
-    (users, rrhs), (receivers, width) = it.links.shape, slot.channels.shape
-    fronthaul, per_rrh = len(it.z) - rrhs, width // rrhs
-    hessian, limits, slopes = w.newton.matrices[0], w.newton.chosen[0], w.gains[SLOPE]
-    along = w.newton.vectors[4]
+def first_fronthaul(w: Work) -> int:
+    """The limits run over the RRHs' peak powers, the MUEs and, from here, the fronthauls."""
+    return len(w.now.z) - w.now.links.shape[1]
+
+
+@inner
+def _choose_limits(slot: Slot, w: Work, clustered: bool) -> int:
+    """List the limits that are priced or broken, and return their count."""
+    newton, z, fronthaul, count = w.pricing.newton, w.now.z, first_fronthaul(w), 0
+    for i in range(len(z) if clustered else fronthaul):
+        bound = 1.0 if i < fronthaul else slot.capacity[i - fronthaul]
+        excess = w.down.usage[i] - bound
+        if z[i] > 0 or excess > 0:
+            newton.limits[count] = i
+            newton.start[count] = z[i]
+            newton.excess[count] = excess
+            count += 1
+    return count
+
+
+@inner
+def _set_residuals(slot: Slot, w: Work, count: int, softness: float) -> None:
+    """Newton's model leaves out how users react to each other, so each price learns a gain."""
+    pricing, newton, fronthaul = w.pricing, w.pricing.newton, first_fronthaul(w)
     for a in range(count):
-        for b in upto(count):
-            hessian[a, b] = 0.0
-    first = True
+        i = np.int64(newton.limits[a])
+        if i >= fronthaul:
+            give = softness * elasticity(slot, w, int(i - fronthaul), -1)
+            newton.excess[a] -= give * w.now.z[i]
+            newton.hessian[a, a] += give
+        newton.hessian[a, a] *= _DIAGONAL_LOADING
+        excess = newton.excess[a]
+        gain = pricing.gains[i] * _damped_secant(excess, pricing.last_excess[i])
+        pricing.gains[i] = min(max(gain, _LEAST_GAIN), _MOST_GAIN)
+        pricing.last_excess[i] = excess
+        residual = _straightened(w.down.usage[i]) if i < fronthaul else excess
+        newton.residual[a] = pricing.gains[i] * residual
+
+
+@inline
+def _damped_secant(excess: float, last_excess: float) -> float:
+    """The factor by which the last step should have been longer."""
+    if excess * last_excess == 0:
+        return 1.0
+    cancelled = max(1 - excess / last_excess, 1e-9)
+    return min(max(1 / cancelled, _LEAST_SECANT), _MOST_SECANT) ** _SECANT_DAMPING
+
+
+@inline
+def _straightened(usage: float) -> float:
+    """A residual for a limit on power that is nearly linear in its price."""
+    use = min(max(usage, _LEAST_USE), _MOST_USE)
+    return use * (use**_BEND - 1) / _BEND
+
+
+@inner
+def _fronthaul_step_length(w: Work, count: int, softness: float) -> float:
+    """The share of the fronthaul prices' step that takes too much of no user's weight."""
+    it, newton, fronthaul = w.now, w.pricing.newton, first_fronthaul(w)
+    users, length = len(it.q), 1.0
+    cut = _CAUTIOUS_CUT if softness > 0 or users > _FEW_USERS else _BOLD_CUT
     for k in range(users):
-        signal, weight = down.vectors[SIGNALS, k], it.worth[k]
-        if not (signal > 0 and weight > 0):
-            continue
-        inverse = c.inverses[k] if clustered else w.joint.solved[users:]
-        raw = up.raw[k] if clustered else w.joint.solved[k]
-        size, beam, tau = c.sizes[k] if clustered else width, down.beams[k], 0.0
-        for d in upto(width):
-            tau += (slot.channels[k, d].conjugate() * raw[d]).real
-        # A capped user does not answer a small change, but would answer a large one.
-        free = (0.02 if up.capped[k] else 1.0) / weight
-        level = signal / -math.expm1(-down.vectors[RATES, k])
+        rise = 0.0
         for a in range(count):
-            i, column = np.int64(limits[a]), w.columns[min(a, fronthaul - 1)]
-            if i >= fronthaul:
-                slopes[a] = 1.0 * it.links[k, i - fronthaul]
-            else:
-                slopes[a] = (
-                    level * down.coupling[receivers + i if i < rrhs else users + i - rrhs, k]
-                )
-            if slopes[a] == 0:
-                along[a] = 0.0
-                continue
-            for b in upto(a + 1):
-                hessian[a, b] += free * slopes[a] * slopes[b]
-            if i >= fronthaul:
-                continue
-            # column = C^-1 E v, where v^H E v is the limit's use. An MUE's lacks its amplitude.
-            source = beam if i < rrhs else slot.channels[users + i - rrhs]
-            low, high = (i * per_rrh, (i + 1) * per_rrh) if i < rrhs else (0, width)
-            if i < rrhs or clustered or first:
-                for d in upto(width):
-                    column[d] = 0.0
-                for e in range(size if clustered else high - low):
-                    d = np.int64(c.antennas[k, e]) if clustered else low + e  # type: ignore[assignment]
-                    if clustered and low <= d < high:
-                        for f in upto(size):
-                            column[c.antennas[k, f]] += inverse[e, f] * source[d]
-                    elif not clustered:
-                        for f in upto(size):
-                            column[f] += inverse[d, f] * source[d]
-            amplitude, overlap = 1 + 0j if i < rrhs else 0j, 0j
-            for d in range(low, high):
-                amplitude += 0j if i < rrhs else source[d].conjugate() * beam[d]
-                overlap += raw[d].conjugate() * source[d]
-            along[a] = (amplitude * overlap).real
-            for b in range(a + 1):
-                j, total = np.int64(limits[b]), 0j
-                if slopes[b] == 0:
-                    continue
-                if j < rrhs:
-                    for d in range(j * per_rrh, (j + 1) * per_rrh):
-                        total += beam[d].conjugate() * column[d]
-                else:
-                    other = 0j
-                    for d in upto(width):
-                        total += slot.channels[users + j - rrhs, d].conjugate() * column[d]
-                        other += beam[d].conjugate() * slot.channels[users + j - rrhs, d]
-                    total *= other
-                hessian[a, b] += 2 * signal * ((amplitude * total).real - along[a] * along[b] / tau)
-        first = False
+            if newton.limits[a] >= fronthaul and it.links[k, newton.limits[a] - fronthaul]:
+                rise += newton.step[a]
+        if it.q[k] > 0 and rise * length > cut * w.up.weights[k]:
+            length = cut * w.up.weights[k] / rise
+    return length
+
+
+@inner
+def _take_step(slot: Slot, w: Work, count: int, fronthaul_length: float) -> float:
+    """Move the prices, and return the expected fall of the Lagrangian."""
+    newton, z, fronthaul = w.pricing.newton, w.now.z, first_fronthaul(w)
+    fall = 0.0
     for a in range(count):
-        hessian[a, a] = abs(hessian[a, a])
-        for b in upto(a):
-            hessian[b, a] = hessian[a, b]
+        i, start, excess = newton.limits[a], newton.start[a], newton.excess[a]
+        if math.isfinite(newton.step[a]):
+            z[i] = start + newton.step[a] * (fronthaul_length if i >= fronthaul else 1.0)
+        if i < fronthaul:
+            if i < len(slot.prices):
+                standing = max(slot.prices[i], PRICE_FLOOR)
+            else:  # An MUE has no price of its own.
+                felt = _FELT_CHANGE * max(w.down.usage[i], 1e-3)
+                standing = felt / max(newton.hessian[a, a], 1e-30)
+            z[i] = max(z[i], _LEAST_KEPT * (start + standing) - standing)
+            excess = min(excess, _CREDITED_EXCESS)
+        z[i] = max(z[i], 0.0)
+        fall += 0.5 * excess * (z[i] - start)
+    return fall

@@ -3,24 +3,30 @@
 import math
 from typing import NamedTuple
 
-from hcran_gym.core.jit import inline, inner
+from hcran_gym.core.jit import inline, inner, stage
 from hcran_gym.core.linalg import upto
 
-from ..kernels.slot import Answers, Slot
-from .downlink import TARGETS, achieved, expect_errors, transmit
-from .prices import forget_gains, move_prices
+from ..kernels.slot import Slot
+from .downlink import achieved, expect_errors, transmit
+from .prices import first_fronthaul, forget_gains, move_prices
 from .select import reselect
 from .state import Work, copy_iterate
-from .sweep import sweep
+from .sweep import Sweeps, sweep_clusters, sweep_joint
 
-ANSWER, ROUNDS_LEFT = range(2)  # the entries of `Work.record`
 FIXED = -1.0  # the softness of clusters that stay as they are
+NO_ANSWER = -1.0  # the capacity of a run that only prepares others
 HOPELESS = 1.3  # of the tightest fronthaul: an answer with every link on will not come to fit
 
 _FIRST_SWEEPS = 6
 _HARDENING, _HARD = 0.7, 0.2  # Softness falls by this factor a round, and from here to nothing.
+_NEARLY_HARD, _LEAST_OPEN_ROUNDS = 0.5, 6  # From this softness on, users stay on or off.
 _LAST_ROUNDS = 3  # in which clusters stay, so that the prices settle
 _GAP = 5.0  # tolerances between the Lagrangian and the value, within which a run is done
+# What a run may still hope for: so many times the last sweep's gain, less a share of the fall that
+# the prices' step predicts, plus some slack while its clusters or its first prices change.
+_SWEEPS_AHEAD = 10
+_TRUSTED_FALL_JOINT, _TRUSTED_FALL_CLUSTERED = 0.7, 0.4
+_SLACK_OF_CLUSTERS, _SLACK_OF_PRICES, _EARLY_ROUNDS = 0.04, 0.004, 3
 
 
 class Run(NamedTuple):
@@ -31,58 +37,74 @@ class Run(NamedTuple):
     softness: float  # of the fronthaul, at first. While it is not `FIXED`, clusters change.
     leader: float  # the value of `Work.best`
     rival: float  # It gives up where it is plainly not heading above this.
-    capacity: float  # the most total rate of an answer; negative if it may give none
+    capacity: float  # the most total rate of an answer, or `NO_ANSWER`
+    tolerance: float
 
 
 @inner
-def converge(slot: Slot, w: Work, run: Run, tolerance: float, out: Answers, b: int) -> float:
+def converge(slot: Slot, w: Work, run: Run) -> float:
     """Run from `w.now`, and return the best value within the limits that `run` knows of."""
-    it, best, softness, open_rounds = w.now, -math.inf, run.softness, run.open_rounds
-    fresh = open_rounds == run.rounds
+    best, softness, open_rounds = -math.inf, run.softness, run.open_rounds
+    fresh = open_rounds == run.rounds  # A start, in contrast to a move, is open throughout.
     forget_gains(w)
     for turn in range(run.rounds):
-        w.record[ROUNDS_LEFT] -= 1
-        out.iterations[b] += 1
-        if softness >= 0 and (fresh or turn > 0):
-            if reselect(slot, w, softness, fresh and turn < open_rounds and turn % 2 == 0):
+        w.rounds[0] += 1
+        if softness != FIXED and (fresh or turn > 0):
+            with_silent_users = fresh and turn < open_rounds and turn % 2 == 0
+            changed = reselect(slot, w, softness, with_silent_users)
+            if changed:
                 forget_gains(w)
-            elif softness == 0:
-                softness = FIXED
-            if turn >= run.rounds - _LAST_ROUNDS:
-                softness = FIXED
-            softness = softness * _HARDENING if softness > _HARD else min(softness, 0.0)
-            if softness <= 2.5 * _HARD:
-                open_rounds = min(open_rounds, max(turn + 1, 6))
-        sweeps, settled = 1 if turn else _FIRST_SWEEPS, turn >= open_rounds
-        moving = sweep(
-            slot, it, w.up, w.joint, w.clusters, run.clustered, sweeps, run.last, settled, tolerance
-        )
+            softness = _hardened(softness, changed, run.rounds - turn)
+            if softness <= _NEARLY_HARD:
+                open_rounds = min(open_rounds, max(turn + 1, _LEAST_OPEN_ROUNDS))
+
+        count = _FIRST_SWEEPS if turn == 0 else 1
+        sweeps = Sweeps(count, run.last, turn >= open_rounds, run.tolerance)
+        moving = sweep_clusters(slot, w, sweeps) if run.clustered else sweep_joint(slot, w, sweeps)
         # At any prices, the Lagrangian's maximum is above what these links and users can reach.
         bound = _lagrangian(slot, w, run.clustered)
-        hope = bound + 10 * moving
-        if softness < 0 and hope < run.rival + 2 * tolerance * abs(run.rival):
+        hope = bound + _SWEEPS_AHEAD * moving
+        if softness == FIXED and hope < run.rival + 2 * run.tolerance * abs(run.rival):
             break
-        value = transmit(slot, it, w.up, w.down, run.clustered)
-        done = softness < 0 and abs(bound - value) + moving <= _GAP * tolerance * abs(value)
+
+        value = transmit(slot, w.now, w.up, w.down, run.clustered)
+        gap = abs(bound - value) + moving
+        done = softness == FIXED and gap <= _GAP * run.tolerance * abs(value)
         if value > max(best, run.leader) or (turn == 0 and run.leader == -math.inf):
-            copy_iterate(it, w.best)
-        best, carried = value if value > best else best, total_rate(w)
-        if value > w.record[ANSWER] and carried <= run.capacity:
-            w.record[ANSWER], out.converged[b] = value, done
-            _store(slot, w, out, b)
-        elif done and best >= w.record[ANSWER] * (1 - tolerance) and run.capacity >= 0:
-            out.converged[b] = True
+            copy_iterate(w.now, w.best)
+        if value > best:
+            best = value
+        carried = total_rate(w)
+        _offer(slot, w, run, value, carried, done, best)
         if done or (turn > 0 and carried > HOPELESS * run.capacity >= 0):
             break
-        expect_errors(slot, it, w.down, run.clustered)
+
+        expect_errors(slot, w.now, w.down, run.clustered)
         fall = move_prices(slot, w, run.clustered, max(softness, 0.0))
-        slack = 0.04 if softness >= 0 else 0.004 * (turn < 3 and run.clustered)
-        if hope - (0.4 if run.clustered else 0.7) * fall + slack * abs(run.rival) < run.rival:
+        if _falls_behind(run, hope, fall, softness, turn):
             break
     return best
 
 
 @inline
+def _hardened(softness: float, clusters_changed: bool, rounds_left: int) -> float:
+    if rounds_left <= _LAST_ROUNDS or (softness == 0 and not clusters_changed):
+        return FIXED
+    return softness * _HARDENING if softness > _HARD else 0.0
+
+
+@inline
+def _falls_behind(run: Run, hope: float, fall: float, softness: float, turn: int) -> bool:
+    slack = 0.0
+    if softness != FIXED:
+        slack = _SLACK_OF_CLUSTERS
+    elif run.clustered and turn < _EARLY_ROUNDS:
+        slack = _SLACK_OF_PRICES
+    trusted = _TRUSTED_FALL_CLUSTERED if run.clustered else _TRUSTED_FALL_JOINT
+    return hope - trusted * fall + slack * abs(run.rival) < run.rival
+
+
+@inner
 def total_rate(w: Work) -> float:
     total = 0.0
     for k in range(len(w.now.q)):
@@ -90,10 +112,10 @@ def total_rate(w: Work) -> float:
     return total
 
 
-@inline
+@inner
 def _lagrangian(slot: Slot, w: Work, clustered: bool) -> float:
     it, up, total = w.now, w.up, 0.0
-    fronthaul = len(it.z) - len(slot.prices)
+    fronthaul = first_fronthaul(w)
     for k in range(len(it.q)):
         if it.q[k] > 0:
             total += up.weights[k] * min(up.rates[k], slot.rate_caps[k]) - it.q[k]
@@ -106,12 +128,26 @@ def _lagrangian(slot: Slot, w: Work, clustered: bool) -> float:
     return total
 
 
-@inline
-def _store(slot: Slot, w: Work, out: Answers, b: int) -> None:
+@stage
+def _offer(
+    slot: Slot, w: Work, run: Run, value: float, carried: float, done: bool, best: float
+) -> None:
+    """Make this round's beams the answer if they are better, or note that they confirm it."""
+    answer = w.answer
+    if value > answer.value[0] and carried <= run.capacity:
+        answer.value[0], answer.converged[0] = value, done
+        _store(slot, w)
+    elif done and best >= answer.value[0] * (1 - run.tolerance) and run.capacity != NO_ANSWER:
+        answer.converged[0] = True
+
+
+@inner
+def _store(slot: Slot, w: Work) -> None:
+    answer = w.answer
     for k in range(len(w.now.q)):
-        out.rates[b, k] = achieved(w.down, k)
+        answer.rates[k] = achieved(w.down, k)
         spare = w.up.weights[k] - w.now.worth[k] if w.up.capped[k] and w.now.q[k] > 0 else 0.0
-        out.marginal[b, k] = 1 - spare / slot.weights[k] if spare > 0 else 1.0
-        amplitude = math.sqrt(w.down.vectors[TARGETS, k])
+        answer.marginal[k] = 1 - spare / slot.weights[k] if spare > 0 else 1.0
+        amplitude = math.sqrt(w.down.sent[k])
         for d in upto(w.down.beams.shape[1]):
-            out.beams[b, k, d] = amplitude * w.down.beams[k, d]
+            answer.beams[k, d] = amplitude * w.down.beams[k, d]

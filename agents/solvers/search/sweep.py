@@ -1,77 +1,93 @@
 """A sweep over the users: each takes its best uplink power against the harm that it does."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from hcran_gym.core.jit import inline, inner
+from hcran_gym.core.jit import inline, inner, stage
 from hcran_gym.core.linalg import upto
 
 from ..kernels.slot import Slot
-from .clusters import apply as apply_to_clusters
-from .clusters import build as build_cluster
-from .clusters import probe as probe_clusters
-from .clusters import steer as steer_clusters
-from .joint import apply, build, probe, rate, steer
-from .state import Clusters, Iterate, Joint, Uplink
+from . import clusters, joint
+from .state import Iterate, Uplink, Work
 
 # Where power is free the covariance would be singular. A floor costs its own share of the value.
 PRICE_FLOOR = 1e-6
+_LEAST_WEIGHT = 0.003  # of a user's own. A price that overshot must not silence it for good.
+_MOST_RATE = 200.0  # nats, so that its exponential is finite
+_WAKING_STEPS = 3
+
+
+class Sweeps(NamedTuple):
+    most: int
+    last: int  # the user who ends each
+    settled: bool  # whether users keep silent, or keep sending, as they are
+    tolerance: float  # They end early once one gains less than this.
 
 
 @inner
-def sweep(
-    slot: Slot,
-    it: Iterate,
-    up: Uplink,
-    joint: Joint,
-    c: Clusters,
-    clustered: bool,
-    sweeps: int,
-    last: int,
-    settled: bool,
-    tolerance: float,
-) -> float:
-    """Sweep, ending with user `last`, and steer. Return what the last sweep gained."""
-    users = len(it.q)
-    _set_prices(slot, it, up, clustered)
-    if not clustered:
-        build(slot, it, up, joint)
+def sweep_joint(slot: Slot, w: Work, sweeps: Sweeps) -> float:
+    """Sweep with every link on, and steer. Return what the last sweep gained."""
+    it, up, users = w.now, w.up, len(w.now.q)
+    _set_prices(slot, it, up, False)
+    joint.build(slot, it, up, w.joint)
     gained = 0.0
-    # With clusters, a first pass only builds the covariances of the users that are on.
-    for turn in range(-users if clustered else 0, sweeps * users):
-        j = (last + 1 + turn) % users
-        if turn > 0 and turn % users == 0:
-            if gained < tolerance:
-                break
-            gained = 0.0
-        if settled and it.q[j] == 0:
-            continue
-        if clustered and up.weights[j] > 0 and (turn < 0) == (it.q[j] > 0):
-            build_cluster(slot, it, up, c, j)
-        if turn < 0 or up.weights[j] <= 0:
-            continue
-        if clustered:
-            probe_clusters(slot, it, up, c, j)
-        tau = c.gains[j] if clustered else probe(it, up, joint, j)
-        power, gain = _respond(it, up, j, tau, slot.rate_caps[j], settled)
-        gained += gain
-        change, it.q[j] = power - it.q[j], power
-        if change != 0:
-            if clustered:
-                apply_to_clusters(slot, it, up, c, j, change)
-            else:
-                apply(joint, j, change)
+    for _ in range(sweeps.most):
+        gained = 0.0
+        for turn in range(users):
+            j = (sweeps.last + 1 + turn) % users
+            if not _takes_part(it, up, j, sweeps.settled):
+                continue
+            tau = joint.probe(it, up, w.joint, j)
+            change, gain = _respond(it, up, j, tau, slot.rate_caps[j], sweeps.settled)
+            gained += gain
+            if change != 0:
+                joint.apply(w.joint, j, change)
+        if gained < sweeps.tolerance:
+            break
     for k in range(users):
-        up.rates[k] = math.log1p(it.q[k] * c.gains[k]) if clustered else rate(it, joint, k)
-    if clustered:
-        steer_clusters(slot, it, up, c)
-    else:
-        steer(it, up, joint)
+        up.rates[k] = joint.rate(it, w.joint, k)
+    joint.steer(it, up, w.joint)
+    return gained
+
+
+@stage
+def sweep_clusters(slot: Slot, w: Work, sweeps: Sweeps) -> float:
+    """The same, with each user on its own cluster."""
+    it, up, own, users = w.now, w.up, w.clusters, len(w.now.q)
+    _set_prices(slot, it, up, True)
+    for k in range(users):
+        if it.q[k] > 0:
+            clusters.build(slot, it, up, own, k)
+    gained = 0.0
+    for _ in range(sweeps.most):
+        gained = 0.0
+        for turn in range(users):
+            j = (sweeps.last + 1 + turn) % users
+            if not _takes_part(it, up, j, sweeps.settled):
+                continue
+            if it.q[j] == 0:  # A silent user's covariance is not kept up to date.
+                clusters.build(slot, it, up, own, j)
+            clusters.probe(slot, it, up, own, j)
+            change, gain = _respond(it, up, j, own.gains[j], slot.rate_caps[j], sweeps.settled)
+            gained += gain
+            if change != 0:
+                clusters.apply(slot, it, up, own, j, change)
+        if gained < sweeps.tolerance:
+            break
+    for k in range(users):
+        up.rates[k] = math.log1p(it.q[k] * own.gains[k])
+    clusters.steer(slot, it, up, own)
     return gained
 
 
 @inline
+def _takes_part(it: Iterate, up: Uplink, j: int, settled: bool) -> bool:
+    return not (up.weights[j] <= 0 or (settled and it.q[j] == 0))
+
+
+@inner
 def _set_prices(slot: Slot, it: Iterate, up: Uplink, clustered: bool) -> None:
     users, rrhs = it.links.shape
     fronthaul = len(it.z) - rrhs
@@ -81,8 +97,8 @@ def _set_prices(slot: Slot, it: Iterate, up: Uplink, clustered: bool) -> None:
             linked |= it.links[k, n]
             weight -= it.z[fronthaul + n] if it.links[k, n] and clustered else 0.0
         up.weights[k] = weight if linked else 0.0
-        if linked and it.q[k] > 0:  # A price that overshot must not silence a user for good.
-            up.weights[k] = max(weight, 0.003 * slot.weights[k])
+        if linked and it.q[k] > 0:
+            up.weights[k] = max(weight, _LEAST_WEIGHT * slot.weights[k])
         if up.weights[k] <= 0:
             it.q[k] = 0.0
         it.worth[k] = min(it.worth[k], up.weights[k]) if up.capped[k] else up.weights[k]
@@ -93,47 +109,51 @@ def _set_prices(slot: Slot, it: Iterate, up: Uplink, clustered: bool) -> None:
         up.diagonal[n] = price
 
 
-@inline
+@inner
 def _respond(
     it: Iterate, up: Uplink, j: int, tau: float, cap: float, settled: bool
 ) -> tuple[float, float]:
-    """User j's best power, and about what that gains.
+    """Give user j its best power. Return the change, and about what that gains.
 
-    A change x of it changes user k's rate by ln(1 + x (B - A)) - ln(1 + x B), where A and B are
-    the `effects`. That is convex, so water-filling against its slope never loses. From silence
-    the slope overstates the harm, so a silent user tries from above.
+    A change x of it changes user k's rate by ln(1 + x (B - A)) - ln(1 + x B), where A is the
+    `harm` and B the `saturation`. That is convex, so water-filling against its slope never loses.
+    From silence the slope overstates the harm, so a silent user tries from above.
     """
     weight, now = up.weights[j], it.q[j]
     if not tau * weight > it.noise[j]:
-        return 0.0, now * it.noise[j] - weight * math.log1p(now * max(tau, 0.0))
-    most = math.expm1(min(cap, 200.0)) / tau
-    power, cost = now if now > 0 else min(weight / it.noise[j], most), 1.0
-    for _ in range(1 if now > 0 else 3):
-        cost = it.noise[j] + _harm(it.worth, up.effects, power - now)
+        it.q[j] = 0.0
+        return -now, now * it.noise[j] - weight * math.log1p(now * max(tau, 0.0))
+    most = math.expm1(min(cap, _MOST_RATE)) / tau
+    power = now if now > 0 else min(weight / it.noise[j], most)
+    cost = 1.0
+    for _ in range(1 if now > 0 else _WAKING_STEPS):
+        cost = it.noise[j] + _marginal_harm(it.worth, up, power - now)
         power = min(max(weight / cost - 1 / tau, 0.0), most)
     up.capped[j], up.costs[j] = power == most, cost
     it.worth[j] = min(cost * (power + 1 / tau), weight)
     profit = weight * math.log1p(power * tau) - power * it.noise[j]
-    if power > 0 and not settled and profit < _lost(it.worth, up.effects, -now, power - now):
+    if power > 0 and not settled and profit < _lost(it.worth, up, -now, power - now):
         power, up.capped[j] = 0.0, False
-    return power, 0.5 * weight * math.log((1 + power * tau) / (1 + now * tau)) ** 2
+    it.q[j] = power
+    return power - now, 0.5 * weight * math.log((1 + power * tau) / (1 + now * tau)) ** 2
 
 
 @inline
-def _harm(worth: np.ndarray, effects: np.ndarray, change: float) -> float:
+def _marginal_harm(worth: np.ndarray, up: Uplink, change: float) -> float:
+    """What the others lose to one more unit of power, after this change."""
     total = 0.0
     for k in upto(len(worth)):
-        a, b = effects[0, k], effects[1, k]
+        a, b = up.harm[k], up.saturation[k]
         total += worth[k] * a / max((1 + change * b) * (1 + change * (b - a)), 1e-30)
     return total
 
 
 @inline
-def _lost(worth: np.ndarray, effects: np.ndarray, low: float, high: float) -> float:
+def _lost(worth: np.ndarray, up: Uplink, low: float, high: float) -> float:
     """What the others lose between two changes of power."""
     total = 0.0
     for k in upto(len(worth)):
-        a, b = effects[0, k], effects[1, k]
+        a, b = up.harm[k], up.saturation[k]
         if a > 0:
             excess = a * (high - low) / max((1 + low * b) * (1 + high * (b - a)), 1e-30)
             total += worth[k] * (math.log1p(excess) if excess > 0.02 else excess)

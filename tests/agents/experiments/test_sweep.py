@@ -11,8 +11,8 @@ import pytest
 from hcran_agents import evaluate, load_policy, sweep
 from hcran_agents.cli import main
 from hcran_agents.execution import jobs
-from hcran_agents.execution.cells import Point
-from hcran_agents.execution.proof import Job
+from hcran_agents.execution.cells import Match
+from hcran_agents.execution.proof import VerifiedCall
 from hcran_agents.execution.store import CellStore, digest
 from hcran_agents.experiments.sweep.grid import expand, read_policies, recipe_for
 from hcran_agents.experiments.sweep.sweep import FailedCells
@@ -92,7 +92,7 @@ class Steady(TrafficModel):
 
 def key(policy="lyapunov", solvers=(), warmup=0, seed=0, **settings):
     ((_, recipe),) = read_policies(policy, list(solvers))
-    return digest(Point(recipe, Scenario(**settings), warmup, [seed]).settings(seed))
+    return digest(Match(recipe, Scenario(**settings), warmup, [seed]).settings(seed))
 
 
 def test_whatever_changes_a_result_changes_its_key(monkeypatch):
@@ -144,7 +144,7 @@ def test_editing_the_module_of_a_users_policy_changes_its_key(tmp_path, monkeypa
 
 
 def test_a_worker_with_other_code_refuses_the_job():
-    job = Job(print, {})
+    job = VerifiedCall(print, {})
     job._code = "0.0.1"
     with pytest.raises(RuntimeError, match=r"the sweep runs hcran-gym 0\.0\.1, but this worker"):
         job()

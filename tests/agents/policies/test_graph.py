@@ -1,16 +1,13 @@
 """The agent for any network."""
 
-import json
-
 import gymnasium as gym
 import numpy as np
 import pytest
 from support.fixed import OPTIONAL_MODELS, REPAIRS, fixed_env
 
-from hcran_agents import evaluate, load_policy, train
+from hcran_agents import evaluate, load_policy
 from hcran_agents.policies.learned.layers import Layers
 from hcran_agents.policies.learned.records import shipped_agents
-from hcran_agents.training import prices, run_folder
 from hcran_agents.training.family import member
 from hcran_gym import load_scenario
 
@@ -108,38 +105,6 @@ def test_damaged_weights_are_refused(tmp_path):
     (tmp_path / "agent.npz").write_bytes((home.parent / "ppo" / "agent.npz").read_bytes())
     with pytest.raises(ValueError, match="another kind of agent"):
         load_policy(tmp_path, load_scenario())
-
-
-def test_fine_tuning_starts_from_the_shipped_agent_and_resumes(tmp_path):
-    scenario, points = load_scenario(horizon=30), []
-    options = {"eval_every": 300, "eval_episodes": 2, "on_evaluation": points.append}
-    train(tmp_path, algorithm="graph", scenario=scenario, steps=256, **options)
-    train(tmp_path, steps=512, resume=True, **options)
-    assert [point["steps"] for point in points] == sorted({point["steps"] for point in points})
-    assert len({point["return"] for point in points}) == len(points) > 2
-
-    def score(name):
-        return evaluate(load_policy(name, scenario), scenario, 2, 2**32)["return"].mean
-
-    assert points[0]["return"] == pytest.approx(score("graph"))
-    assert score(tmp_path) == pytest.approx(max(point["return"] for point in points))
-    with pytest.raises(ValueError, match="graph has the action 'weights'"):
-        train(tmp_path / "other", algorithm="graph", action="raw")
-
-
-def test_training_anew_learns_and_resumes_on_the_family(tmp_path, monkeypatch):
-    small, points = load_scenario("ideal", horizon=300, reward="delivered"), []
-    monkeypatch.setattr(prices, "member", lambda seed: small)
-    monkeypatch.setitem(train.__globals__, "member", lambda seed: small)
-    monkeypatch.setitem(train.__globals__, "_FAMILY_TESTS", 1)
-    monkeypatch.setattr(run_folder.Run, "plot", lambda *_: None)
-    options = {"eval_episodes": 4, "on_evaluation": points.append, "networks": 2}
-    train(tmp_path, algorithm="graph", steps=30_000, **options)
-    assert points[-1]["return"] > 0.8 * points[0]["return"]
-    assert json.loads((tmp_path / "run.json").read_text())["scenario"] is None
-    train(tmp_path, steps=30_500, resume=True)
-    with pytest.raises(ValueError, match="scenario = 'the family'"):
-        train(tmp_path, scenario="paper", resume=True)
 
 
 def test_the_family_is_fixed_by_its_seed():

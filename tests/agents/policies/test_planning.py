@@ -1,12 +1,10 @@
 """Policies under sleep and deadlines."""
 
-import gymnasium as gym
 import numpy as np
 import pytest
-from stable_baselines3 import TD3
 from support.fixed import REAL, REPAIRS
 
-from hcran_agents import BeamformingPolicy, compare, evaluate, load_policy, max_load
+from hcran_agents import compare, evaluate, load_policy, max_load
 from hcran_gym import load_scenario
 
 PLANNERS = ["adaptive", "graph"]
@@ -69,11 +67,9 @@ def test_everything_is_compared_and_bounded_with_every_setting_on():
     top = result.bound.per_episode["return"]
     assert all((entry.evaluation.per_episode["return"] <= top).all() for entry in result.entries)
     assert "graph" in str(result) and "another shape: ppo" in result.notes[0]
-    assert "Deadlines are left out" in str(max_load(scenario, 1, slots=32))
+    assert "does not count deadlines" in str(max_load(scenario, 1, slots=32))
 
 
 def test_agents_that_cannot_see_these_states_say_so():
     with pytest.raises(ValueError, match="40 entries for sleep or deadlines"):
         load_policy("ppo", load_scenario("xr"))
-    with pytest.raises(ValueError, match="does not model sleep or deadlines"):
-        TD3(BeamformingPolicy, gym.make("HCRAN-v0", scenario="green"))

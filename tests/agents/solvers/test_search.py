@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -11,9 +12,6 @@ from scipy.optimize import minimize
 from support.slots import changed, slot_problem
 
 from hcran_agents import SlotProblem, solve_slot
-from hcran_agents.solvers.kernels.workspace import workspace
-from hcran_agents.solvers.search.state import work_for
-from hcran_agents.solvers.solve import as_batch
 
 
 def best_on_links(problem, links, rng):
@@ -84,21 +82,14 @@ def test_clusters_are_still_served_when_the_noise_is_50_db_lower(limit):
         assert solve_slot(problem, "search").value > 0.9 * solve_slot(problem).value
 
 
-def spoil(record, value):
-    for field in record:
-        if isinstance(field, tuple):
-            spoil(field, value)
-        elif field.dtype.kind in "fc":
-            field[...] = value
-
-
-@pytest.mark.parametrize("value", [np.nan, 7.7])
-def test_nothing_that_a_slot_leaves_in_memory_reaches_the_next(value):
+def test_an_answer_does_not_depend_on_the_slots_solved_before_it():
     for problem in map(hard_problem, range(60)):
-        expected = solve_slot(problem, "search").beamformers
-        for memory in work_for, workspace:
-            spoil(memory(as_batch(problem))._record, value)
-        np.testing.assert_array_equal(solve_slot(problem, "search").beamformers, expected)
+        with ThreadPoolExecutor(1) as fresh:  # A new thread has new memory.
+            expected = fresh.submit(solve_slot, problem, "search").result().beamformers
+        for factor in 1e150, 7.7:  # The first overflows, and leaves NaN behind.
+            with np.errstate(all="ignore"):
+                solve_slot(changed(problem, channels=factor * problem.channels[::-1]), "search")
+            np.testing.assert_array_equal(solve_slot(problem, "search").beamformers, expected)
 
 
 def test_orthogonal_users_are_water_filled():

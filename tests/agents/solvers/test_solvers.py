@@ -1,6 +1,5 @@
 """Algorithm 1, compiled and in cvxpy."""
 
-import numba
 import numpy as np
 import pytest
 from hard_slots import audit, hard_problem
@@ -9,21 +8,22 @@ from support.slots import changed, scaled_slot, slot_problem
 from hcran_agents import SlotProblem, solve_slot
 from hcran_agents.solvers import reference
 from hcran_agents.solvers.kernels.dual import QCQP, solve_dual
-from hcran_agents.solvers.kernels.slot import LN2, Options, Slot, empty_answers
-from hcran_agents.solvers.kernels.wmmse import _reweight, load
+from hcran_agents.solvers.kernels.slot import LN2, Options, Slot, copy_slot, empty_answers
+from hcran_agents.solvers.kernels.wmmse import load, reweight
 from hcran_agents.solvers.kernels.workspace import workspace
 from hcran_agents.solvers.solve import as_batch, runs_wmmse_first, solve_batch
 from hcran_agents.solvers.starts import start_of
-from hcran_gym.core import jit
+from hcran_gym.core.jit import kernel
 
 SOLVERS = ["wmmse", "cvxpy", "search"]
 
 
-@numba.njit(**jit._OPTIONS, **jit.KERNEL)
-def first_qcqp(slot, answers, work):
-    load(slot, answers, 0, work)
-    _reweight(slot, work, 1e-4)
-    solve_dual(slot, work.point, work.response, work.newton, QCQP, 1e-10)
+@kernel
+def first_qcqp(slots, answers, work):
+    copy_slot(slots, 0, work.slot)
+    load(work.slot, answers, 0, work)
+    reweight(work.slot, work, 1e-4)
+    solve_dual(work.slot, work.point, work.response, work.newton, QCQP, 1e-10)
 
 
 def qcqp_objective(slot, start, v):
@@ -52,15 +52,15 @@ def test_compiled_qcqp_matches_cvxpy(overrides, binding):
     for seed in range(8):
         slots = as_batch(slot_problem(seed, **overrides))
         slot = Slot(*(array[0] for array in slots))
-        start = reference._within_limits(slot, start_of(slots, "matched")[0])
+        start = reference.within_limits(slot, start_of(slots, "matched")[0])
         expected = reference.solve_qcqp(
             slot, start, 1e-4, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11
         )
 
         answers, work = empty_answers(slots), workspace(slots)
         answers.beams[0] = start
-        first_qcqp(slot, answers, work)
-        beams = work.newton.beams
+        first_qcqp(slots, answers, work)
+        beams = work.response.beams
         bound += work.point.multipliers[binding].any()
 
         assert qcqp_objective(slot, start, beams) == pytest.approx(

@@ -11,7 +11,7 @@ from hcran_agents import BeamformingPolicy, evaluate, load_policy, make_sb3_env,
 from hcran_agents.policies.learned import uplink
 from hcran_agents.training import slot
 from hcran_gym import decode_observation, load_scenario
-from hcran_gym.simulation.state import constants
+from hcran_gym.simulation.constants import constants
 
 ODD = {"num_rrhs": 3, "num_rues": 5, "rrh_antennas": 1, "num_mues": 0, "max_power": [1, 2, 0.1]}
 
@@ -98,3 +98,9 @@ def test_the_shipped_agent_beats_algorithm_1():
         evaluate(load_policy(n, scenario), scenario, 4) for n in ("td3-raw", "lyapunov")
     )
     assert (ours.per_episode["return"] - theirs.per_episode["return"]).min() > 0.02 * 1000
+
+
+@pytest.mark.parametrize(("scenario", "cause"), [("green", "sleep"), ("xr", "deadlines")])
+def test_it_refuses_what_its_critic_does_not_model(scenario, cause):
+    with pytest.raises(ValueError, match=f"BeamformingPolicy does not model {cause}: use graph"):
+        TD3(BeamformingPolicy, gym.make("HCRAN-v0", scenario=scenario))

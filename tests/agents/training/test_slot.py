@@ -7,8 +7,8 @@ import torch
 from hcran_agents.training import slot
 from hcran_gym import decode_observation, load_scenario
 from hcran_gym.envs.vector import HCRANVectorEnv
-from hcran_gym.simulation.observation import scales
-from hcran_gym.simulation.state import constants
+from hcran_gym.simulation.constants import constants
+from hcran_gym.simulation.sections import sections
 
 CASES = {
     "paper": {},
@@ -33,7 +33,7 @@ def slots(case, count):
     envs, rng = HCRANVectorEnv(4, scenario), np.random.default_rng(0)
     observations, c = envs.reset(seed=0)[0], slot.tensors(constants(scenario))
     for _ in range(count):
-        seen = slot.decode(scales(scenario), c, torch.tensor(observations))
+        seen = slot.decode(sections(scenario), torch.tensor(observations))
         plain = decode_observation(scenario, observations)
         for ours, theirs in zip(seen, plain, strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=1e-5)

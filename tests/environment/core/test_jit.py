@@ -1,27 +1,29 @@
 """Compiling and caching, on a tiny package in new processes."""
 
-import gc
+import ast
 import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import gymnasium as gym
 import pytest
-from numba.core.errors import TypingError
-from numba.core.types.functions import BaseFunction
 from numpy.testing import assert_equal
 from support.fixed import play, random_actions
 
-from hcran_gym.core import jit
+import hcran_agents
+import hcran_gym
 
 CALLEE = "from hcran_gym.core.jit import inline\n\n@inline\ndef shift(x):\n    return x + {}\n"
+TABLE = "NAMES = {}\nFACTOR = NAMES.index('two')\n"
 CALLER = """from hcran_gym.core.jit import kernel
 from .callee import shift
+from .table import FACTOR
 
 @kernel
 def answer(x):
-    return 2 * shift(x)
+    return FACTOR * shift(x)
 """
 
 
@@ -29,7 +31,9 @@ def answer(x):
 def package(tmp_path):
     folder = tmp_path / "hcran_tiny"
     folder.mkdir()
-    for name, text in {"__init__": "", "callee": CALLEE.format(1), "caller": CALLER}.items():
+    table = TABLE.format(("none", "one", "two"))
+    modules = {"__init__": "", "callee": CALLEE.format(1), "table": table, "caller": CALLER}
+    for name, text in modules.items():
         (folder / f"{name}.py").write_text(text)
     return folder
 
@@ -55,6 +59,38 @@ def test_compiling_is_announced_cached_and_repeated_when_a_callee_changes(packag
     assert run(package) == (24, 1)
 
 
+def test_the_cache_notices_a_constant_that_changed_in_another_module(package):
+    assert run(package) == (22, 1)
+    (package / "table.py").write_text(TABLE.format(("none", "two", "one")))
+    assert run(package) == (11, 1)
+
+
+def python(program):
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_python_may_call_a_callee_that_a_kernel_has_compiled():
+    program = """
+import gymnasium as gym
+from hcran_gym.simulation.radio import shannon_rate
+env = gym.make("HCRAN-v0")
+env.reset(seed=0), env.step(env.action_space.sample())
+print(shannon_rate(1.0, 1.0))
+"""
+    assert python(program) == "1.0\n"
+
+
+def test_the_real_kernels_have_the_same_cache_in_every_process():
+    program = """
+from hcran_agents.solvers.solve import search, solve_wmmse
+from hcran_gym.simulation.step import step
+print([each.__qualname__ for each in (search, solve_wmmse, step)])
+"""
+    assert python(program) == python("import hcran_agents.policies.adaptive\n" + program)
+
+
 def test_kernels_run_where_no_cache_folder_is_writable(package):
     blocked = package / "__pycache__"
     blocked.touch()  # A file in the way stops even root, unlike permissions.
@@ -73,12 +109,22 @@ def test_environments_in_concurrent_threads_do_not_disturb_each_other():
         assert_equal(list(pool.map(rewards, range(4))), list(map(rewards, range(4))))
 
 
-def test_compiling_leaves_numba_and_the_collector_as_they_were_even_when_it_fails():
-    def fails(x):
-        return x.no_such_attribute
-
-    fails.__module__ = jit.__name__
-    resolve = BaseFunction.get_call_type
-    with pytest.raises(TypingError):
-        jit.kernel(fails)(1)
-    assert BaseFunction.get_call_type is resolve and gc.isenabled() and not jit.COMPILING.names
+def test_the_source_takes_only_documented_parts_of_numba():
+    documented = {
+        "numba",
+        "numba.extending",
+        "numba.types",
+        "numba.core.event",
+        "numba.core.cgutils",
+    }
+    used = set()
+    for package in hcran_gym, hcran_agents:
+        for path in Path(package.__file__).parent.rglob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.Import):
+                    used |= {alias.name for alias in node.names}
+                elif isinstance(node, ast.ImportFrom) and node.module == "numba.extending":
+                    used.add(node.module)
+                elif isinstance(node, ast.ImportFrom):
+                    used |= {f"{node.module}.{alias.name}" for alias in node.names}
+    assert {name for name in used if name.startswith("numba")} == documented

@@ -1,5 +1,8 @@
 """The flat observation and action, and their physical meaning."""
 
+import copy
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -94,3 +97,15 @@ def test_wrong_shapes_and_values_are_refused():
         decode_observation(Scenario(), np.full(74, np.nan))
     with pytest.raises(ValueError, match=r"must have shape \(4, 2, 2\), not \(4, 4\)"):
         encode_action(Scenario(), np.zeros((4, 4)))
+
+
+def test_an_observation_keeps_every_field_and_unpacks_into_five():
+    env = gym.make("HCRAN-v0", power_model="femto", wake_time=3, deadline=4)
+    env.reset(seed=0)
+    seen = decode_observation(env.unwrapped.scenario, env.step(0 * env.action_space.low)[0])
+    changed = seen._replace(backlog=2 * seen.backlog)
+    for twin in changed, pickle.loads(pickle.dumps(changed)), copy.deepcopy(changed):
+        _, _, _, backlog, _ = twin
+        assert backlog.tolist() == (2 * seen.backlog).tolist()
+        assert twin.dormant.tolist() == [4, 4]
+        assert twin.expiring[:, -1] == pytest.approx(seen.backlog, rel=1e-5)

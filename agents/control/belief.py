@@ -21,18 +21,15 @@ class Belief:
         """The channels to plan with, and each link's error variance, (B, K + M, N)."""
         users = seen.channels.shape[1]
         estimates = np.concatenate([seen.channels, seen.mue_channels], axis=1)
-        power = (abs(estimates) ** 2).sum(axis=3)
-        gains = (
-            power / estimates.shape[3] / (1 + self._error) if self._gains is None else self._gains
-        )
+        power, antennas = (abs(estimates) ** 2).sum(axis=3), estimates.shape[3]
+        gains = power / antennas / (1 + self._error) if self._gains is None else self._gains
         variance = np.broadcast_to(self._unknown * gains, power.shape).copy()
         variance[:, users:] *= MUE_MARGIN
         # A user's own error adds to its signal, so a useless estimate still leaves a beam.
         own = variance[:, :users] / np.maximum(power[:, :users], 1e-300)
         channels = seen.channels * np.sqrt(self._shrink**2 + own)[..., None]
-        return seen._replace(
-            channels=channels, mue_channels=seen.mue_channels * self._shrink
-        ), variance
+        mue_channels = seen.mue_channels * self._shrink
+        return seen._replace(channels=channels, mue_channels=mue_channels), variance
 
 
 def known_gains(scenario: Scenario) -> np.ndarray | None:
@@ -41,7 +38,7 @@ def known_gains(scenario: Scenario) -> np.ndarray | None:
     if trace is not None:
         gains = trace.arrays.get("mean_gains", ())
         return np.asarray(gains) if len(gains) == scenario.num_rues + scenario.num_mues else None
-    varies = scenario._gains_vary or scenario.channel_model
+    varies = scenario.variation.gains_vary or scenario.channel_model
     return None if varies else scenario.path_gains[0]
 
 
@@ -52,6 +49,6 @@ def _correlation(scenario: Scenario) -> float:
         h = trace.arrays["channels"][: 1000 + delay].astype(complex)
         late = h[:-delay] if len(h) > 2 * delay else np.roll(h, delay, axis=0)
         return abs(np.vdot(late, h[-len(late) :])) / max(np.vdot(late, late).real, 1e-300)
-    if not delay or (scenario.channel_model and scenario._doppler is None):
+    if not delay or (scenario.channel_model and scenario.variation.doppler is None):
         return 1.0  # Nothing is known of a user's own model.
-    return 0.0 if scenario._doppler is None else abs(scenario.fading_correlation(delay))
+    return 0.0 if scenario.variation.doppler is None else abs(scenario.fading_correlation(delay))

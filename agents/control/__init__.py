@@ -1,0 +1,1 @@
+"""The fast loop, in which a controller turns a directive into each slot's beams."""

@@ -1,0 +1,111 @@
+"""From a directive and what is observed to one slot's action of `HCRAN-v0`."""
+
+import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hcran_gym import Scenario
+from hcran_gym.core import checks
+from hcran_gym.simulation.observation import Observation
+
+from .. import support
+from ..solvers.kernels.slot import Answers, Options, normalise
+from ..solvers.solve import SOLVERS, solve_batch
+from .belief import Belief
+
+_TOKEN = 1e-12  # of peak power keeps an RRH awake
+
+
+class Directive(NamedTuple):
+    """What the slow loop asks of a batch of slots: maximise sum Y R - sum X P."""
+
+    weights: np.ndarray
+    """Y, (B, K), per bit/Hz."""
+    prices: np.ndarray
+    """X, (B, N), per W."""
+    caps: np.ndarray | None = None
+    """(B, K), bit/Hz: no user is sent more."""
+    sleep: np.ndarray | None = None
+    """(B, N): each RRH's level of sleep, where 0 is awake. With None, one without a link sleeps."""
+
+    def rows(self, index: np.ndarray) -> "Directive":
+        return Directive._make(None if part is None else part[index] for part in self)
+
+
+class Controller:
+    """Has the solver, the mask of the RRHs that may send, and the margin for channel errors.
+
+    Args:
+        robust: whether to plan for channel errors, if the solver can.
+        **options: those of `solve_slot`.
+    """
+
+    def __init__(
+        self, scenario: Scenario, solver: str = "wmmse", robust: bool = True, **options: Any
+    ) -> None:
+        self.scenario, self.solver = scenario, checks.choice("solver", solver, SOLVERS)
+        support.require(self.solver, scenario)
+        self._options, self._quick = Options.of(options), False
+        if not isinstance(self._options.start, str):
+            raise ValueError("a policy's start is 'matched' or 'zero-forcing'; beams fit one slot")
+        careful = checks.flag("robust", robust) and support.plans_for(solver, "errors")
+        self._belief = Belief(scenario) if careful and scenario.variation.estimated else None
+
+    def quick(self) -> "Controller":
+        """A copy in which `search` does a tenth of its usual work."""
+        twin = copy.copy(self)
+        twin._quick = True
+        return twin
+
+    def __call__(self, seen: Observation, directive: Directive) -> np.ndarray:
+        """Legal actions, (B, 2 K N L)."""
+        return self.action(self.solve(seen, directive), directive.sleep)
+
+    def solve(
+        self, seen: Observation, directive: Directive, sending: np.ndarray | None = None
+    ) -> Answers:
+        """The best beams from the RRHs that are `sending`, bool (B, N).
+
+        By default those are the RRHs that are to be awake, and have no wake-up to wait for.
+        """
+        radio, power = self.scenario.radio, self.scenario.power
+        if sending is None and directive.sleep is not None:
+            sending = (directive.sleep == 0) & ((seen.dormant == 0) | (power.wake_time == 0))
+        seen, errors = self._belief(seen) if self._belief else (seen, 0.0)
+        slots = normalise(
+            channels=seen.channels,
+            noise=seen.noise,
+            mue_channels=seen.mue_channels,
+            interference_limit=radio.interference_limit,
+            max_power=power.max_power,
+            fronthaul_capacity=radio.fronthaul_capacity,
+            rate_weights=directive.weights,
+            power_prices=directive.prices,
+            rate_caps=directive.caps,
+            cluster_size=radio.max_cluster_size,
+            errors=errors,
+            sending=sending,
+        )
+        answers = solve_batch(slots, self.solver, self._options, self._quick)
+        if sending is not None:  # Even a beam of rounding errors would wake an RRH.
+            self.links(answers)[:] *= sending[:, None, :, None]
+        return answers
+
+    def links(self, answers: Answers) -> np.ndarray:
+        """A view of the beams, (B, K, N, L), over the root of peak power."""
+        return answers.beams.reshape(len(answers.beams), *self.scenario.beam_shape)
+
+    def action(self, answers: Answers, sleep: np.ndarray | None = None) -> np.ndarray:
+        """The solvers' beams are already in the action's unit."""
+        beams = self.links(answers) if sleep is None else self._held_awake(answers, sleep == 0)
+        return beams.view(float).reshape(len(beams), -1).astype(np.float32)
+
+    def _held_awake(self, answers: Answers, awake: np.ndarray) -> np.ndarray:
+        """The beams, with a faint link from each RRH that is to be awake and has none."""
+        beams, threshold = self.links(answers).copy(), self.scenario.radio.link_threshold
+        links = (abs(beams) ** 2).sum(3) > threshold
+        user = (links.sum(2) + answers.rates / 100).argmin(1)
+        rows, rrhs = np.nonzero(awake & ~links.any(1))
+        beams[rows, user[rows], rrhs, 0] = max(2 * threshold, _TOKEN) ** 0.5
+        return beams

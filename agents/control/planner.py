@@ -1,0 +1,58 @@
+"""What `adaptive` and `graph` add to their directives: deadlines, and the sleep of RRHs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hcran_gym.simulation.observation import Observation
+
+from ..solvers.kernels.slot import LN2, Answers
+from .controller import Controller, Directive
+from .deadlines import Pacer
+from .sleep import SleepRule
+
+
+class Notes(NamedTuple):
+    """What the planner keeps from slot to slot."""
+
+    level: np.ndarray  # (B, K): each user's weight over 2^pace
+    evidence: np.ndarray  # (B, N): what switching each RRH would have gained
+    slots: np.ndarray  # (B, 1)
+
+
+def no_notes(batch: int, users: int, rrhs: int) -> Notes:
+    return Notes(np.zeros((batch, users)), np.zeros((batch, rrhs)), np.zeros((batch, 1)))
+
+
+class Plan(NamedTuple):
+    directive: Directive  # as it was played
+    answers: Answers
+    actions: np.ndarray
+    notes: Notes  # for the next slot
+
+
+class Planner:
+    """Weights and prices are in the reward's unit times `unit`.
+
+    A directive that says which RRHs sleep is obeyed.
+    """
+
+    def __init__(self, controller: Controller, unit: float) -> None:
+        scenario, self._controller = controller.scenario, controller
+        self._pacer = Pacer(scenario, unit) if scenario.queues.longest_deadline else None
+        self._sleep_rule = SleepRule(controller, unit) if scenario.power.sleeps else None
+
+    def __call__(self, seen: Observation, directive: Directive, notes: Notes) -> Plan:
+        controller, level, evidence = self._controller, notes.level, notes.evidence
+        if self._pacer:
+            hurried = self._pacer.hurry(seen, directive, level)
+            directive = hurried.directive
+        if self._sleep_rule and directive.sleep is None:
+            answers, sleep, evidence = self._sleep_rule(seen, directive, evidence, notes.slots)
+            directive = directive._replace(sleep=sleep)
+        else:
+            answers = controller.solve(seen, directive)
+        if self._pacer:
+            level = self._pacer.learn(hurried, answers.rates / LN2)
+        actions = controller.action(answers, directive.sleep)
+        return Plan(directive, answers, actions, Notes(level, evidence, notes.slots + 1))

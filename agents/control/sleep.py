@@ -1,0 +1,67 @@
+"""Deciding which RRHs sleep, by trying one change in each slot.
+
+Each slot is also solved with one RRH switched, in turn. What that would have gained adds up as
+evidence. Once the evidence would pay for a wake-up, and for some more so as not to follow noise,
+the RRH is switched.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hcran_gym.simulation.observation import Observation
+
+from ..solvers.kernels.slot import LN2, Answers
+from .controller import Controller, Directive
+
+_PATIENCE = 3.0  # rounds of probes, whose worth of static power the evidence must pass
+_KEPT = 0.5  # of the others' evidence after a switch, since it was gathered beside the old state
+
+
+class Switched(NamedTuple):
+    answers: Answers
+    sleep: np.ndarray  # (B, N)
+    evidence: np.ndarray  # (B, N)
+
+
+class SleepRule:
+    """Weights and prices are in the reward's unit times `unit`."""
+
+    def __init__(self, controller: Controller, unit: float) -> None:
+        self._controller, self._power = controller, controller.scenario.power
+        used = self._power.consumption
+        watt = unit * controller.scenario.objective.consumed_cost
+        self._awake_cost, self._bit_cost = watt * (used.static - used.sleep), watt * used.fronthaul
+        slots = self._power.wake_time + _PATIENCE * len(watt)
+        self._enough = watt * used.wake + slots * self._awake_cost
+
+    def __call__(
+        self, seen: Observation, directive: Directive, evidence: np.ndarray, slots: np.ndarray
+    ) -> Switched:
+        """`slots`, (B, 1), have been played."""
+        batch, rrhs = evidence.shape
+        ready, awake = seen.dormant == 0, seen.dormant <= self._power.wake_time
+        probed = np.arange(rrhs) == slots % rrhs
+
+        twice = np.tile(np.arange(batch), 2)
+        asked, sending = directive.rows(twice), np.concatenate([ready, ready ^ probed])
+        found = self._controller.solve(seen.rows(twice), asked, sending)
+        as_it_is, if_switched = np.split(self._values(found, asked, sending), 2)
+
+        no_one_waking = (ready == awake).all(1)
+        gain = (if_switched - as_it_is) * no_one_waking
+        evidence = np.maximum(evidence + rrhs * gain[:, None] * probed, 0)
+        switched = probed & (evidence > self._enough)
+        evidence = evidence * np.where(switched.any(1, keepdims=True), _KEPT * ~switched, 1)
+
+        at_once = (switched & (ready | (self._power.wake_time == 0))).any(1)
+        played = np.arange(batch) + batch * at_once
+        answers = Answers._make(part[played] for part in found)
+        return Switched(answers, np.where(awake ^ switched, 0, 1), evidence)
+
+    def _values(self, found: Answers, asked: Directive, sending: np.ndarray) -> np.ndarray:
+        """sum Y R - sum X P, less what being awake and the fronthaul consume."""
+        shares = (abs(self._controller.links(found)) ** 2).sum(3)
+        net_weights = asked.weights - (shares > 0) @ self._bit_cost
+        power_cost = np.vecdot(asked.prices, shares.sum(1) * self._power.max_power)
+        return np.vecdot(net_weights, found.rates / LN2) - (power_cost + sending @ self._awake_cost)

@@ -1,0 +1,122 @@
+"""What each solver, bound, policy and trainer makes of the settings that are off by default.
+
+The refusals, the notes beside results and the table of docs/support.md all come from here.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+PLANS, IGNORES, REFUSES = "plans", "ignores", "refuses"
+PASSES = "-"  # The setting is no concern of this part, or is left to its solver.
+
+
+class Feature(NamedTuple):
+    label: str
+    is_on: Callable[[Any], Any]
+    """Of a `Scenario`, or of the constants that a saved model keeps of one."""
+
+
+FEATURES = {
+    "fronthaul": Feature(
+        "a limited fronthaul", lambda s: np.isfinite(s.radio.fronthaul_capacity).any()
+    ),
+    "clusters": Feature(
+        "max_cluster_size", lambda s: s.radio.max_cluster_size < len(s.power.max_power)
+    ),
+    "errors": Feature(
+        "channel errors", lambda s: hasattr(s, "variation") and s.variation.estimated
+    ),
+    "buffers": Feature("finite buffers", lambda s: np.isfinite(s.queues.buffer_size).any()),
+    "sleep": Feature("sleep", lambda s: s.power.sleeps),
+    "deadlines": Feature("deadlines", lambda s: s.queues.longest_deadline),
+    "drift": Feature("the 'drift' reward", lambda s: s.objective.drift_weight),
+}
+
+
+class Part(NamedTuple):
+    """Each field lists features by name. One that is in none of the lists is refused."""
+
+    kind: str
+    plans: str = ""
+    ignores: str = ""
+    passes: str = ""
+    advice: str = ""
+    """What to do about a refusal."""
+
+    def treats(self, feature: str) -> str:
+        lists = {PLANS: self.plans, IGNORES: self.ignores, PASSES: self.passes}
+        return next((how for how, names in lists.items() if feature in names.split()), REFUSES)
+
+
+_LIMITS, _QUEUES = "fronthaul clusters", "buffers sleep deadlines"
+_OF_SOLVER = f"{_LIMITS} errors drift"
+_EVERYTHING = f"{_LIMITS} errors {_QUEUES} drift"
+_ALGORITHM_1 = Part("solver", _LIMITS, ignores="errors", passes=f"{_QUEUES} drift")
+_WATER_FILLING = Part("policy", _LIMITS, ignores=f"errors {_QUEUES}", passes="drift")
+_PLANNER = Part("policy", "sleep deadlines", ignores="buffers", passes=_OF_SOLVER)
+
+PARTS = {
+    "wmmse": _ALGORITHM_1,
+    "cvxpy": _ALGORITHM_1,
+    "search": Part("solver", f"{_LIMITS} errors", passes=f"{_QUEUES} drift"),
+    "global": Part("solver", _LIMITS, passes=f"errors {_QUEUES} drift"),
+    "lyapunov": Part("policy", ignores=_QUEUES, passes=_OF_SOLVER),
+    "adaptive": _PLANNER,
+    "graph": Part("policy", _QUEUES, passes=_OF_SOLVER),
+    "graph-plain": _PLANNER,
+    "rzf": _WATER_FILLING,
+    "mf": _WATER_FILLING,
+    "local": Part("policy", "clusters", ignores=f"fronthaul errors {_QUEUES}", passes="drift"),
+    "random": Part("policy", passes=_EVERYTHING),
+    "ppo, sac and td3": Part("trainer", _EVERYTHING),
+    "the weights action": Part("trainer", "buffers", "sleep deadlines", passes=_OF_SOLVER),
+    "td3-raw": Part(
+        "trainer",
+        f"{_LIMITS} buffers drift",
+        ignores="errors",
+        advice="use graph, or an ordinary network on HCRANStructured-v0",
+    ),
+    "bound": Part(
+        "bound",
+        f"{_LIMITS} {_QUEUES}",
+        ignores="errors",
+        advice="it pays for holding a backlog; set reward to 'utility', 'delivered' or 'ee'",
+    ),
+    "max_load": Part("bound", f"{_LIMITS} errors", "buffers deadlines", passes="sleep drift"),
+}
+
+
+def plans_for(part: str, feature: str) -> bool:
+    return PARTS[part].treats(feature) == PLANS
+
+
+def require(part: str, scenario: Any, called: str = "") -> None:
+    """Raise if the scenario has a feature that this part refuses. Users know it as `called`."""
+    if refused := _treated(REFUSES, [part], scenario):
+        advice = PARTS[part].advice or "docs/support.md says what does"
+        raise ValueError(f"{called or part} does not model {refused}: {advice}")
+
+
+def ignored(parts: Iterable[str], scenario: Any) -> str:
+    """The scenario's features that any of these parts ignores, in words. It may be empty."""
+    return _treated(IGNORES, parts, scenario)
+
+
+def _treated(how: str, parts: Iterable[str], scenario: Any) -> str:
+    rows = [PARTS[part] for part in parts]
+    labels = [
+        feature.label
+        for name, feature in FEATURES.items()
+        if any(row.treats(name) == how for row in rows) and feature.is_on(scenario)
+    ]
+    return " or ".join(filter(None, [", ".join(labels[:-1]), *labels[-1:]]))
+
+
+def table() -> str:
+    """In Markdown, as the manual has it."""
+    rows = [["", "kind", *(feature.label for feature in FEATURES.values())]]
+    rows.append(["---"] * len(rows[0]))
+    rows += [[name, part.kind, *map(part.treats, FEATURES)] for name, part in PARTS.items()]
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)

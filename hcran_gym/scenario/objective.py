@@ -1,0 +1,76 @@
+"""The reward as a record of coefficients. The named rewards are presets of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Preset(NamedTuple):
+    """Which terms a named reward has, beside the eta of the bits that are served."""
+
+    padding: bool = True
+    cost: bool = False
+    drift: bool = False
+
+
+REWARDS = {
+    "utility": Preset(cost=True),
+    "drift": Preset(drift=True),
+    "ee": Preset(),
+    "delivered": Preset(padding=False, cost=True),
+}
+
+
+class Objective(NamedTuple):
+    """With R the rates, S the bits served, P the power consumed, and Q and H the queues:
+
+    reward  = rate_value . S - consumed_cost . P
+              + padding_weight x padding - cost_weight x cost + drift_weight x drift
+    padding = rate_value . (R - S)
+    cost    = backlog_weight (mean Q + mean H) + drop_price x mean dropped, after the slot
+    drift   = Q . (R - arrivals) - H . (transmit power - its budget), before the slot
+    """
+
+    rate_value: np.ndarray
+    """alpha omega / K, (K,): what a bit/Hz earns."""
+    consumed_cost: np.ndarray
+    """(1 - alpha) mu / N, (N,): what a watt costs that is consumed."""
+    power_cost: np.ndarray
+    """(N,): what a watt costs that is transmitted, with the amplifier's losses."""
+    backlog_weight: float
+    drop_price: float
+    V: float
+    padding_weight: float
+    cost_weight: float
+    drift_weight: float
+
+    @classmethod
+    def named(
+        cls,
+        reward: str,
+        *,
+        rate_value: np.ndarray,
+        power_cost: np.ndarray,
+        slope: np.ndarray,
+        backlog_weight: float,
+        drop_price: float,
+        V: float,
+    ) -> "Objective":
+        """A preset. `slope` is the power that is consumed for each watt that is transmitted."""
+        preset = REWARDS[reward]
+        return cls(
+            rate_value=rate_value,
+            consumed_cost=power_cost / slope,
+            power_cost=power_cost,
+            backlog_weight=backlog_weight,
+            drop_price=drop_price,
+            V=V,
+            padding_weight=float(preset.padding),
+            cost_weight=float(preset.cost),
+            drift_weight=preset.drift / V,
+        )
+
+    @property
+    def lost_bit(self) -> np.ndarray:
+        """(K,): what a dropped bit costs, with what it would have earned."""
+        return self.rate_value + self.drop_price / len(self.rate_value)

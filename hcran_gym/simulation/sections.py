@@ -1,0 +1,107 @@
+"""The one table of where each field of an `Observation` lies in the flat vector, and its scale.
+
+Gains span many decades, so each link's channel vector keeps its direction while its norm is
+compressed to the fourth root. Every other entry is a level, and is compressed by a logarithm.
+The scaling is fixed by the scenario, and zero stays zero.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..scenario.scenario import Scenario
+from .constants import Constants
+
+BOUND = 50.0  # of every entry. A channel reaches it at a peak SNR of 166 dB.
+LOG_SCALE = 3.0
+_REFERENCE_SNR = 1e3  # at peak power, of a link whose entries have a norm of 1
+
+
+class Section(NamedTuple):
+    """An entry x stands for the level unit x (floor + e^(LOG_SCALE x) - 1)."""
+
+    shape: tuple[int, ...]
+    unit: float = 1.0
+    floor: float = 0.0
+    rrh_axis: int | None = None
+    """The axis that runs over the RRHs, if each RRH knows only its own part."""
+    start: int = 0
+
+    @property
+    def place(self) -> slice:
+        return slice(self.start, self.start + math.prod(self.shape))
+
+
+class Sections:
+    """The table for networks of one size. The channels come first, and then the levels."""
+
+    def __init__(
+        self,
+        users: int,
+        mues: int,
+        rrhs: int,
+        antennas: int,
+        sleeps: bool,
+        longest_deadline: int,
+        noise_power: float,
+        peak_power: float,
+    ) -> None:
+        channels = {  # The last axis holds the real and the imaginary part.
+            "channels": Section((users, rrhs, antennas, 2), rrh_axis=1),
+            "mue_channels": Section((mues, rrhs, antennas, 2), rrh_axis=1),
+        }
+        levels = {
+            "noise": Section((users,), unit=noise_power, floor=1.0),
+            "backlog": Section((users,)),
+            "virtual_queue": Section((rrhs,), unit=peak_power, rrh_axis=0),
+            "dormant": Section((rrhs if sleeps else 0,), rrh_axis=0),
+            "expiring": Section((users, longest_deadline)),
+        }
+        self.users, self.mues, self.rrhs, self.antennas = users, mues, rrhs, antennas
+        self.reference_gain = _REFERENCE_SNR * noise_power / peak_power
+        self.table: dict[str, Section] = {}
+        self.size = 0
+        for name, section in (channels | levels).items():
+            self.table[name] = section._replace(start=self.size)
+            self.size += math.prod(section.shape)
+
+        self.first_level = self.table["noise"].start
+        self.levels = {name: self.table[name] for name in levels if math.prod(levels[name].shape)}
+        """The levels that this network has."""
+        counts = [math.prod(section.shape) for section in levels.values()]
+        self.units = np.repeat([section.unit for section in levels.values()], counts)
+        self.floors = np.repeat([section.floor for section in levels.values()], counts)
+
+    @property
+    def extras(self) -> int:
+        """The entries at the vector's end that sleep and deadlines add."""
+        return self.size - self.table["dormant"].start
+
+    def local_entries(self, rrh: int) -> np.ndarray:
+        """Where one RRH finds its own channels and state, and the users' queues."""
+        found = []
+        for section in self.table.values():
+            entries = np.arange(self.size)[section.place].reshape(section.shape)
+            if section.rrh_axis is not None and entries.size:
+                entries = entries.take([rrh], axis=section.rrh_axis)
+            found.append(entries.ravel())
+        return np.concatenate(found)
+
+
+_shared_sections = functools.lru_cache(maxsize=64)(Sections)
+
+
+def sections(network: Scenario | Constants) -> Sections:
+    radio, power, queues = network.radio, network.power, network.queues
+    return _shared_sections(
+        users=len(queues.deadlines),
+        mues=len(radio.interference_limit),
+        rrhs=len(power.max_power),
+        antennas=radio.rrh_antennas,
+        sleeps=power.sleeps,
+        longest_deadline=queues.longest_deadline,
+        noise_power=radio.noise_power,
+        peak_power=max(power.max_power.tolist()),
+    )
