@@ -74,7 +74,7 @@ def best_vs(store: CellStore, runner: Runner) -> dict[str, dict[str, float]]:
     tried: dict[tuple[str, str], dict[float, Trial]] = {(t, p): {} for t in named for p in policies}
     while todo := [(t, p, V) for (t, p), own in tried.items() for V in untried(own)]:
         points = [point(p, V, named[t], named[t].tuning_seeds) for t, p, V in todo]
-        for (t, p, V), cells in zip(todo, run_cells(points, store, runner), strict=True):
+        for (t, p, V), cells in zip(todo, run_cells(points, store, runner).results, strict=True):
             tried[t, p][V] = trial(cells)
     return {t: {p: max(tried[t, p], key=tried[t, p].__getitem__) for p in policies} for t in named}
 
@@ -82,7 +82,7 @@ def best_vs(store: CellStore, runner: Runner) -> dict[str, dict[str, float]]:
 def recomputed(store: CellStore, runner: Runner) -> dict[str, Any]:
     tops, chosen, stored = ceilings(store, runner), best_vs(store, runner), {}
     points = [point("lyapunov", chosen[t.name]["lyapunov"], t, t.seeds) for t in tasks()]
-    for task, played in zip(tasks(), run_cells(points, store, runner), strict=True):
+    for task, played in zip(tasks(), run_cells(points, store, runner).results, strict=True):
         cells: dict[int, Any] = played
         assert trial(cells)[0], f"Algorithm 1 is not feasible on {task.name}"
         stored[task.name] = {

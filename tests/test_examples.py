@@ -10,6 +10,7 @@ EXAMPLES = sorted(path for path in FOLDER.glob("*.py") if "`clients`" not in pat
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_example_runs(example, tmp_path):
     done = subprocess.run([sys.executable, example], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

@@ -21,8 +21,8 @@ class _Label(TextColumn):
 
     def render(self, task: Task) -> Text:
         jit = sys.modules.get("hcran_gym.core.jit")
-        names = [*jit.COMPILING.names] if jit else []
-        return Text(f"compiling {names[-1]} (first run only)" if names else task.description)
+        modules = [*jit.COMPILING.modules] if jit else []
+        return Text(f"compiling {modules[0]} (first run only)" if modules else task.description)
 
 
 @contextmanager

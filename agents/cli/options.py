@@ -63,6 +63,15 @@ def parse_value(name: str, text: str) -> Any:
         raise ValueError(f"cannot read {text!r} as a value of {name}") from None
 
 
+def add_reuse_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--reuse",
+        action="store_true",
+        help="also reuse the saved results of your own code, which is otherwise played again "
+        "unless its run was interrupted",
+    )
+
+
 def add_worker_options(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group()
     where.add_argument(

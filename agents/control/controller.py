@@ -60,7 +60,9 @@ class Controller:
 
     def __call__(self, seen: Observation, directive: Directive) -> np.ndarray:
         """Legal actions, (B, 2 K N L)."""
-        return self.action(self.solve(seen, directive), directive.sleep)
+        answers = self.solve(seen, directive)
+        self.hold_awake(answers, seen, directive)
+        return action_of(answers)
 
     def solve(
         self, seen: Observation, directive: Directive, sending: np.ndarray | None = None
@@ -71,7 +73,7 @@ class Controller:
         """
         radio, power = self.scenario.radio, self.scenario.power
         if sending is None and directive.sleep is not None:
-            sending = (directive.sleep == 0) & ((seen.dormant == 0) | (power.wake_time == 0))
+            sending = (directive.sleep == 0) & self._ready(seen)
         seen, errors = self._belief(seen) if self._belief else (seen, 0.0)
         slots = normalise(
             channels=seen.channels,
@@ -96,16 +98,37 @@ class Controller:
         """A view of the beams, (B, K, N, L), over the root of peak power."""
         return answers.beams.reshape(len(answers.beams), *self.scenario.beam_shape)
 
-    def action(self, answers: Answers, sleep: np.ndarray | None = None) -> np.ndarray:
-        """The solvers' beams are already in the action's unit."""
-        beams = self.links(answers) if sleep is None else self._held_awake(answers, sleep == 0)
-        return beams.view(float).reshape(len(beams), -1).astype(np.float32)
+    def hold_awake(self, answers: Answers, seen: Observation, directive: Directive) -> None:
+        """Add a faint link from each RRH that is to be awake and has none, or it would sleep.
 
-    def _held_awake(self, answers: Answers, awake: np.ndarray) -> np.ndarray:
-        """The beams, with a faint link from each RRH that is to be awake and has none."""
-        beams, threshold = self.links(answers).copy(), self.scenario.radio.link_threshold
-        links = (abs(beams) ** 2).sum(3) > threshold
-        user = (links.sum(2) + answers.rates / 100).argmin(1)
-        rows, rrhs = np.nonzero(awake & ~links.any(1))
-        beams[rows, user[rows], rrhs, 0] = max(2 * threshold, _TOKEN) ** 0.5
-        return beams
+        Where every cluster is full, the user whose rate is worth least falls silent to make room.
+        """
+        if directive.sleep is None:
+            return
+        radio, beams = self.scenario.radio, self.links(answers)
+        token = max(2 * radio.link_threshold, _TOKEN) ** 0.5
+        links = (abs(beams) ** 2).sum(3) > radio.link_threshold
+        # The environment silences a link from an RRH that is still waking, so that takes no room.
+        waking = ~self._ready(seen)
+        for b in np.flatnonzero(((directive.sleep == 0) & ~links.any(1)).any(1)):
+            own, rates = links[b], answers.rates[b]
+            while len(unheld := np.flatnonzero((directive.sleep[b] == 0) & ~own.any(0))):
+                sizes = (own & ~waking[b]).sum(1)
+                has_room = (sizes < radio.max_cluster_size) | waking[b, unheld[0]]
+                if has_room.any():  # The lowest rate adds least to the RRH's fronthaul.
+                    user = np.where(has_room, rates, np.inf).argmin()
+                    own[user, unheld[0]], beams[b, user, unheld[0], 0] = True, token
+                elif rates.any():
+                    user = np.where(rates > 0, directive.weights[b] * rates, np.inf).argmin()
+                    own[user], beams[b, user], rates[user] = False, 0, 0
+                else:
+                    break  # There are more RRHs to hold than all clusters have places.
+
+    def _ready(self, seen: Observation) -> np.ndarray:
+        """(B, N): the RRHs that would send in this slot, if they were asked to."""
+        return (seen.dormant == 0) | (self.scenario.power.wake_time == 0)
+
+
+def action_of(answers: Answers) -> np.ndarray:
+    """The solvers' beams are already in the action's unit."""
+    return answers.beams.view(float).reshape(len(answers.beams), -1).astype(np.float32)

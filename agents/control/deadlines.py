@@ -22,19 +22,42 @@ _MOST_PACE = 50.0  # bit/Hz a slot, so that 2^pace stays finite
 _SURPLUS = 1.001  # times the backlog may be sent, or rounding would leave a frame's last bit behind
 _ROUNDING = 1e-6  # of a backlog
 
+# Under channel errors, about every other slot carries less than was planned. So more slots are
+# kept spare, and the plan exceeds the backlog by a margin in bit/Hz, more so in the last slots.
+_RETRY_SLOTS, _MARGIN = 1.5, 0.5
+_LATE_SLOTS, _LATE_MARGIN = 3, 2.0
 
-def pace(seen: Observation) -> np.ndarray:
+# While an RRH sleeps, a user is pressed when a wake-up and this share of its deadline are left.
+# Power is cheap beside waking, so it then gets a little more than its pace, at any price. If it
+# gets under half of its pace even so, the RRHs that are awake are too few.
+_NOTICE, _AHEAD, _SHORT = 0.3, 1.2, 0.5
+
+
+def pace(seen: Observation, spare_slots: float = _SPARE_SLOTS) -> np.ndarray:
     """(B, K): the least steady rate that sends every queued bit in good time."""
     slots_left = np.arange(1, seen.expiring.shape[2] + 1)
-    usable = np.maximum(_USED_SHARE * slots_left - _SPARE_SLOTS, 1)
+    usable = np.maximum(_USED_SHARE * slots_left - spare_slots, 1)
     return (seen.expiring.cumsum(2) / usable).max(2)
 
 
+def _due_within(seen: Observation, slots: np.ndarray | float) -> np.ndarray:
+    """(B, K): who has bits that must be sent in so many slots, this one included."""
+    slots_left = np.arange(1, seen.expiring.shape[2] + 1)
+    return (seen.expiring * (slots_left <= slots)).sum(2) > _ROUNDING * seen.backlog
+
+
 class Hurried(NamedTuple):
+    """A directive that respects the deadlines. The other fields are (B, K)."""
+
     directive: Directive
-    level: np.ndarray  # (B, K)
-    pace: np.ndarray  # (B, K)
-    raised: np.ndarray  # (B, K): whose weight the deadline set
+    level: np.ndarray
+    pace: np.ndarray
+    raised: np.ndarray  # whose weight a deadline set
+    pressed: np.ndarray  # who is sent its pace at any price, since an RRH sleeps
+
+    def alarms(self, rates: np.ndarray) -> np.ndarray:
+        """(B,): where these rates show that a deadline needs more RRHs."""
+        return (self.pressed & (rates < _SHORT * self.pace)).any(1)
 
 
 class Pacer:
@@ -42,17 +65,28 @@ class Pacer:
 
     def __init__(self, scenario: Scenario, unit: float) -> None:
         self._highest = _FRAME_LOSS * unit * scenario.objective.lost_bit
+        self._unsure, self._sleeps = scenario.variation.estimated, scenario.power.sleeps
+        self._spare_slots = _SPARE_SLOTS + _RETRY_SLOTS * self._unsure
+        warning = _NOTICE * scenario.queues.deadlines[:, None]
+        self._notice = scenario.power.wake_time + self._spare_slots + warning
 
     def hurry(self, seen: Observation, directive: Directive, level: np.ndarray) -> Hurried:
         """A `level` of 0 is not yet known."""
         level = np.where(level > 0, level, self._first_level(seen, directive.prices))
-        due = pace(seen)
+        due = pace(seen, self._spare_slots)
         paced = np.minimum(level * np.exp2(due.clip(0, _MOST_PACE)) * (due > 0), self._highest)
-        last_chance = seen.expiring[..., 0] > _ROUNDING * seen.backlog
-        weights = np.maximum(directive.weights, np.where(last_chance, self._highest, paced))
-        caps = None if directive.caps is None else directive.caps * _SURPLUS
-        raised = weights > directive.weights
-        return Hurried(directive._replace(weights=weights, caps=caps), level, due, raised)
+        late = _due_within(seen, _LATE_SLOTS if self._unsure else 1)
+        pressed = np.zeros_like(late)
+        if self._sleeps:
+            pressed = _due_within(seen, self._notice) & seen.dormant.any(1, keepdims=True)
+        weights = np.maximum(directive.weights, np.where(late | pressed, self._highest, paced))
+
+        caps = np.inf if directive.caps is None else directive.caps * _SURPLUS
+        caps = np.where(pressed, np.minimum(caps, _AHEAD * due), caps)
+        if self._unsure:
+            caps += np.where(late, _LATE_MARGIN, _MARGIN) * (due > 0)
+        raised = (weights > directive.weights) & ~pressed
+        return Hurried(directive._replace(weights=weights, caps=caps), level, due, raised, pressed)
 
     def learn(self, hurried: Hurried, rates: np.ndarray) -> np.ndarray:
         """The next level. A rate above the pace lowers it only if the level bought that rate."""

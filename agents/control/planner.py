@@ -7,7 +7,7 @@ import numpy as np
 from hcran_gym.simulation.observation import Observation
 
 from ..solvers.kernels.slot import LN2, Answers
-from .controller import Controller, Directive
+from .controller import Controller, Directive, action_of
 from .deadlines import Pacer
 from .sleep import SleepRule
 
@@ -17,11 +17,12 @@ class Notes(NamedTuple):
 
     level: np.ndarray  # (B, K): each user's weight over 2^pace
     evidence: np.ndarray  # (B, N): what switching each RRH would have gained
+    vigil: np.ndarray  # (B, 1): the slots for which the last alarm kept all RRHs awake
     slots: np.ndarray  # (B, 1)
 
 
 def no_notes(batch: int, users: int, rrhs: int) -> Notes:
-    return Notes(np.zeros((batch, users)), np.zeros((batch, rrhs)), np.zeros((batch, 1)))
+    return Notes(np.zeros((batch, users)), np.zeros((batch, rrhs)), *np.zeros((2, batch, 1)))
 
 
 class Plan(NamedTuple):
@@ -43,16 +44,20 @@ class Planner:
         self._sleep_rule = SleepRule(controller, unit) if scenario.power.sleeps else None
 
     def __call__(self, seen: Observation, directive: Directive, notes: Notes) -> Plan:
-        controller, level, evidence = self._controller, notes.level, notes.evidence
+        level, evidence, vigil = notes.level, notes.evidence, notes.vigil
         if self._pacer:
             hurried = self._pacer.hurry(seen, directive, level)
             directive = hurried.directive
         if self._sleep_rule and directive.sleep is None:
             answers, sleep, evidence = self._sleep_rule(seen, directive, evidence, notes.slots)
+            if self._pacer:
+                alarmed = hurried.alarms(answers.rates / LN2)
+                sleep, evidence, vigil = self._sleep_rule.rouse(alarmed, sleep, evidence, vigil)
             directive = directive._replace(sleep=sleep)
         else:
-            answers = controller.solve(seen, directive)
+            answers = self._controller.solve(seen, directive)
+        self._controller.hold_awake(answers, seen, directive)
         if self._pacer:
             level = self._pacer.learn(hurried, answers.rates / LN2)
-        actions = controller.action(answers, directive.sleep)
-        return Plan(directive, answers, actions, Notes(level, evidence, notes.slots + 1))
+        notes = Notes(level, evidence, vigil, notes.slots + 1)
+        return Plan(directive, answers, action_of(answers), notes)

@@ -15,6 +15,9 @@ from ..solvers.kernels.slot import LN2, Answers
 from .controller import Controller, Directive
 
 _PATIENCE = 3.0  # rounds of probes, whose worth of static power the evidence must pass
+# In deadlines: how much longer the evidence for sleep must last, so that it spans several frames;
+# and how long all RRHs stay awake after a first alarm, and at most.
+_CAUTION, _FIRST_VIGIL, _LONGEST_VIGIL = 3, 10, 160
 _KEPT = 0.5  # of the others' evidence after a switch, since it was gathered beside the old state
 
 
@@ -32,8 +35,10 @@ class SleepRule:
         used = self._power.consumption
         watt = unit * controller.scenario.objective.consumed_cost
         self._awake_cost, self._bit_cost = watt * (used.static - used.sleep), watt * used.fronthaul
+        self._deadline = controller.scenario.queues.longest_deadline
         slots = self._power.wake_time + _PATIENCE * len(watt)
         self._enough = watt * used.wake + slots * self._awake_cost
+        self._caution = _CAUTION * self._deadline * self._awake_cost
 
     def __call__(
         self, seen: Observation, directive: Directive, evidence: np.ndarray, slots: np.ndarray
@@ -50,14 +55,29 @@ class SleepRule:
 
         no_one_waking = (ready == awake).all(1)
         gain = (if_switched - as_it_is) * no_one_waking
-        evidence = np.maximum(evidence + rrhs * gain[:, None] * probed, 0)
-        switched = probed & (evidence > self._enough)
-        evidence = evidence * np.where(switched.any(1, keepdims=True), _KEPT * ~switched, 1)
+        evidence = np.maximum(evidence + rrhs * gain[:, None] * probed, np.minimum(evidence, 0))
+        switched = probed & (evidence > self._enough + awake * self._caution)
+        outdated = switched.any(1, keepdims=True) & (evidence > 0)
+        evidence = evidence * np.where(outdated, _KEPT * ~switched, 1)
 
         at_once = (switched & (ready | (self._power.wake_time == 0))).any(1)
         played = np.arange(batch) + batch * at_once
         answers = Answers._make(part[played] for part in found)
         return Switched(answers, np.where(awake ^ switched, 0, 1), evidence)
+
+    def rouse(
+        self, alarmed: np.ndarray, sleep: np.ndarray, evidence: np.ndarray, vigil: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Wake every RRH where a deadline is at risk, (B,), and keep it awake for a vigil.
+
+        Return the new sleep, evidence and vigil. Each alarm doubles the vigil, so that a load which
+        needs every RRH now and then is soon put at risk no more.
+        """
+        roused = alarmed[:, None] & sleep.any(1, keepdims=True)
+        first, longest = _FIRST_VIGIL * self._deadline, _LONGEST_VIGIL * self._deadline
+        vigil = np.where(roused, (2 * vigil).clip(first, longest), vigil)
+        evidence = np.where(roused, -vigil * self._awake_cost, evidence)
+        return sleep * ~roused, evidence, vigil
 
     def _values(self, found: Answers, asked: Directive, sending: np.ndarray) -> np.ndarray:
         """sum Y R - sum X P, less what being awake and the fronthaul consume."""

@@ -55,8 +55,9 @@ def evaluate(
     Args:
         policy: any object with `predict(observation)`, which returns an action or a pair
             (action, state). It is passed those of `state`, `episode_start` and `deterministic`
-            that it accepts. Built-in policies, SB3 models and objects with `batched = True` play
-            many episodes at once; any other plays one at a time.
+            that it accepts, and `action_masks` if a wrapper has them. Built-in policies, SB3
+            models and objects with `batched = True` play many episodes at once; any other plays
+            one at a time.
         env: an environment, with any wrappers, or a `Scenario`. A copy of it is run.
         episodes: how many. Episode i is seeded with `seed + i`.
         warmup: slots at the start of each episode, within its horizon, that are not measured.
@@ -144,13 +145,15 @@ def _play_over(
     for first in range(0, times * len(seeds), len(seeds)):
         own = slice(first, first + len(seeds))
         evidence = Evidence(**{name: values[own] for name, values in seen.items()})
+        measured = {name: values[own] for name, values in metrics.items()}
+        judgement = judge(scenario, evidence, measured["rrh_power"], measured["satisfied"])
         results.append(
             Evaluation(
                 scenario=scenario,
                 seeds=seeds,
                 warmup=warmup,
-                per_episode={name: values[own] for name, values in metrics.items()},
-                **judge(scenario, evidence, metrics["rrh_power"][own])._asdict(),
+                per_episode=measured,
+                **judgement._asdict(),
                 unplanned=unplanned,
                 _evidence=evidence,
                 decision_time=predictor.decision_time,

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hcran_gym import Scenario
 
@@ -30,8 +31,26 @@ class Judgement(NamedTuple):
     advice: str = ""
 
 
-def judge(scenario: Scenario, seen: Evidence, power: np.ndarray) -> Judgement:
-    """`power`, (E, N), is each episode's mean over the slots that were measured."""
+def judge(scenario: Scenario, seen: Evidence, power: np.ndarray, satisfied: ArrayLike) -> Judgement:
+    """`power`, (E, N), and `satisfied`, (E,), are over the slots that were measured."""
+    judgement = _judge(scenario, seen, power)
+    if missed := unsatisfied(satisfied):
+        joint = "but" if judgement.verdict == FEASIBLE else "and"
+        return judgement._replace(reason=f"{judgement.reason}; {joint} {missed}")
+    return judgement
+
+
+def unsatisfied(satisfied: ArrayLike) -> str:
+    """In words, from each episode's share of satisfied users. It is empty if all are."""
+    share = 1 - float(np.mean(satisfied))
+    if not share > 1e-9:
+        return ""
+    return (
+        f"{100 * share:.3g}% of the users are unsatisfied, as they lose 1% of their frames or more"
+    )
+
+
+def _judge(scenario: Scenario, seen: Evidence, power: np.ndarray) -> Judgement:
     queues, longer = StabilityTests(scenario, seen), f"--set horizon={max(4 * seen.horizon, 1000)}"
     if reason := beyond_fronthaul(scenario):
         return Judgement(UNSTABLE, reason, "No policy can carry that: lower the load.")

@@ -2,6 +2,8 @@
 
 import inspect
 import time
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from ..solvers.threads import is_one_of_many
 
 _BATCHING = {__name__.partition(".")[0], "stable_baselines3", "sb3_contrib"}
 _KEYWORDS = ("state", "episode_start", "deterministic")
+_MASKS = "action_masks"
 
 
 class Predictor:
@@ -30,6 +33,7 @@ class Predictor:
         home = getattr(predict, "__globals__", {}).get("__name__", "").partition(".")[0]
         self.batched = bool(getattr(policy, "batched", home in _BATCHING))
         self._keywords = _accepted(predict)
+        self._masks: Callable[[], Any] | None = None
         self._name = type(policy).__name__
         self._needs_batch: bool | None = None
         self._seconds, self._decisions = 0.0, 0
@@ -45,6 +49,16 @@ class Predictor:
         """Begin new episodes."""
         self._state: Any = None
         self._starting = np.ones(batch, bool)
+
+    def obey(self, masks: Callable[[], Any] | None) -> None:
+        """From now on, pass the policy what this function gives, as `action_masks`."""
+        self._masks = masks
+        if masks and _MASKS not in self._keywords:
+            warnings.warn(
+                f"the environment has {_MASKS}, but {self._name}.predict takes none, so it may "
+                "play actions that they forbid",
+                stacklevel=1,
+            )
 
     def many(self, observations: np.ndarray, shape: tuple[int, ...]) -> Any:
         """The actions for a batch, where one action has `shape`."""
@@ -69,7 +83,9 @@ class Predictor:
 
     def _call(self, observation: Any, shape: tuple[int, ...] | None) -> Any:
         offered = {"state": self._state, "episode_start": self._starting, "deterministic": True}
-        keywords = {name: offered[name] for name in self._keywords}
+        if self._masks and _MASKS in self._keywords:
+            offered[_MASKS] = self._masks()
+        keywords = {name: offered[name] for name in self._keywords if name in offered}
         began = self._clock()
         answer = self._predict(observation, **keywords)
         seconds = self._clock() - began
@@ -115,8 +131,10 @@ def _accepted(predict: Any) -> tuple[str, ...]:
     except (TypeError, ValueError):
         return ()
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
-        names = set(_KEYWORDS)
+        names = {*_KEYWORDS, _MASKS}
     else:
         names = {each.name for each in parameters if each.kind is not each.POSITIONAL_ONLY}
     # The observation itself is often called `state`.
-    return tuple(name for name in _KEYWORDS if name in names and name != parameters[0].name)
+    return tuple(
+        name for name in (*_KEYWORDS, _MASKS) if name in names and name != parameters[0].name
+    )

@@ -11,8 +11,8 @@ from hcran_gym.core import checks
 
 from ..reporting.estimate import Estimate, estimate
 from ..reporting.tables import Report, Table
-from .feasibility import BUDGET_SLACK, FEASIBLE, OVER_BUDGET, UNSTABLE
-from .metrics import METRICS
+from .feasibility import BUDGET_SLACK, FEASIBLE, OVER_BUDGET, UNSTABLE, unsatisfied
+from .metrics import METRICS, Metric
 
 FORMAT_VERSION = 1
 
@@ -50,11 +50,14 @@ class Evaluation(Report):
 
     def warnings(self) -> list[str]:
         """What must be said beside this result's EE."""
+        if self.verdict == FEASIBLE:
+            missed = unsatisfied(self.per_episode.get("satisfied", 1.0))
+            return [f"feasible, but {missed}"] if missed else []
         said = [f"{self.verdict.upper()}, as {self.reason}. {self.advice.removesuffix('.')}"]
         use = (self.per_episode["rrh_power"].mean(0) / self.scenario.array("average_power")).max()
         if self.unstable and use > BUDGET_SLACK:
             said.append(f"an RRH uses {use:.0%} of its average power budget")
-        return [] if self.verdict == FEASIBLE else said
+        return said
 
     def __getitem__(self, name: str) -> Estimate:
         if name not in METRICS:
@@ -105,9 +108,14 @@ class Evaluation(Report):
             "per_episode": {name: values.tolist() for name, values in self.per_episode.items()},
         }
 
+    def _shown(self) -> dict[str, Metric]:
+        """Where no bit can be lost, every user is satisfied whatever happens."""
+        hidden = () if self.scenario.queues.lossy.any() else ("satisfied",)
+        return {name: metric for name, metric in METRICS.items() if name not in hidden}
+
     def _parts(self) -> list[Table | str]:
         rows = []
-        for name, (label, unit, _) in METRICS.items():
+        for name, (label, unit, _) in self._shown().items():
             mean, _, margin = str(self[name]).partition(" ± ")
             rows.append([label, mean, margin and f"± {margin}", unit])
         rows.append(["time per decision", f"{1e6 * self.decision_time:.1f}", "", "microseconds"])
@@ -119,7 +127,7 @@ class Evaluation(Report):
 
     def __repr__(self) -> str:
         """By the names that index it."""
-        lines = [f"{name:<22} {self[name]} {m.unit}".rstrip() for name, m in METRICS.items()]
+        lines = [f"{name:<22} {self[name]} {m.unit}".rstrip() for name, m in self._shown().items()]
         lines += self.warnings() or [f"{self.verdict}: {self.reason}"]
         return "\n".join(lines + unplanned_notes([("This policy", self.unplanned)]))
 

@@ -1,7 +1,7 @@
 """Playing one episode through a caller's wrappers."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 from unittest import mock
@@ -43,6 +43,8 @@ def play_wrapped(predictor: Predictor, outer: Any, seed: int, record: Recorder) 
                 return enter(predictor.one(core.interface.observe(core._raw)[0].copy(), shape))
 
             patches.enter_context(mock.patch.object(door, "step", own))
+        elif env.has_wrapper_attr("action_masks"):
+            predictor.obey(_masks_of(env))
         observation, _ = env.reset(seed=seed)
         while True:
             action = predictor.one(observation, env.action_space.shape) if idle is None else idle
@@ -52,6 +54,16 @@ def play_wrapped(predictor: Predictor, outer: Any, seed: int, record: Recorder) 
             if terminated or truncated or record.slots >= record.scenario.horizon:
                 break
     record.wrapped_return = total
+
+
+def _masks_of(env: gym.Env) -> Callable[[], Any]:
+    """A method, as sb3-contrib has it, or an array that the environment keeps up to date."""
+
+    def masks() -> Any:
+        found = env.get_wrapper_attr("action_masks")
+        return found() if callable(found) else found
+
+    return masks
 
 
 def _door(policy: Any, layers: list[Any]) -> Any:

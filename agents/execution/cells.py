@@ -2,15 +2,17 @@
 
 import contextlib
 import functools
+import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hcran_gym import Scenario
 from hcran_gym.core.fingerprint import fingerprint
 from hcran_gym.files.atomic import write_text
+from hcran_gym.scenario.stored_models import Model
 
 from ..evaluation.evaluate import Progress, evaluate
 from ..evaluation.recorder import bytes_per_slot
@@ -18,9 +20,8 @@ from ..policies.registry import BUILT_IN
 from . import jobs
 from .jobs import Recipe
 from .proof import VerifiedCall
-from .reads import unchanged
 from .runner import Runner
-from .store import CellStore, code_version
+from .store import CellStore, code_version, digest
 from .worker import Failure
 
 Result = dict[str, Any] | Failure
@@ -29,6 +30,7 @@ ERRORS = "errors.log"
 _BATCH_LINKS = 128  # Batching pays where a slot costs less than the Python around it.
 _BATCH_BYTES = 2**28
 _BLIND_SEED = 0
+_log = logging.getLogger("hcran_agents")
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,14 @@ class Match:
         """The user's modules behind the scenario's models."""
         return fingerprint(self.scenario).modules
 
+    @property
+    def users_code(self) -> str | None:
+        """A name for the user's own code that this runs, if any. That may read anything."""
+        models = self.scenario.traffic, self.scenario.channel_model
+        if not (self.recipe.runs_users_code or any(isinstance(each, Model) for each in models)):
+            return None
+        return digest([self.recipe.identity, self.recipe.options])
+
     @functools.cached_property
     def _shared(self) -> dict[str, Any]:
         return {
@@ -74,52 +84,92 @@ class Match:
         return max(most, 1) if self.recipe.identity in BUILT_IN else 1
 
 
-def run_cells(
-    matches: Sequence[Match], store: CellStore, runner: Runner, progress: Progress | None = None
-) -> list[dict[int, Result]]:
-    """For each match, each seed's result, with the verdict on all its seeds together.
+class Played(NamedTuple):
+    results: list[dict[int, Result]]
+    """For each match, each seed's result, with the verdict on all its seeds together."""
+    reused: int
+    """How many of those were saved by an earlier run."""
 
-    `progress` is told first of the cells already saved.
+
+def run_cells(
+    matches: Sequence[Match],
+    store: CellStore,
+    runner: Runner,
+    progress: Progress | None = None,
+    reuse: bool = False,
+) -> Played:
+    """Play the cells that are not saved. `progress` is told first of those that are.
+
+    No key can cover all that a user's own code reads. So its cells count as saved only if the run
+    that made them was interrupted, or if `reuse` is asked for.
     """
-    results: list[dict[int, Result]] = [{} for _ in matches]
-    pending = []
-    for index, match in enumerate(matches):
-        for seed in match.seeds:
-            saved = store.load(match.settings(seed))
-            if saved is not None and unchanged(saved.get("reads", {})):
-                results[index][seed] = saved
-        missing = [seed for seed in match.seeds if seed not in results[index]]
-        if match.whole and missing:
-            results[index], missing = {}, [*match.seeds]
-        pending += [(index, seeds) for seeds in _batches(missing, match.batch_size)]
-    done, total = sum(map(len, results)), sum(len(match.seeds) for match in matches)
-    tell = progress or (lambda done, total: None)
-    tell(done, total)
-    if runner.is_local:
-        _compile([matches[index] for index, _ in pending])
-    # Longest first, so that no core is left to finish a long job alone.
-    pending.sort(key=lambda job: -_work(matches[job[0]].scenario) * len(job[1]))
-    while pending:
-        sent, pending = pending, []
-        for number, outcome in runner.run([_job(matches[index], seeds) for index, seeds in sent]):
-            index, seeds = sent[number]
-            if isinstance(outcome, Failure) and len(seeds) > 1 and not matches[index].whole:
-                pending += [(index, range(seed, seed + 1)) for seed in seeds]  # to find which
-                continue
-            if isinstance(outcome, Failure):
-                results[index] |= dict.fromkeys(seeds, outcome)
-            else:
-                for seed, result in zip(seeds, outcome, strict=True):
-                    store.save(matches[index].settings(seed), result)
-                    results[index][seed] = result
-            done += len(seeds)
+    own = [match.users_code for match in matches]
+    with store.attempts({name for name in own if name}) as tokens:
+        attempts = [tokens[name] if name else None for name in own]
+        results = [
+            _saved(match, store, None if reuse else attempt)
+            for match, attempt in zip(matches, attempts, strict=True)
+        ]
+        reused = done = sum(map(len, results))
+        total = sum(len(match.seeds) for match in matches)
+        if reused:
+            users = sum(len(saved) for saved, name in zip(results, own, strict=True) if name)
+            _log.warning(
+                f"Reusing {reused:,} of {total:,} episodes from {store.folder}"
+                + f"; {users:,} of them ran your own code, and what it read may have changed"
+                * bool(users)
+            )
+        tell = progress or (lambda done, total: None)
+        tell(done, total)
+        for index, cells in _play_missing(matches, results, runner):
+            for seed, cell in cells.items():
+                if not isinstance(cell, Failure):
+                    store.save(matches[index].settings(seed), cell | {"attempt": attempts[index]})
+            results[index] |= cells
+            done += len(cells)
             tell(done, total)
     for match, by_seed in zip(matches, results, strict=True):
         played = [cell for _, cell in sorted(by_seed.items()) if not isinstance(cell, Failure)]
         judgement = jobs.pooled(match.scenario, played)._asdict() if played else {}
         for cell in played:
             cell.update(judgement)
-    return results
+    return Played(results, reused)
+
+
+def _saved(match: Match, store: CellStore, attempt: str | None) -> dict[int, Result]:
+    """The cells that are saved; with an `attempt`, only those that it made."""
+    found: dict[int, Result] = {}
+    for seed in match.seeds:
+        cell = store.load(match.settings(seed))
+        if cell is not None and attempt in (None, cell.get("attempt")):
+            found[seed] = cell
+    return {} if match.whole and len(found) < len(match.seeds) else found
+
+
+def _play_missing(
+    matches: Sequence[Match], saved: list[dict[int, Result]], runner: Runner
+) -> Iterator[tuple[int, dict[int, Result]]]:
+    """Yield a match's index with some of its cells, as they finish."""
+    pending = [
+        (index, seeds)
+        for index, match in enumerate(matches)
+        for seeds in _batches([s for s in match.seeds if s not in saved[index]], match.batch_size)
+    ]
+    if runner.is_local:
+        _compile([matches[index] for index, _ in pending])
+    # Longest first, so that no core is left to finish a long job alone.
+    pending.sort(key=lambda job: -_work(matches[job[0]].scenario) * len(job[1]))
+    while pending:
+        sent, pending = pending, []
+        calls = [_job(matches[index], seeds, runner.name) for index, seeds in sent]
+        for number, outcome in runner.run(calls):
+            index, seeds = sent[number]
+            if not isinstance(outcome, Failure):
+                yield index, dict(zip(seeds, outcome, strict=True))
+            elif len(seeds) > 1 and not matches[index].whole:
+                pending += [(index, range(seed, seed + 1)) for seed in seeds]  # to find which
+            else:
+                yield index, dict.fromkeys(seeds, outcome)
 
 
 def log_failures(folder: Path, cells: Sequence[tuple[Any, Result]]) -> list[Failure]:
@@ -132,10 +182,12 @@ def log_failures(folder: Path, cells: Sequence[tuple[Any, Result]]) -> list[Fail
     return [why for _, why in failures]
 
 
-def _job(match: Match, seeds: range) -> Callable[[], Any]:
+def _job(match: Match, seeds: range, run: str) -> Callable[[], Any]:
     told = _BLIND_SEED if match.whole else seeds[0]
     task = match.recipe, match.scenario, match.warmup, match.course, seeds, told
-    return VerifiedCall(functools.partial(jobs.play, *task), match.recipe.modules | match.modules)
+    return VerifiedCall(
+        functools.partial(jobs.play, *task), match.recipe.modules | match.modules, run
+    )
 
 
 def _batches(seeds: list[int], size: int) -> Iterator[range]:

@@ -20,7 +20,6 @@ from ..evaluation.metrics import METRICS, share
 from ..evaluation.result import Evaluation
 from ..policies.registry import load_policy
 from ..policies.scripts import policy_for
-from .reads import watched
 from .seeding import seed_globals
 
 
@@ -37,6 +36,11 @@ class Recipe:
     """An agent's files, of which `source` names the one to load."""
     modules: dict[str, str] = field(default_factory=dict)
     """The user's modules that `identity` covers."""
+
+    @property
+    def runs_users_code(self) -> bool:
+        """An SB3 .zip may, since it is unpickled."""
+        return not isinstance(self.source, str) or self.source.endswith(".zip")
 
     def make(self, scenario: Scenario, seed: int) -> Any:
         if self.files:
@@ -60,10 +64,9 @@ def play(
     recipe: Recipe, scenario: Scenario, warmup: int, course: int, seeds: range, own_seed: int
 ) -> list[dict[str, Any]]:
     """The result of each seed's episode, with its queues' means over `course` equal parts."""
-    with watched(not isinstance(recipe.source, str)) as reads:
-        policy = recipe.make(scenario, own_seed)
-        result = evaluate(policy, scenario, len(seeds), seeds[0], warmup=warmup, trace=True)
-    return [_episode(result, index, course) | {"reads": reads} for index in range(len(seeds))]
+    policy = recipe.make(scenario, own_seed)
+    result = evaluate(policy, scenario, len(seeds), seeds[0], warmup=warmup, trace=True)
+    return [_episode(result, index, course) for index in range(len(seeds))]
 
 
 def learn(folder: Path, options: dict[str, Any]) -> None:
@@ -108,4 +111,5 @@ def _episode(result: Evaluation, index: int, course: int) -> dict[str, Any]:
 def pooled(scenario: Scenario, cells: list[dict[str, Any]]) -> Judgement:
     """The verdict that `evaluate` would give on these episodes together."""
     seen = Evidence(*(np.array([c["evidence"][name] for c in cells]) for name in Evidence._fields))
-    return judge(scenario, seen, np.array([cell["rrh_power"] for cell in cells]))
+    power, satisfied = (np.array([c[name] for c in cells]) for name in ("rrh_power", "satisfied"))
+    return judge(scenario, seen, power, satisfied)

@@ -20,10 +20,14 @@ class OtherCode(RuntimeError):
 
 
 class VerifiedCall:
-    """A call, with the digest of each of the user's modules that it may run."""
+    """A call, with the digest of each of the user's modules that it may run.
 
-    def __init__(self, call: Callable[[], Any], modules: dict[str, str]) -> None:
+    A module may load data as it is imported, so it serves only the `run` that imported it.
+    """
+
+    def __init__(self, call: Callable[[], Any], modules: dict[str, str], run: str = "") -> None:
         self._call, self._modules, self._code = call, modules, code_version()
+        self._run = run
 
     def __getstate__(self) -> dict[str, Any]:
         """The call stays packed, since unpacking it imports those modules."""
@@ -39,6 +43,9 @@ class VerifiedCall:
         _Finder.names |= self._modules.keys()
         importlib.invalidate_caches()
         self._check()
+        for name in self._modules:
+            if _Finder.runs.setdefault(name, self._run) != self._run:
+                raise OtherCode(f"this worker imported the module {name} for an earlier run")
         try:
             return pickle.loads(self._call)()  # type: ignore[arg-type]
         finally:
@@ -58,6 +65,7 @@ class _Finder:
 
     names: set[str] = set()  # noqa: RUF012
     compiled: dict[str, str] = {}  # noqa: RUF012
+    runs: dict[str, str] = {}  # noqa: RUF012
 
     @classmethod
     def find_spec(

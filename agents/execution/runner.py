@@ -2,6 +2,7 @@
 
 import queue
 import threading
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -35,6 +36,8 @@ class Runner:
         count = usable_cores() if workers is None else workers
         count = checks.whole("workers", count, 1, MAX_WORKERS)
         self.is_local = client is None
+        self.name = uuid.uuid4().hex
+        """A cluster's workers outlive a runner, and tell its calls from others by this."""
         self._client = client
         self._cleanup = ExitStack()
         self._threads = ThreadPoolExecutor(count)

@@ -3,14 +3,19 @@
 import functools
 import hashlib
 import json
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import hcran_gym
-from hcran_gym.files.atomic import to_json, write_json
+from hcran_gym.files.atomic import remove_leftovers, to_json, write_json
 
 FORMAT_VERSION = 1
+_LEAST_AGE = 1.0  # s. A younger temporary file may be that of another sweep in this folder.
 
 
 class CellStore:
@@ -34,6 +39,22 @@ class CellStore:
     def save(self, settings: dict[str, Any], result: dict[str, Any]) -> None:
         saved = {"version": FORMAT_VERSION, "settings": settings, "result": result}
         write_json(self._path(settings), saved)
+
+    @contextmanager
+    def attempts(self, names: Iterable[str]) -> Iterator[dict[str, str]]:
+        """Yield a token for each name, which is new unless its last attempt was interrupted."""
+        began, paths = time.time(), {name: self.folder / f"{name}.unfinished" for name in names}
+        tokens = {}
+        for name, path in paths.items():
+            try:
+                tokens[name] = json.loads(path.read_bytes())["attempt"]
+            except (FileNotFoundError, ValueError, KeyError, TypeError):
+                tokens[name] = uuid.uuid4().hex
+                write_json(path, {"version": FORMAT_VERSION, "attempt": tokens[name]})
+        yield tokens
+        for path in paths.values():
+            path.unlink(missing_ok=True)
+        remove_leftovers(self.folder, older_than=max(time.time() - began, _LEAST_AGE))
 
     def _path(self, settings: dict[str, Any]) -> Path:
         return self.folder / f"{digest(settings)}.json"

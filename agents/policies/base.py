@@ -79,6 +79,8 @@ class Policy(ABC):
             self._behind = ""
         raw = np.asarray(observation, np.float32)
         batch = raw[None] if raw.ndim == 1 else raw
+        if batch.shape == (0, *self.observation_space.shape):
+            return np.empty((0, *self.action_space.shape), np.float32), state
         actions, state = self._decide(batch, state, episode_start)
         return actions[0] if raw.ndim == 1 else actions, state
 

@@ -58,7 +58,8 @@ class SB3VecEnv(VecEnv):
         options = {name: value for own in self._options for name, value in own.items()}
         options.pop("reset_mask", None)  # SB3 resets all of them, on one clock.
         self._reset_options()
-        observations, _ = self.envs.reset(seed=self._seeds, options=options)
+        observations, info = self.envs.reset(seed=self._seeds, options=options)
+        self.reset_infos = _one_by_one(info)
         self._reset_seeds()
         return observations
 
@@ -78,18 +79,13 @@ class SB3VecEnv(VecEnv):
         self, rewards: np.ndarray, info: dict[str, np.ndarray]
     ) -> tuple[np.ndarray, list[dict[str, Any]]]:
         """The rewards and infos that SB3 sees."""
-        columns = {
-            name: values.tolist() if values.ndim == 1 else values
-            for name, values in info.items()
-            if not name.startswith("_")
-        }
-        columns["TimeLimit.truncated"] = [False] * self.num_envs
-        rows = zip(*columns.values(), strict=True)
-        return rewards, [dict(zip(columns, row, strict=True)) for row in rows]
+        return rewards, _one_by_one(info | {"TimeLimit.truncated": np.zeros(self.num_envs, bool)})
 
     def _restart(self) -> np.ndarray:
         """Begin the next episode. A pending `seed()` waits for an explicit reset."""
-        return self.envs.reset()[0]
+        observations, info = self.envs.reset()
+        self.reset_infos = _one_by_one(info)
+        return observations
 
     def close(self) -> None:
         self.envs.close()
@@ -120,3 +116,13 @@ class SB3VecEnv(VecEnv):
     def _refuse_subset(self, indices: VecEnvIndices) -> None:
         if set(self._get_indices(indices)) != set(range(self.num_envs)):
             raise ValueError("the environments are one batch, and can only be changed together")
+
+
+def _one_by_one(info: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+    """Each environment's part of a batch's `info`."""
+    columns = {
+        name: values.tolist() if values.ndim == 1 else values
+        for name, values in info.items()
+        if not name.startswith("_")
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

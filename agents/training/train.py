@@ -92,14 +92,12 @@ def train(
     if tensorboard:
         with needs_rl_extra():
             importlib.import_module("tensorboard")
-    if not (folder / LOCK).exists():  # A mistake should not leave even a lock behind.
+    if not (folder / LOCK).exists():  # A mistake should not make even a folder.
         scenario = opened(folder, scenario, asked).scenario
     with locked(folder):
         run = opened(folder, scenario, asked)
         inputs = run.scenario.input_files() if run.scenario else []
         check_outputs([folder / name for name in records.RUN_FILES], inputs)
-        for leftover in folder.glob(".*.tmp.*"):  # from a kill in the middle of a write
-            leftover.unlink()
         with borrowed() as returning:
             _Trainer(run, returning(progress), returning(on_evaluation)).learn(tensorboard)
     return run.folder

@@ -5,7 +5,9 @@ A kernel is a function that numba compiles and Python calls. Its callees are mar
 """
 
 import logging
+import signal
 import sys
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -71,26 +73,50 @@ def is_cached(compiled: Any) -> bool:
 
 
 class _Compiling(event.Listener):
-    """Knows what is being compiled, and says so once. numba raises the event on a cache miss."""
+    """Says once that it is compiling, and keeps Ctrl-C from being lost meanwhile.
+
+    LLVM calls back into Python, where an exception is printed and dropped. So an interrupt is only
+    noted, and raised when the next function starts or ends. A second one is raised at once.
+    numba raises these events on a cache miss, and compiles in one thread at a time.
+    """
 
     def __init__(self) -> None:
-        self.names: list[str] = []
-        """The modules whose functions are being compiled, from the kernel's to its callee's."""
-        self._said = False
+        self.modules: list[str] = []
+        """Those whose functions are being compiled, from the kernel's to its callee's."""
+        self._said = self._deferring = self._interrupted = False
 
     def on_start(self, started: Any) -> None:
-        if not (name := _our_module(started)):
+        if not (module := _our_module(started)):
             return
-        self.names.append(name)
+        self.modules.append(module)
         if not self._said:
             self._said = True
             logging.getLogger("hcran_gym").warning(
-                "hcran-gym is compiling with numba, for up to a minute; later runs use the cache."
+                "hcran-gym is compiling with numba, which may take a minute or two; later runs "
+                "use the cache."
             )
+        is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if is_usual and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, self._note_interrupt)
+            self._deferring = True
+        if self._interrupted:
+            raise KeyboardInterrupt
 
     def on_end(self, ended: Any) -> None:
-        if _our_module(ended):
-            self.names.pop()
+        if not _our_module(ended):
+            return
+        self.modules.pop()
+        interrupted = self._interrupted
+        if not self.modules and self._deferring:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            self._deferring = self._interrupted = False
+        if interrupted:
+            raise KeyboardInterrupt
+
+    def _note_interrupt(self, *_: Any) -> None:
+        if self._interrupted:
+            raise KeyboardInterrupt
+        self._interrupted = True
 
 
 def _our_module(compiling: Any) -> str | None:

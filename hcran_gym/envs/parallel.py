@@ -62,6 +62,11 @@ class HCRANParallelEnv(ParallelEnv):
         self._env.scenario = value
 
     @property
+    def np_random(self) -> np.random.Generator:
+        """That of `HCRAN-v0`, from which SuperSuit's wrappers draw."""
+        return self._env.np_random
+
+    @property
     def interface(self) -> Interface:
         """So that `evaluate` takes this for `HCRAN-v0`."""
         return self._env.interface

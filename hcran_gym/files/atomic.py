@@ -3,11 +3,16 @@
 import json
 import math
 import os
+import re
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+_TEMPORARY = re.compile(r"\.[0-9a-f]{32}\.tmp")
+_LONGEST_WRITE = 60.0  # s, for which a live writer may leave its file untouched
 
 
 @contextmanager
@@ -23,8 +28,20 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         with temporary.open("rb+") as written:
             os.fsync(written.fileno())
         temporary.replace(target)
+    except OSError as error:
+        if error.errno and error.filename in (None, str(temporary)):  # Such as a full disk.
+            raise OSError(error.errno, os.strerror(error.errno), str(target)) from None
+        raise
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def remove_leftovers(folder: Path, older_than: float = _LONGEST_WRITE) -> None:
+    """Delete the temporary files, of at least this age in s, that killed writers have left."""
+    for path in folder.glob(".*.tmp*"):
+        with suppress(OSError):  # Another process may be doing the same.
+            if _TEMPORARY.match(path.name) and time.time() - path.stat().st_mtime >= older_than:
+                path.unlink()
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> None:

@@ -1,10 +1,13 @@
 """Refusing, before any work starts, an output that would cost its owner a file."""
 
+import math
 import os
-import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
+
+from .atomic import remove_leftovers
 
 PathLike = str | os.PathLike[str]
 
@@ -23,6 +26,7 @@ def check_outputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike] = ()) 
         if path.is_dir():
             raise IsADirectoryError(f"cannot write {path}: it is a folder")
         check_folder(path.parent)
+        remove_leftovers(path.parent)
         for key in _identities(path):
             if key in taken:
                 raise FileExistsError(f"{path} would replace {taken[key]}; write it elsewhere")
@@ -47,20 +51,36 @@ def _identities(name: PathLike) -> list[object]:
 @contextmanager
 def locked(folder: PathLike) -> Iterator[None]:
     """Have a folder to ourselves. The system frees the lock however the process ends."""
-    from filelock import FileLock, Timeout
-
     check_folder(Path(folder))
     path, is_new = Path(folder, LOCK), not Path(folder).exists()
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        held = FileLock(path).acquire(blocking=False)
-    except Timeout:
-        busy = f"{folder} is in use by another run; wait, or name another folder"
-        raise FolderBusy(busy) from None
-    with held:
-        try:
-            yield
-        finally:
-            # Otherwise the file stays, so that everyone locks the same one.
-            if is_new and [*path.parent.iterdir()] == [path]:
-                shutil.rmtree(folder, ignore_errors=True)
+        with _acquire(path):
+            try:
+                remove_leftovers(path.parent, older_than=-math.inf)
+                yield
+            finally:
+                with suppress(OSError):  # On Windows the lock removes its own file.
+                    path.unlink()
+    finally:
+        if is_new:
+            with suppress(OSError):  # It stays unless it is empty.
+                path.parent.rmdir()
+
+
+def _acquire(path: Path) -> Any:
+    """The last holder deletes the file, so a lock counts only if its file is still in place."""
+    from filelock import FileLock, Timeout
+
+    while True:
+        path.touch()
+        with suppress(FileNotFoundError):
+            before = path.stat()
+            try:
+                held = FileLock(path).acquire(blocking=False)
+            except Timeout:
+                busy = f"{path.parent} is in use by another run; wait, or name another folder"
+                raise FolderBusy(busy) from None
+            if path.exists() and os.path.samestat(before, path.stat()):
+                return held
+            held.lock.release()

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..scenario.scenario import Scenario
 from ..simulation import observation
+from ..simulation.sections import sections
 
 
 class Interface:
@@ -26,6 +27,10 @@ class Interface:
     def act(self, raw: np.ndarray, actions: np.ndarray) -> np.ndarray:
         """The actions of `HCRAN-v0`, from its observations and the agent's actions."""
         return actions
+
+    def could_show(self, observations: np.ndarray) -> bool:
+        """False if `observe` cannot have given this batch, as after a normalisation."""
+        return bool((observations[:, sections(self.scenario).first_level :] >= 0).all())
 
     def _decode(self, raw: np.ndarray) -> observation.Observation:
         """`act` is given the batch that `observe` has just decoded, so that one is kept."""

@@ -101,6 +101,14 @@ class Features:
         self._leak_scale = np.sqrt(self._power / scenario.array("interference_limit"))
         self._per_capacity = 1 / np.maximum(scenario.array("fronthaul_capacity"), 1e-9)
 
+    def are_consistent(self, features: np.ndarray) -> bool:
+        """Whether each user's share of the backlog agrees with the backlogs."""
+        linear = np.expm1(features.astype(float) * self._spread + self._centre)
+        backlog, share = (linear[:, self.slices[name]] for name in ("backlog", "backlog_share"))
+        expected = backlog.shape[1] * backlog / (1 + backlog.sum(1, keepdims=True))
+        clipped = abs(features[:, self.slices["backlog"]]).max(1) >= BOUND
+        return bool((np.isclose(share, expected, atol=1e-3).all(1) | clipped).all())
+
     def __call__(self, seen: Observation) -> np.ndarray:
         h = over_noise(seen, self._power)
         batch, users, width = h.shape

@@ -31,6 +31,9 @@ class StructuredInterface(Interface):
     def observe(self, raw: np.ndarray) -> np.ndarray:
         return self.features(self._decode(raw))
 
+    def could_show(self, observations: np.ndarray) -> bool:
+        return self.features.are_consistent(observations)
+
     def act(self, raw: np.ndarray, actions: np.ndarray) -> np.ndarray:
         users, rrhs, antennas = self.scenario.beam_shape
         chosen = clipped(actions)

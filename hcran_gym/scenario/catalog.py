@@ -11,6 +11,7 @@ from typing import Any
 
 from ..core import checks
 from ..files.text import naming
+from .doubts import doubts
 from .layout import LARGE_POSITIONS
 from .scenario import FORMAT_VERSION, Scenario
 from .traces.base import relative_to
@@ -96,19 +97,19 @@ TASKS: dict[str, dict[str, Any]] = {
 }
 
 
-def load_scenario(scenario: ScenarioLike = "paper", /, **overrides: Any) -> Scenario:
+def load_scenario(scenario: ScenarioLike = "paper", **overrides: Any) -> Scenario:
     """The scenario for a name, file, mapping or `Scenario`, with any settings overridden.
 
     The names are "paper", "ideal", "fronthaul", "large", "green", "urban" and "xr", and the tasks
     of the suite, such as "bursts-v0". A file is TOML, YAML or JSON.
 
-    >>> scenario = load_scenario("ideal", num_rues=6, max_power="30 dBm")
+    >>> scenario = load_scenario("ideal", num_rues=6, max_power="20 dBm")
     >>> scenario.beam_shape, scenario.max_power
-    ((6, 2, 2), 1.0)
+    ((6, 2, 2), 0.1)
     """
     base = _resolve(scenario, ())
     loaded = base.replace(**overrides) if overrides else base
-    for doubt in loaded.channel_trace.doubts(vars(loaded)) if loaded.channel_trace else ():
+    for doubt in doubts(loaded):
         warnings.warn(doubt, stacklevel=1)  # One place, so that each doubt is shown once.
     return loaded
 

@@ -184,13 +184,17 @@ class Scenario:
     V: float = setting(100.0, Number(1e-9, positive=True), "EE-delay trade-off of drift reward")
     horizon: int = setting(1000, whole(1), "slots in an episode", unit=SLOTS)
 
-    # Not settings, and so not fields: what was typed with a unit, and the files that were read.
+    # Not settings, and so not fields: what was typed with a unit, the files that were read, and
+    # the names of the settings that someone chose.
     _typed: ClassVar[dict[str, Any]] = {}
     _files: ClassVar[tuple[str, ...]] = ()
+    _given: ClassVar[tuple[str, ...]] = ()
 
     def __new__(cls, /, **settings: Any) -> "Scenario":
         checks.keywords("setting", settings, [field.name for field in fields(cls)])
-        return super().__new__(cls)
+        scenario = super().__new__(cls)
+        scenario._set("_given", tuple(settings))
+        return scenario
 
     def __post_init__(self) -> None:
         self._set("_typed", {})
@@ -249,6 +253,7 @@ class Scenario:
         # What was typed with a unit is read again, so "2 Mbit/s" outlasts a new bandwidth.
         changed = Scenario(**settings | self._typed | changes)
         changed._set("_files", self._files)
+        changed._set("_given", tuple(dict.fromkeys([*self._given, *changes])))
         if self.traffic_trace is not None and "traffic_trace" not in changes:
             replaced = "traffic", "arrival_rate", "load_swing"
             differing = [name for name in replaced if getattr(self, name) != getattr(changed, name)]

@@ -129,7 +129,7 @@ def encode_action(scenario: Scenario, beamformers: ArrayLike) -> np.ndarray:
         raise ValueError(f"beamformers must have shape {scenario.beam_shape}, not {beams.shape}")
     relative = beams / np.sqrt(scenario.power.max_power)[:, None]
     flat = np.ascontiguousarray(relative, np.complex64).view(np.float32)
-    return flat.reshape(*beams.shape[:-3], -1).clip(-1, 1)
+    return flat.reshape(*beams.shape[:-3], 2 * math.prod(scenario.beam_shape)).clip(-1, 1)
 
 
 class _Level(NamedTuple):

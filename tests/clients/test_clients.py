@@ -11,6 +11,7 @@ import joblib
 import numpy as np
 import pytest
 import sb3_contrib
+import supersuit
 import torch
 from gymnasium import wrappers
 from skrl.envs.wrappers.torch import wrap_env
@@ -18,6 +19,7 @@ from support.fixed import IDS
 from torchrl.envs import GymEnv
 from torchrl.envs.utils import check_env_specs
 
+import hcran_gym
 from hcran_agents import evaluate, load_policy
 
 ROOT = Path(__file__).parents[2]
@@ -120,3 +122,12 @@ def test_every_wrapper_of_gymnasium_can_be_evaluated_through(name):
     assert np.isfinite(evaluate(SimpleNamespace(predict=lambda _: action), env, 1)["return"].mean)
     power = [evaluate(load_policy("rzf", each), each, 1)["power"].mean for each in (env, plain)]
     assert (power[0] == pytest.approx(power[1])) == (name not in CHANGE_THE_PLAY)
+
+
+def test_supersuit_skips_frames_of_the_parallel_environment():
+    env = supersuit.frame_skip_v0(hcran_gym.parallel_env(horizon=6), 2)
+    env.reset(seed=0)
+    for _ in range(3):
+        assert env.agents
+        env.step({agent: env.action_space(agent).sample() for agent in env.agents})
+    assert not env.agents

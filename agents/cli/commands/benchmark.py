@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..options import add_worker_options
+from ..options import add_reuse_option, add_worker_options
 
 IF_INTERRUPTED = "; the finished tasks are kept, and the same command does the rest"
 
@@ -22,10 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         default="results/benchmark",
         metavar="DIR",
-        help="folder for benchmark.csv, .json, .png and .tex, and for the finished tasks, which "
-        "a rerun reuses; default: %(default)s",
+        help="folder for benchmark.csv, .json, .png and .tex, and for the finished tasks; "
+        "default: %(default)s",
     )
     add_worker_options(parser)
+    add_reuse_option(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -41,9 +42,12 @@ def run(arguments: argparse.Namespace) -> int:
             out=arguments.out,
             workers=arguments.workers,
             client=arguments.scheduler,
+            reuse=arguments.reuse,
             progress=lambda done, total: bar(done, total, f"{done} of {total} episodes"),
         )
-    say(f"{result}\n\nWrote {', '.join(map(str, result._outputs(arguments.out)))}")
+    episodes = sum(result[name].scores.size for name in result)
+    say(f"{result}\n\nOf {episodes} episodes, {result.reused} were reused from an earlier run.")
+    say(f"Wrote {', '.join(map(str, result._outputs(arguments.out)))}")
     failed = [[o.verdict == CANNOT_PLAY for o in result[name].tasks.values()] for name in result]
     if any(map(any, failed)):
         say(f"The tracebacks are in {arguments.out / ERRORS}.")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..options import (
     add_episode_options,
+    add_reuse_option,
     add_scenario_options,
     add_worker_options,
     overrides,
@@ -45,10 +46,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out",
         default="results/sweep",
         metavar="DIR",
-        help="folder for results.csv and .tex, and for the cells, which a rerun reuses; "
-        "default: %(default)s",
+        help="folder for results.csv and .tex, and for the finished cells; default: %(default)s",
     )
     add_worker_options(parser)
+    add_reuse_option(parser)
     group = parser.add_argument_group("training agents at each point of the grid")
     group.add_argument("--train", nargs="+", metavar="ALGORITHM", help="ppo, sac or td3")
     group.add_argument("--train-seeds", type=int, metavar="N", help="runs of each; default: 3")
@@ -66,14 +67,12 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.train_seeds is not None and not arguments.train:
         raise ValueError("--train-seeds needs --train; --episodes sets the evaluation's seeds")
     training = {"steps": arguments.steps, "action": arguments.action}
-    counts: list[int] = []
     with (
         progress_bar("cells") as bar,
         warnings.catch_warnings(action="ignore", category=FailedCells),
     ):
 
         def progress(done: int, total: int) -> None:
-            counts.append(done)
             bar(done, total, f"{done:,} of {total:,} cells")
 
         table = sweep(
@@ -89,16 +88,16 @@ def run(arguments: argparse.Namespace) -> int:
             workers=arguments.workers,
             client=arguments.scheduler,
             progress=progress,
+            reuse=arguments.reuse,
             **overrides(arguments),
         )
     _summarise(table)
-    reused = f", {counts[0]:,} from saved cells" if counts[0] and not arguments.train else ""
-    say(f"Wrote {folder / TABLE}: {len(table):,} rows{reused}")
+    say(f"Wrote {folder / TABLE}: {len(table):,} rows, {table.attrs['reused']:,} from saved cells")
     errors = table["error"].dropna()
     for reason, count in errors.value_counts().head(_MOST_ERRORS).items():
         print(f"hcran: {count} of {len(table)} cells failed: {reason}", file=sys.stderr)
     if len(errors):
-        print(f"hcran: see {folder / ERRORS}; a rerun tries only those cells", file=sys.stderr)
+        print(f"hcran: see {folder / ERRORS}; a rerun tries those cells again", file=sys.stderr)
     return int(len(errors) > 0)
 
 

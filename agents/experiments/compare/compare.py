@@ -17,7 +17,7 @@ from ...reporting.estimate import Estimate, estimate
 from ..bound.result import Bound
 from .curve import Curve, best_v, ee_gap, next_v
 from .entry import REFERENCE, Entry
-from .field import Contender, jobs_near, named_jobs, own_jobs, shipped_jobs
+from .field import Contender, contenders_near, named_contenders, own_contenders, shipped_contenders
 from .notes import remarks
 from .result import Comparison
 from .running import Runs
@@ -63,18 +63,18 @@ def compare(
         warmup = min(scenario.horizon * 2 // 5, _LONGEST_WARMUP)
     warmup = checked_warmup(warmup, scenario)
     # Everything is loaded first and the caller's policies run first, so that mistakes show at once.
-    own, notes = own_jobs(policies, setup), list[str]()
+    own, notes = own_contenders(policies, setup), list[str]()
     if setup.wrapped is not None and any(map(may_limit, layers_of(setup.wrapped)[:-1])):
         notes.append(
             "Only the objects that you passed played under your wrappers and their limits."
         )
     grid = _checked_grid(BUILT_IN[REFERENCE].compared_at if V is None else V)
-    contenders = named_jobs(REFERENCE, grid, scenario)
+    contenders = named_contenders(REFERENCE, grid, scenario)
     if built_in:
         taken = {contender.name for contender in own + contenders}
         for name in [name for name in BUILT_IN if name not in taken]:
-            contenders += named_jobs(name, BUILT_IN[name].compared_at, scenario)
-        contenders += shipped_jobs(scenario, taken, notes)
+            contenders += named_contenders(name, BUILT_IN[name].compared_at, scenario)
+        contenders += shipped_contenders(scenario, taken, notes)
     if checks.flag("bound", bound):
         from ..bound.bound import ceiling, check_bounded
 
@@ -84,7 +84,9 @@ def compare(
     runs.together([contender for contender in own if contender.name in BUILT_IN] + contenders)
     if V is None:
         _extend(runs, len(grid) + _MOST_ADDED)
-        runs.together(jobs_near(best_v(_curve(runs)) or scenario.V, runs.contenders, scenario))
+        runs.together(
+            contenders_near(best_v(_curve(runs)) or scenario.V, runs.contenders, scenario)
+        )
         _extend(runs, len(grid) + _MOST_ADDED)
     names, curve = [*dict.fromkeys(contender.name for contender in contenders + own)], _curve(runs)
     top = None
@@ -114,7 +116,7 @@ def _curve(runs: Runs) -> Curve:
 
 def _extend(runs: Runs, most: int) -> None:
     while len(curve := _curve(runs)) < most and (further := next_v(curve, runs.results)):
-        runs.together(named_jobs(REFERENCE, [further], runs.results[0].scenario))
+        runs.together(named_contenders(REFERENCE, [further], runs.results[0].scenario))
 
 
 def _checked_grid(values: Any) -> list[float]:

@@ -10,6 +10,7 @@ from ...evaluation.evaluate import warn_if_foreign
 from ...evaluation.predictor import Predictor
 from ...evaluation.unwrapping import Setup
 from ...policies.learned.records import shipped_agents
+from ...policies.learned.sb3_zip import SavedModel
 from ...policies.registry import BUILT_IN, load_policy, options_of
 from .entry import REFERENCE
 
@@ -23,7 +24,9 @@ class Contender(NamedTuple):
     setup: Setup
 
 
-def named_jobs(name: str, grid: Iterable[float | None], scenario: Scenario) -> list[Contender]:
+def named_contenders(
+    name: str, grid: Iterable[float | None], scenario: Scenario
+) -> list[Contender]:
     return [
         Contender(
             name, V, load_policy(name, scenario, **{} if V is None else {"V": V}), Setup(scenario)
@@ -32,7 +35,7 @@ def named_jobs(name: str, grid: Iterable[float | None], scenario: Scenario) -> l
     ]
 
 
-def own_jobs(policies: Any, setup: Setup) -> list[Contender]:
+def own_contenders(policies: Any, setup: Setup) -> list[Contender]:
     if isinstance(policies, Mapping):
         pairs = [(str(name), policy) for name, policy in policies.items()]
     else:
@@ -44,7 +47,9 @@ def own_jobs(policies: Any, setup: Setup) -> list[Contender]:
         if _is_name(policy) and (name, policy) in [(REFERENCE, REFERENCE), *pairs[:index]]:
             continue
         if isinstance(policy, str) and name == policy and name in BUILT_IN:
-            contenders += named_jobs(name, BUILT_IN[name].compared_at or [None], setup.scenario)
+            contenders += named_contenders(
+                name, BUILT_IN[name].compared_at or [None], setup.scenario
+            )
             continue
         if name in BUILT_IN:
             raise ValueError(f"{name!r} is the name of a built-in policy; give yours another")
@@ -53,9 +58,10 @@ def own_jobs(policies: Any, setup: Setup) -> list[Contender]:
             count += 1
             unique = f"{name} ({count})"
         if _is_name(policy):
-            contenders.append(
-                Contender(unique, None, load_policy(policy, setup.scenario), Setup(setup.scenario))
-            )
+            is_model = setup.wrapped and os.fspath(policy).endswith(".zip")
+            loaded = load_policy(policy, setup.wrapped if is_model else setup.scenario)
+            where = setup if isinstance(loaded, SavedModel) else Setup(setup.scenario)
+            contenders.append(Contender(unique, None, loaded, where))
         else:
             Predictor(policy)  # Refuses what is no policy.
             warn_if_foreign(policy, setup.scenario)
@@ -67,13 +73,13 @@ def _is_name(policy: Any) -> bool:
     return isinstance(policy, str | os.PathLike)
 
 
-def shipped_jobs(scenario: Scenario, taken: set[str], notes: list[str]) -> list[Contender]:
+def shipped_contenders(scenario: Scenario, taken: set[str], notes: list[str]) -> list[Contender]:
     tight = scenario.array("fronthaul_capacity").min() <= _TIGHT_FRONTHAUL
     contenders, misfits = [], []
     for name in shipped_agents():
         if name not in taken and (name == "graph" or name.endswith("-fronthaul") == tight):
             try:
-                contenders += named_jobs(name, [None], scenario)
+                contenders += named_contenders(name, [None], scenario)
             except ValueError:
                 misfits.append(name)
     if misfits:
@@ -81,11 +87,13 @@ def shipped_jobs(scenario: Scenario, taken: set[str], notes: list[str]) -> list[
     return contenders
 
 
-def jobs_near(best: float, contenders: list[Contender], scenario: Scenario) -> list[Contender]:
+def contenders_near(
+    best: float, contenders: list[Contender], scenario: Scenario
+) -> list[Contender]:
     """Each built-in rival at Algorithm 1's best V, unless it has been run at about that V."""
     tried: dict[str, list[float]] = {}
     for contender in contenders:
         if contender.name in BUILT_IN and "V" in options_of(contender.name):
             tried.setdefault(contender.name, []).append(contender.V or scenario.V)
     far = [name for name, grid in tried.items() if not any(V / 2.5 < best < V * 2.5 for V in grid)]
-    return [contender for name in far for contender in named_jobs(name, [best], scenario)]
+    return [contender for name in far for contender in named_contenders(name, [best], scenario)]

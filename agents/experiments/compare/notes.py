@@ -19,7 +19,10 @@ def remarks(entries: Sequence[Entry], curve: Curve) -> Iterator[str]:
     scenario, slow = entries[0].evaluation.scenario, _settling(curve)
     said: dict[str, list[str]] = {}
     for entry in entries:
-        if not (slow and entry.policy == REFERENCE and entry.evaluation.verdict == OVER_BUDGET):
+        verdict = entry.evaluation.verdict  # The table has all there is to say of a feasible one.
+        if verdict != FEASIBLE and not (
+            slow and entry.policy == REFERENCE and verdict == OVER_BUDGET
+        ):
             for warning in entry.evaluation.warnings():
                 said.setdefault(warning, []).append(entry.name)
     for warning, names in said.items():

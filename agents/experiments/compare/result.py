@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.files.guard import PathLike
 
 from ...evaluation.feasibility import FEASIBLE, VERDICTS
 from ...evaluation.metrics import METRICS
+from ...evaluation.result import Evaluation
 from ...reporting.provenance import versions
 from ...reporting.published import Published
 from ...reporting.tables import Table, short
@@ -130,7 +133,11 @@ class Comparison(Published):
         ]
         if any(entry.gap_status == NEAREST for entry in self.entries):
             key.append("*: a backlog that no V gives; the gap is to the curve's nearest point.")
-        if self.scenario.reward == "delivered":
+        if any(_unsatisfied(entry.evaluation) for entry in self.entries):
+            key.append(
+                "unsat.: users who are unsatisfied, as they lose 1% of their frames or more."
+            )
+        if not self.scenario.objective.padding_weight:
             key.append("eta counts delivered bits only, as the reward does.")
         tables = [self._table()]
         if self.bound:
@@ -153,6 +160,11 @@ def _ceiling(entries: tuple[Entry, ...], top: Bound, best_v: float | None) -> Ta
     return Table(("policy", "return a slot", "share"), rows)
 
 
+def _unsatisfied(result: Evaluation) -> str:
+    missed = 1 - np.mean(result.per_episode.get("satisfied", 1.0))
+    return f", {max(missed, 0.01):.0%} unsat." if missed > 1e-9 else ""
+
+
 def _cells(entry: Entry) -> list[str]:
     result = entry.evaluation
     backlog, micros = result["backlog"], 1e6 * result.decision_time
@@ -163,7 +175,7 @@ def _cells(entry: Entry) -> list[str]:
         status, gain = entry.gap_status, entry.return_gain
         words = {"reference": "", ABOVE: "> range"}.get(status, status)
         cells = [
-            FEASIBLE,
+            FEASIBLE + _unsatisfied(result),
             f"{result[eta_of(result)]:.3f}",
             queue,
             f"{result['ee_ratio'].mean:.{1 if result['ee_ratio'].mean >= 10 else 3}f}",

@@ -23,7 +23,7 @@ def run_study(out: Path, quick: bool, runner: Runner, progress: Progress | None 
     """Run the cells that `out` does not hold yet, and write the table of all of them."""
     lines = plan(quick)
     points = [point for line in lines for point in line.points()]
-    results = iter(run_cells(points, CellStore(out / "cells"), runner, progress))
+    results = iter(run_cells(points, CellStore(out / "cells"), runner, progress).results)
     curves, cells = [], []
     for line in lines:
         rows: list[list[Any]] = [

@@ -35,6 +35,7 @@ def benchmark(
     workers: int | None = None,
     client: Any = None,
     progress: Progress | None = None,
+    reuse: bool = False,
 ) -> Scores:
     """Score a policy on the frozen suite, where 0 is Algorithm 1 and 100 is the bound.
 
@@ -47,17 +48,18 @@ def benchmark(
             It may also be anything that `load_policy` takes, or a list of these, or a mapping
             from the names to show.
         quick: play 4 episodes of each task in place of 10.
-        out: a folder for the CSV, JSON, plot and LaTeX table, and for the finished tasks, which a
-            later call reuses. Without it nothing is kept.
+        out: a folder for the CSV, JSON, plot and LaTeX table, and for the finished tasks.
+            Without it nothing is kept.
         workers: as in `sweep`.
         client: as in `sweep`.
         progress: called with the episodes done and the episodes in all.
+        reuse: as in `sweep`. The result's `reused` counts the episodes that were not played anew.
 
     >>> result = benchmark(lambda env: None, quick=True, workers=1)  # None is no policy.
     >>> result.score, result["<lambda>"].tasks["xr-v0"].verdict
     (-100.0, 'cannot play')
     """
-    suite = tasks(checks.flag("quick", quick))
+    suite, reuse = tasks(checks.flag("quick", quick)), checks.flag("reuse", reuse)
     recipes = {columns["policy"]: recipe for columns, recipe in read_policies(make_policy, [])}
     if not recipes:
         raise ValueError("there is no policy to score")
@@ -70,11 +72,12 @@ def benchmark(
         folder = folder.expanduser()
         check_outputs([*Scores._outputs(folder), folder / ERRORS], inputs)
         cleanup.enter_context(locked(folder))
-        played = run_cells(matches, CellStore(folder / "cells"), runner, progress)
+        played, reused = run_cells(matches, CellStore(folder / "cells"), runner, progress, reuse)
         outcomes: dict[str, dict[str, Outcome]] = {name: {} for name in recipes}
         for (name, task), match, cells in zip(pairs, matches, played, strict=True):
             outcomes[name][task.name] = _outcome(task, match.recipe.options.get("V"), cells)
-        result = Scores({name: Standing(own) for name, own in outcomes.items()}, quick, inputs)
+        standings = {name: Standing(own) for name, own in outcomes.items()}
+        result = Scores(standings, quick, inputs, reused)
         if out is not None:
             result._write(folder)
             firsts = zip(pairs, played, strict=True)

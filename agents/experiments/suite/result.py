@@ -11,7 +11,7 @@ import numpy as np
 from hcran_gym.core import checks
 from hcran_gym.files.guard import PathLike
 
-from ...evaluation.feasibility import FEASIBLE
+from ...evaluation.feasibility import FEASIBLE, unsatisfied
 from ...reporting.provenance import versions
 from ...reporting.published import Published
 from ...reporting.tables import Table, short
@@ -70,6 +70,8 @@ class Scores(Published):
     _standings: dict[str, Standing]
     quick: bool
     _inputs: tuple[PathLike, ...] = ()
+    reused: int = 0
+    """The episodes that were taken from an earlier run."""
 
     @property
     def score(self) -> float:
@@ -158,7 +160,10 @@ class Scores(Published):
 
 
 def _losses(own: Standing) -> Iterator[str]:
-    """Why tasks got the floor. Errors that differ only in their sizes are told once."""
+    """Why tasks got the floor, and where users went unsatisfied.
+
+    Errors that differ only in their sizes are told once.
+    """
     failed: dict[str, list[str]] = {}
     under = []
     for task, outcome in own.tasks.items():
@@ -166,7 +171,9 @@ def _losses(own: Standing) -> Iterator[str]:
             failed.setdefault(re.sub(r"\d+", "", outcome.reason), []).append(task)
         elif outcome.verdict != FEASIBLE:
             yield f"is {outcome.verdict} on {task}: {outcome.reason}"
-        elif min(outcome.scores) == FLOOR:
+        elif missed := unsatisfied(outcome.metrics.get("satisfied", [1.0])):
+            yield f"is feasible on {task}, but {missed}"
+        if outcome.verdict == FEASIBLE and min(outcome.scores) == FLOOR:
             unfloored = normalised(np.array(outcome.metrics["return"]), anchors()[task])
             under.append(f"{task} ({unfloored.mean():.0f})")
     for tasks in failed.values():

@@ -1,6 +1,7 @@
 """The training runs of a sweep: one for each algorithm, point of the grid and training seed."""
 
 import functools
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -51,11 +52,17 @@ def train_all(
     """Finish every run that is not finished, and return the failures by folder."""
     distinct = {run.folder: run for run in runs}.values()
     pending = [run for run in distinct if not _is_finished(run, store)]
+    if kept := len(distinct) - len(pending):
+        logging.getLogger("hcran_agents").warning(
+            f"Reusing {kept} of {len(distinct)} training runs"
+        )
     for run in pending:
         run.folder.parent.mkdir(exist_ok=True)
     work = [
         VerifiedCall(
-            functools.partial(jobs.learn, run.folder, run.options), run.settings["modules"]
+            functools.partial(jobs.learn, run.folder, run.options),
+            run.settings["modules"],
+            runner.name,
         )
         for run in pending
     ]

@@ -21,7 +21,9 @@ def summary(table: pd.DataFrame, most_rows: int) -> Table | None:
     for key, group in groups:
         good = group[group["error"].isna()]
         failed = [f"{len(group) - len(good)} of {len(group)} failed"] * (len(good) < len(group))
-        note = ", ".join([*good["verdict"].unique(), *failed])
+        missed = 1 - good["satisfied"].mean()
+        unsatisfied = [f"{100 * missed:.3g}% unsatisfied"] * bool(missed > 1e-9)
+        note = ", ".join([*good["verdict"].unique(), *unsatisfied, *failed])
         rows.append([*key, *(str(estimate(good[n])) if len(good) else "" for n in _SHOWN), note])
     return Table([*keys, *_SHOWN.values(), "verdict"], rows, left=(0, len(keys) + len(_SHOWN)))
 

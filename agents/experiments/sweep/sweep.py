@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from hcran_gym.core import checks
 from hcran_gym.files.guard import check_outputs
 from hcran_gym.scenario.catalog import ScenarioLike
 
@@ -51,6 +52,7 @@ def sweep(
     workers: int | None = None,
     client: Any = None,
     progress: Progress | None = None,
+    reuse: bool = False,
     **settings: Any,
 ) -> pd.DataFrame:
     """Evaluate each policy at each point of a grid, with a row for each seed's episode.
@@ -72,6 +74,9 @@ def sweep(
         workers: local processes. The default is one for each core.
         client: a Dask `Client`, or a scheduler's address, to run on instead.
         progress: called with the cells done, saved ones included, and the cells in all.
+        reuse: also reuse the saved cells of your own policies and models, whose data you know to
+            be unchanged. Otherwise they are played again, unless their run was interrupted. The
+            table's `attrs["reused"]` counts the rows that were not played anew.
         **settings: scenario settings that are the same in every cell, such as `horizon=5000`.
 
     >>> table = sweep("rzf", grid={"V": [30, 300]}, seeds=2, horizon=50, workers=1)
@@ -79,6 +84,7 @@ def sweep(
     [[30.0, 0.0], [30.0, 1.0], [300.0, 0.0], [300.0, 1.0]]
     """
     axes, episodes = read_axes(grid), read_seeds("seeds", seeds)
+    reuse = checks.flag("reuse", reuse)
     algorithms = [] if train is None else list(dict.fromkeys(listed("train", train)))
     lessons = read_seeds("train_seeds", train_seeds)
     if train_options and not algorithms:
@@ -125,8 +131,8 @@ def sweep(
             else:
                 recipe = recipe_for(source.folder) if isinstance(source, Run) else source
                 points[index] = Match(recipe, where, warmup, episodes)
-        played = run_cells(
-            [*points.values()], store, runner, lambda n, of: tell(total - of + n, total)
+        played, reused = run_cells(
+            [*points.values()], store, runner, lambda n, of: tell(total - of + n, total), reuse
         )
         results |= zip(points, played, strict=True)
         cells = [
@@ -134,7 +140,9 @@ def sweep(
             for index, (columns, *_) in enumerate(entries)
             for seed in episodes
         ]
-        return _report(cells, folder)
+        table = _report(cells, folder)
+        table.attrs["reused"] = reused
+        return table
 
 
 def tabulate(cells: list[tuple[dict[str, Any], Result]]) -> pd.DataFrame:

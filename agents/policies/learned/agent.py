@@ -1,6 +1,7 @@
 """Trained agents as policies for `HCRAN-v0`. Only an SB3 .zip needs torch."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,9 @@ from .graph import GraphPolicy
 from .layers import WIDTH, Layers
 from .network import Network
 from .records import ACTIONS, AGENT, WEIGHTS, locate, read_record
-from .sb3_zip import Actor, read_zip
+from .sb3_zip import SavedModel
+
+Actor = Callable[[np.ndarray, Any, Any], tuple[np.ndarray, Any]]
 
 PLAY_SOLVER = "search"  # of the weights action, which trains on the cheaper "wmmse"
 _SHAPE = {
@@ -64,17 +67,18 @@ class Agent(Policy):
         )
 
 
-def load_agent(name_or_path: str | os.PathLike[str], env: Any, vec_normalize: Any = None) -> Policy:
+def load_agent(name_or_path: str | os.PathLike[str], env: Any, vec_normalize: Any = None) -> Any:
     """A shipped agent, a run's best checkpoint or an SB3 .zip, on the scenario of `env`.
 
-    A .zip is unpickled, which can run code. The other two are plain arrays and JSON.
+    A .zip is unpickled, which can run code. The other two are plain arrays and JSON. One that was
+    trained behind the wrappers of `env` plays only there.
     """
     scenario, name, path = scenario_of(env), os.fspath(name_or_path), locate(name_or_path)
     agent = (
-        _from_folder(name, path, scenario)
-        if path.is_dir()
-        else _from_zip(path, scenario, vec_normalize)
+        _from_folder(name, path, scenario) if path.is_dir() else _from_zip(path, env, vec_normalize)
     )
+    if isinstance(agent, SavedModel):
+        return agent
     agent._behind = translator(env) if agent._plays_beneath else ""
     given = getattr(getattr(env, "unwrapped", env), "interface", None)
     size = (sections(scenario).size,)
@@ -151,16 +155,20 @@ def _from_folder(name: str, folder: Path, scenario: Scenario) -> Policy:
     return from_network(interface, network)
 
 
-def _from_zip(path: Path, scenario: Scenario, vec_normalize: Any) -> Agent:
-    actor, spaces = read_zip(path, vec_normalize)
-    for action in ACTIONS:
-        interface = make_interface(action, scenario, PLAY_SOLVER, scenario.V)
-        if spaces == (interface.observation_space, interface.action_space):
-            agent = Agent(interface, actor)
-            agent._plays_beneath = False  # It may have been trained behind those very wrappers.
-            return agent
-    raise ValueError(
-        f"{path} was trained for another shape, or behind wrappers: its observation {spaces[0]} "
-        f"and action {spaces[1]} fit neither HCRAN-v0 nor HCRANStructured-v0 with "
-        f"{_describe(shape_of(scenario))}"
-    )
+def _from_zip(path: Path, env: Any, vec_normalize: Any) -> Agent | SavedModel:
+    model, scenario = SavedModel(path, vec_normalize), scenario_of(env)
+    interfaces = (make_interface(action, scenario, PLAY_SOLVER, scenario.V) for action in ACTIONS)
+    interface = next(filter(model.fits, interfaces), None)
+    if interface is None and not model.fits(env):
+        raise ValueError(
+            f"{path} was trained for another shape, or behind wrappers: its observation "
+            f"{model.observation_space} and action {model.action_space} fit neither HCRAN-v0 nor "
+            f"HCRANStructured-v0 with {_describe(shape_of(scenario))}. If it had wrappers, load it "
+            "for an environment that has them"
+        )
+    model.warn_if_normalised(interface)
+    if interface is None:
+        return model
+    agent = Agent(interface, model.predict)
+    agent._plays_beneath = False  # It may have been trained behind those very wrappers.
+    return agent

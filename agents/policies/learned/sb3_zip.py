@@ -12,13 +12,62 @@ from typing import Any
 
 import numpy as np
 
+from hcran_gym.interfaces.base import Interface
+
 from .extra import needs_rl_extra
 
-Actor = Callable[[np.ndarray, Any, Any], tuple[np.ndarray, Any]]
+
+class SavedModel:
+    """The policy of a saved model, which takes observations as it did in training."""
+
+    def __init__(self, path: Path, vec_normalize: Any) -> None:
+        self._path, self._files = path, [path]
+        self._policy, self._data = _read(path)
+        self.observation_space = self._data["observation_space"]
+        self.action_space = self._data["action_space"]
+        self._normalise = _normaliser(path, self._data, vec_normalize)
+        self._takes_masks = "action_masks" in inspect.signature(self._policy.predict).parameters
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[np.ndarray, Any]:
+        masks = {"action_masks": action_masks} if self._takes_masks else {}
+        if action_masks is not None and not self._takes_masks:
+            warnings.warn(f"{self._path} was trained without action masks", stacklevel=2)
+        seen = self._normalise(observation) if self._normalise else observation
+        return self._policy.predict(
+            seen, state, episode_start, deterministic=deterministic, **masks
+        )
+
+    def fits(self, spaces: Any) -> bool:
+        """Whether an environment or an interface has this model's spaces."""
+        theirs = getattr(spaces, "observation_space", None), getattr(spaces, "action_space", None)
+        return (self.observation_space, self.action_space) == theirs
+
+    def warn_if_normalised(self, interface: Interface | None) -> None:
+        """A saved model does not say whether it met VecNormalize, but its last observation may."""
+        seen, original = self._data.get("_last_obs"), self._data.get("_last_original_obs")
+        if self._normalise or not isinstance(original, np.ndarray) or seen is None:
+            return
+        if "replay_buffer_class" in self._data:  # Here the original is always another observation.
+            normalised = interface is not None and not interface.could_show(seen)
+        else:
+            normalised = not np.array_equal(original, seen)
+        if normalised:
+            warnings.warn(
+                f"{self._path} was trained behind VecNormalize, and acts wrongly on observations "
+                "that are not normalised alike. Give its statistics: vec_normalize=FILE",
+                stacklevel=5,
+            )
 
 
-def read_zip(path: Path, vec_normalize: Any) -> tuple[Actor, tuple[Any, Any]]:
-    """The model's deterministic actor, and its observation and action spaces."""
+def _read(path: Path) -> tuple[Any, dict[str, Any]]:
+    """The policy, and the model's attributes."""
     if not _holds_a_model(path):
         raise ValueError(f"cannot read {path} as a saved SB3 model: model.save() did not write it")
     with needs_rl_extra():
@@ -39,8 +88,7 @@ def read_zip(path: Path, vec_normalize: Any) -> tuple[Actor, tuple[Any, Any]]:
         policy.load_state_dict(parameters["policy"])
     except Exception as error:  # Unpickling can raise anything.
         raise ValueError(f"cannot read {path} as a saved SB3 model: {error}") from None
-    scale = _normaliser(path, data, vec_normalize)
-    return lambda seen, *rest: policy.predict(scale(seen), *rest, deterministic=True), spaces
+    return policy, data
 
 
 def _holds_a_model(path: Path) -> bool:
@@ -50,16 +98,9 @@ def _holds_a_model(path: Path) -> bool:
         return {"data", "policy.pth"} <= {*archive.namelist()}
 
 
-def _normaliser(path: Path, data: dict[str, Any], statistics: Any) -> Callable[[Any], Any]:
+def _normaliser(path: Path, data: dict[str, Any], statistics: Any) -> Callable[[Any], Any] | None:
     if statistics is None:
-        original = data.get("_last_original_obs")
-        if original is not None and not np.array_equal(original, data.get("_last_obs")):  # type: ignore[arg-type]
-            warnings.warn(
-                f"{path} was trained behind VecNormalize, and acts wrongly on observations that "
-                "are not normalised alike. Give its statistics: vec_normalize=FILE",
-                stacklevel=5,
-            )
-        return lambda seen: seen
+        return None
     if isinstance(statistics, str | os.PathLike):
         try:
             statistics = pickle.loads(Path(statistics).expanduser().read_bytes())

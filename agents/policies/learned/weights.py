@@ -32,6 +32,10 @@ class WeightsInterface(Interface):
     def observe(self, raw: np.ndarray) -> np.ndarray:
         return self._features(self._decode(raw))[:, self._kept]
 
+    def could_show(self, observations: np.ndarray) -> bool:
+        """Its few features have nothing by which to check each other."""
+        return True
+
     def act(self, raw: np.ndarray, actions: np.ndarray) -> np.ndarray:
         seen = self._decode(raw)
         priced = np.exp(1.5 * clipped(actions)) * seen.backlog

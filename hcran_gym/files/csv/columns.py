@@ -14,7 +14,8 @@ from .names import TRAFFIC_KINDS, Name, user_order
 from .reader import Table
 
 CLOCKS = ("time", "gap", "slot")
-ROLES = ("user", *CLOCKS, "bits", "bytes", "type", "skip")
+SPANS = ("end", "duration")
+ROLES = ("user", *CLOCKS, *SPANS, "bits", "bytes", "direction", "type", "skip")
 NAME_THEM = (
     "To settle it, name the columns, such as columns = ['time', 'bits', 'type'], "
     "['bytes', 'gap'], ['time', 'user', 'kbit/s'] or ['skip', 'user', 'user']"
@@ -24,19 +25,22 @@ _MOST_PLAUSIBLE = 200.0  # bit/Hz a slot on average; no radio link carries a thi
 
 class Column(NamedTuple):
     role: str
-    """"traffic", "id", "skip", or one of `CLOCKS`."""
+    """"traffic", "id", "direction", "skip", or one of `CLOCKS` or `SPANS`."""
     unit: Unit | None = None
     """Of traffic, None is bit/Hz a slot; of a time, None is whatever the values show."""
 
 
-def find_columns(table: Table, given: Sequence[str] | None, unit: str | None) -> list[Column]:
+def find_columns(
+    table: Table, given: Sequence[str] | None, unit: str | None, direction: int | None = None
+) -> list[Column]:
+    """`direction` is the column, if any, by which the rows were chosen."""
     width = table.values.shape[1]
     read = names.read_names(table.names or ["?"] * width)
     if given is not None and len(given) != width:
         raise ValueError(f"columns names {len(given)} columns, but there are {width}")
     if given is None and table.lines is None:
         given = ["user"] * width
-    roles = _found(table, read, unit) if given is None else _given(given)
+    roles = _found(table, read, unit, direction) if given is None else _given(given)
     columns = []
     for i, (role, name) in enumerate(zip(roles, read, strict=True)):
         kinds = TRAFFIC_KINDS if role == "traffic" else (TIME, SLOTS)
@@ -56,14 +60,15 @@ def find_columns(table: Table, given: Sequence[str] | None, unit: str | None) ->
 def _given(given: Sequence[str]) -> list[str]:
     """Beside a column in some unit, "user" says whose each row is."""
     sized = any(role not in ROLES or role in ("bits", "bytes") for role in given)
-    if len({*given} - {"user", "type", "skip", *CLOCKS}) > 1:
+    if len({*given} - {"user", "direction", "type", "skip", *CLOCKS, *SPANS}) > 1:
         raise ValueError("columns may have one 'bits' or 'bytes' column, or several in one unit")
     meanings = {"user": "id" if sized else "traffic", "type": "skip", "skip": "skip"}
-    return [role if role in CLOCKS else meanings.get(role, "traffic") for role in given]
+    kept = (*CLOCKS, *SPANS, "direction")
+    return [role if role in kept else meanings.get(role, "traffic") for role in given]
 
 
-def _found(table: Table, read: list[Name], unit: str | None) -> list[str]:
-    live = [i for i in range(len(read)) if not _is_margin(table, i)]
+def _found(table: Table, read: list[Name], unit: str | None, direction: int | None) -> list[str]:
+    live = [i for i in range(len(read)) if not _is_spacer(table, i) and i != direction]
     said = {
         i: "clock" if i in table.stamps and read[i].role != "other" else read[i].role for i in live
     }
@@ -84,7 +89,12 @@ def _found(table: Table, read: list[Name], unit: str | None) -> list[str]:
     users = user_index(table, ids[0])[1] if ids else np.zeros(len(table.values), int)
     if ids:
         roles[ids[0]] = "id"
-    if clocks := {i: _clock_role(table, i, read[i], users) for i in having("clock")}:
+    if direction is not None:
+        roles[direction] = "direction"
+    if span := _span(read, having("clock", "slot"), having("other")):
+        for i, role in span.items():
+            roles[i] = role
+    elif clocks := {i: _clock_role(table, i, read[i], users) for i in having("clock")}:
         i = _choose_clock(table, read, clocks)
         roles[i] = clocks[i]
     elif slots := having("slot"):
@@ -99,6 +109,18 @@ def _found(table: Table, read: list[Name], unit: str | None) -> list[str]:
                 require_steady(table, i)
         _refuse_unnamed_clock(table, traffic)
     return roles
+
+
+def _span(read: list[Name], clocks: list[int], others: list[int]) -> dict[int, str]:
+    """The roles of the columns that say when each row starts and ends, if there are such."""
+    ends = [i for i in clocks if read[i].words & names.STOPS]
+    starts = [i for i in clocks if read[i].words & names.STARTS]
+    durations = [i for i in others if "duration" in read[i].words]
+    if len(ends) == 1:
+        starts = starts or [i for i in clocks if i not in ends and not read[i].words & names.GAPS]
+    if len(starts) != 1 or len(ends or durations) != 1:
+        return {}
+    return {starts[0]: "time"} | ({ends[0]: "end"} if ends else {durations[0]: "duration"})
 
 
 def _traffic(
@@ -204,6 +226,8 @@ def _require_one_reading(table: Table, columns: list[Column]) -> None:
     kinds = {(columns[i].unit or Unit(PER_HZ, 1.0)).kind for i in traffic}
     if not traffic or sum(map(roles.count, CLOCKS)) > 1 or roles.count("id") > 1:
         raise ValueError("columns needs one for traffic, and at most one 'time', 'gap' or 'slot'")
+    if sum(map(roles.count, SPANS)) > ("time" in roles):
+        raise ValueError("columns may have one 'end' or 'duration', beside a 'time'")
     if "id" in roles and (len(traffic) > 1 or not {*roles} & {"time", "slot"}):
         raise ValueError(f"a column of users needs one 'time' or 'slot', and one size. {NAME_THEM}")
     if len(kinds) > 1:
@@ -241,11 +265,12 @@ def _rises(values: np.ndarray) -> bool:
     return len(values) > 2 and bool((np.diff(values) >= 0).all() and values[-1] > values[0])
 
 
-def _is_margin(table: Table, column: int) -> bool:
-    """Empty columns that a spreadsheet left before the table."""
-    unnamed = not (table.names and table.names[column])
-    margin = np.isnan(table.values[:, : column + 1]).all() if unnamed else False
-    return bool(margin and "empty" in table.faults[column])
+def _is_spacer(table: Table, column: int) -> bool:
+    """An empty column that a spreadsheet left before the table, or between named columns."""
+    if table.names and table.names[column]:
+        return False
+    columns = [column] if table.names else range(column + 1)
+    return all(i in table.mixed and np.isnan(table.mixed[i]).all() for i in columns)
 
 
 def _refuse_unnamed_clock(table: Table, columns: list[int]) -> None:

@@ -56,7 +56,9 @@ def find_dialect(text: str, decimal: str | None, header: bool | None) -> Dialect
     if width > _MAX_COLUMNS:
         raise ValueError(f"found {width:,} columns; a row is a slot, and a column a user")
     model = next((cells for cells in parts if len(cells) == width), [])
-    rows = [(number, trim(_header_cells(line, delimiter, width))) for number, line in sample]
+    rows = [
+        (number, _trim_row(_header_cells(line, delimiter, width), width)) for number, line in sample
+    ]
     start = _find_start(rows, model)
     if rows[start:] and not _headers(rows[:start], width):
         if header is None:
@@ -108,6 +110,15 @@ def trim(cells: list[str]) -> list[str]:
     while cells and not cells[-1]:
         cells.pop()
     return cells
+
+
+def _trim_row(cells: list[str], width: int) -> list[str]:
+    """A header keeps the places of its last columns, even if it gives them no names."""
+    return cells if len(cells) == width and _names_some(cells) else trim(cells)
+
+
+def _names_some(cells: list[str]) -> bool:
+    return sum(map(bool, cells)) > 1 and not _numbers(cells) and not _has_units(cells)
 
 
 def _numbers(cells: list[str]) -> int:
@@ -229,7 +240,10 @@ def _refuse_numbered_header(rows: list[Row]) -> None:
 
 
 def _headers(rows: list[Row], width: int) -> list[list[str]]:
-    return [cells for _, cells in rows if len(cells) == width and all(cells[1:])]
+    """The rows that name every column. The lowest row of names may leave some unnamed."""
+    wide = [cells for _, cells in rows if len(cells) == width]
+    lowest = [cells for cells in wide if not _has_units(cells)][-1:]
+    return [cells for cells in wide if all(cells[1:]) or (cells in lowest and _names_some(cells))]
 
 
 def _names(

@@ -18,7 +18,8 @@ _FILLERS = _set("number num nr no id idx index in name of")
 _USERS = _set("user users ue rue flow client subscriber device terminal rnti imsi")
 _COUNTERS = _set("step index idx row no sample frame packet seq unnamed")
 _TIMES = _set("time times timestamp timestamps ts pts dts date datetime epoch elapsed")
-_LONE_TIMES = _set("t start begin end arrival interval")
+STARTS, STOPS = _set("start begin"), _set("end stop finish until")
+_LONE_TIMES = _set("t arrival interval") | STARTS | STOPS
 GAPS = _set("gap next interarrival inter iat delta dt diff since previous")
 PERIODS = _set("interval bin window period")
 TOTALS = _set("total totals sum cumulative cum cumul aggregate overall all")
@@ -28,12 +29,17 @@ SIZES = _set("size bitrate brate volume")  # never in bit/Hz
 _IN_BYTES = _set("length len pkt packet")
 UPLINK, DOWNLINK = _set("ul uplink upload up"), _set("dl downlink download down")
 ENDS = _set("tx rx sent received recv")
+COUNTS = _set("packets pkts pdus count")
+REMARKS = _set("remark remarks comment comments note notes info")
 # Logs hold these beside traffic.
-_OTHERS = _set(
-    "duration delay latency rtt jitter rsrp rsrq rssi snr sinr cqi mcs bler prb prbs psnr ssim qp "
-    "latitude longitude lat lon speed distance port type flags protocol packets pkts pdus count "
-    "loss lost dropped error errors buffer queue backlog pos width height power frequency "
-    "remark remarks comment comments note notes info"
+_OTHERS = (
+    _set(
+        "duration delay latency rtt jitter rsrp rsrq rssi snr sinr cqi mcs bler prb prbs psnr ssim "
+        "qp latitude longitude lat lon speed distance port type flags protocol packets pkts pdus "
+        "count loss lost dropped error errors buffer queue backlog pos width height power "
+        "frequency key keyframe sfn subframe harq"
+    )
+    | REMARKS
 )
 
 

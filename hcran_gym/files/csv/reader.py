@@ -4,13 +4,13 @@ import math
 import re
 import reprlib
 from array import array
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...core.size_limits import MAX_COUNT
 from .dialect import GROUPED, content, find_dialect, split, trim
-from .stamps import join_dates, read_stamp
+from .stamps import is_like_a_time, join_dates, read_stamp
 
 _TOTALS = ("total", "totals", "sum", "grand total", "mean", "average")
 
@@ -28,6 +28,10 @@ class Table:
     """In s, the columns that hold nothing but times as text."""
     labels: dict[int, tuple[list[str], np.ndarray]] = field(default_factory=dict)
     """For each column of text with few enough kinds: the kinds, and each row's index in them."""
+    mixed: dict[int, np.ndarray] = field(default_factory=dict)
+    """For other columns with text: a number for each kind of cell, and NaN for an empty one."""
+    dated: set[int] = field(default_factory=set)
+    """The columns whose text is like dates or times of day, whether or not it could be read."""
     preamble: str = ""
     skipped: int = 0
     """Lines that are not empty and no row: titles, the header and comments."""
@@ -39,6 +43,28 @@ class Table:
     def place(self, row: int, column: int) -> str:
         start = f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
         return f"{start}, {self.name(column)}"
+
+    def cells(self, column: int) -> np.ndarray:
+        """Numbers that are equal where the cells are, and NaN where one is empty."""
+        if column in self.labels:
+            return self.labels[column][1].astype(float)
+        return self.stamps.get(column, self.mixed.get(column, self.values[:, column]))
+
+    def rows(self, kept: np.ndarray) -> "Table":
+        """With only the rows of this mask."""
+        labels = {}
+        for column, (kinds, codes) in self.labels.items():
+            used, renumbered = np.unique(codes[kept], return_inverse=True)
+            labels[column] = [kinds[code] for code in used], renumbered
+        return replace(
+            self,
+            values=self.values[kept],
+            lines=None if self.lines is None else self.lines[kept],
+            stamps={column: times[kept] for column, times in self.stamps.items()},
+            labels=labels,
+            mixed={column: cells[kept] for column, cells in self.mixed.items()},
+            skipped=self.skipped + int(np.count_nonzero(~kept)),
+        )
 
     def column(self, index: int, low: float = 0.0, high: float = 1e15) -> np.ndarray:
         """One column, all of whose cells must be numbers from `low` to `high`."""
@@ -103,15 +129,7 @@ def parse_table(text: str, decimal: str | None = None, header: bool | None = Non
     table.preamble = preamble
     table.skipped = sum(1 for _ in re.finditer(r"(?m)^[^\w\n]*\w", text)) - len(lines)
     for column, found in texts.items():
-        if len(found.stamps) == len(lines):
-            table.stamps[column] = np.asarray(found.stamps)
-        elif len(found.codes) == len(lines):
-            table.labels[column] = [*found.kinds], np.asarray(found.codes)
-        elif found.stamps:  # Times, but for one.
-            row = int(np.isfinite(table.values[:, column]).argmax()) or len(found.stamps)
-            table.faults[column] = (
-                f"the time on line {lines[min(row, len(lines) - 1)]} is unlike the rest"
-            )
+        found.describe(table, column)
     return table
 
 
@@ -125,9 +143,28 @@ class _Text:
     def add(self, cell: str) -> None:
         if len(self.stamps) == self._seen and (stamp := read_stamp(cell)) is not None:
             self.stamps.append(stamp)
-        elif cell and len(self.kinds) <= MAX_COUNT["rue"]:
+        elif len(self.kinds) <= MAX_COUNT["rue"]:
             self.codes.append(self.kinds.setdefault(cell, len(self.kinds)))
         self._seen += 1
+
+    def describe(self, table: Table, column: int) -> None:
+        """Note in the table what this column turned out to hold."""
+        assert table.lines is not None
+        values, lines, codes = table.values[:, column], table.lines, np.asarray(self.codes)
+        if self.stamps or is_like_a_time(next(iter(self.kinds), "")):
+            table.dated.add(column)
+        if len(self.stamps) == len(lines):
+            table.stamps[column] = np.asarray(self.stamps)
+        elif self.stamps:  # Times, but for one.
+            row = int(np.isfinite(values).argmax()) or len(self.stamps)
+            odd = lines[min(row, len(lines) - 1)]
+            table.faults[column] = f"the time on line {odd} is unlike the rest"
+        elif len(codes) == len(lines) and "" not in self.kinds:
+            table.labels[column] = [*self.kinds], codes
+        elif len(codes) == self._seen:
+            kinds = np.unique(values, return_inverse=True)[1] + float(len(self.kinds))
+            kinds[np.isnan(values)] = np.where(codes == self.kinds.get(""), np.nan, codes)
+            table.mixed[column] = kinds
 
 
 def _read_number(cell: str, mark: str, grouped: bool) -> float:
@@ -147,6 +184,8 @@ def _fault(cell: str, mark: str) -> str:
     fault = f"{reprlib.repr(cell)} is not a number"
     if re.match(r"\d\d?([/.-])\d\d?\1\d\d", cell):
         return f"{fault}, and its day and month could be swapped: write dates as 2025-03-04"
+    if is_like_a_time(cell) and read_stamp(cell) is None:
+        return f"{fault}: write dates and times as 2025-03-04 15:30:00"
     if re.fullmatch(r"[-+]?\d[\d.,'\s]*", cell):
         return f"{fault} with the decimal mark {mark!r}. Set decimal, which also allows thousands"
     return fault

@@ -9,19 +9,40 @@ _CLOCK = r"(\d\d?)[:.](\d\d)(?:[:.](\d\d)([.,]\d+)?)?"
 _DATED = re.compile(
     rf"(\d{{4}})[-/.](\d\d)[-/.](\d\d)(?:[T_ ]{_CLOCK}\s?(Z|UTC|[-+][\d:]{{2,5}})?)?"
 )
+_DAY_FIRST = re.compile(r"(\d\d?)\.(\d\d?)\.(\d{4})(?!\d)")  # With dots, the day always is.
 _UNDATED = re.compile(r"(\d\d?):(\d\d):(\d\d)([.,]\d+)?")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_IN_NUMBERS = r"\d{1,4}/\d\d?/\d{2,4}|\d{1,4}-\d\d?-\d{2,4}|\d\d?\.\d\d?\.\d{2,4}"
+_IN_WORDS = rf"\d\d?[- ]{_MONTH}[- ]\d{{2,4}}|{_MONTH} +\d\d?(?:,? \d{{4}})?"
+_DATE_AND_TIME = re.compile(
+    rf"\b(?P<date>{_IN_NUMBERS}) (?P<time>\d\d?:\d\d[\d:.]*)(?: (?P<half>[AP]M)\b)?", re.IGNORECASE
+)
+_LIKE_A_TIME = re.compile(
+    rf"^(?:\w{{3}},? )?(?:{_IN_NUMBERS}|{_IN_WORDS})(?![.\d])|^\d\d?:\d\d(?::\d\d)?(?![:\d])",
+    re.IGNORECASE,
+)
 _EPOCH = datetime(2020, 1, 1, tzinfo=UTC)  # near, so that a float keeps microseconds
 
 
 def join_dates(text: str) -> str:
     """Make one cell of a date and its time, whatever the delimiter."""
-    return re.sub(r"(?<=\d{4}[-/]\d\d[-/]\d\d) (?=\d\d?:\d\d)", "T", text)
+    if ":" not in text:
+        return text
+    return _DATE_AND_TIME.sub(lambda m: f"{m['date']}T{m['time']}{m['half'] or ''}", text)
+
+
+def is_like_a_time(cell: str) -> bool:
+    """Whether it holds a date or a time of day, in any form."""
+    return bool(_LIKE_A_TIME.search(cell))
 
 
 def read_stamp(cell: str) -> float | None:
     """The time in s, from any fixed origin."""
     if not cell[:2].lstrip("+-")[:1].isdigit():
         return None
+    if day_first := _DAY_FIRST.match(cell):
+        day, month, year = day_first.groups()
+        cell = f"{year}-{month:0>2}-{day:0>2}{cell[day_first.end() :]}"
     if dated := _DATED.fullmatch(cell):
         year, month, day, *clock, zone = dated.groups()
         try:

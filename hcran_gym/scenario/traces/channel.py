@@ -92,6 +92,12 @@ class ChannelTrace(Trace):
             )
         channels = self.arrays["channels"]
         slots, users, rrhs, antennas = channels.shape
+        if self.unit is None and not channels.imag.any() and (channels.real < 0).any():
+            yield (
+                f"{self.label}: its values are real, and some are negative. If an axis holds real "
+                "and imaginary parts, join them into complex numbers, as h[..., 0] + 1j * "
+                "h[..., 1]. If they are real amplitudes, set unit = 'amplitude'"
+            )
         # The antennas of one RRH share their path loss.
         gains = np.mean(abs(channels[:1000]) ** 2, axis=0).reshape(-1, antennas)
         uneven = slots >= 50 and np.mean(gains.max(1) > 20 * gains.min(1)) > 0.5
@@ -165,6 +171,8 @@ class ChannelTrace(Trace):
             raise ValueError(
                 f"{name} has shape {array.shape}, but its axes are to be "
                 f"({', '.join(stored)}). {_ORDER_HINT}"
+                + ". Real and imaginary parts must be joined into complex numbers"
+                * (array.ndim > len(stored) and 2 in array.shape and array.dtype.kind != "c")
             )
         absent = [axis for axis in _SIZES[name] if axis not in stored]
         order = [(stored + absent).index(axis) for axis in _SIZES[name]]

@@ -10,6 +10,7 @@ from ...files.csv import names
 from ...files.csv.columns import (
     CLOCKS,
     NAME_THEM,
+    SPANS,
     Column,
     clock_values,
     is_steady,
@@ -19,6 +20,7 @@ from ...files.csv.columns import (
 from ...files.csv.reader import Table
 
 _EDGE = 1e-3  # of a slot: a frame this near the next slot is there but for rounding
+_GRAIN = 1e-9  # of a trace's length: times that differ by less are the same
 _SINCE_1970 = (1e9, 4e9)  # s: the years 2001 to 2096
 _SERIAL_DAYS = (36_526, 54_789)  # 2000 to 2050, as spreadsheets count
 _DAY = 86_400
@@ -62,6 +64,13 @@ def record(
         if time_unit:
             raise ValueError(f"time_unit was set, but no column holds times. {NAME_THEM}")
         return "slots", values, reading
+    if clock in table.stamps and time_unit and read_unit(time_unit) != Unit(TIME, 1.0):
+        raise ValueError(f"the times in {table.name(clock)} carry their own unit: drop time_unit")
+    span = next((roles[role] for role in SPANS if role in roles), None)
+    if span is not None:
+        starts, ends, unit = _spans(table, columns, clock, span, time_unit, reading)
+        values, edges = _spread(values, starts, ends, users, reading.kind)
+        return "slots", values, reading._replace(edges=edges * unit.factor, clock=unit.kind)
     times, order = _times(table, clock, columns[clock], users)
     values, users = values[order], None if users is None else users[order]
     unit = read_unit(time_unit or "") or _time_unit(
@@ -119,6 +128,58 @@ def _times(
     if times[-1] <= 0:
         raise ValueError("the frames take no time")
     return times, order
+
+
+def _spans(
+    table: Table,
+    columns: list[Column],
+    clock: int,
+    span: int,
+    time_unit: str | None,
+    reading: Reading,
+) -> tuple[np.ndarray, np.ndarray, Unit]:
+    """When each row starts and ends, from 0, and the unit of those times."""
+    starts, second = clock_values(table, clock), clock_values(table, span)
+    is_end = columns[span].role == "end"
+    marks = np.append(starts, second if is_end else starts.max() + second.max()) - starts.min()
+    unit = read_unit(time_unit or "") or _time_unit(table, clock, columns[clock], marks, reading, 1)
+    own = Unit(TIME, 1.0) if span in table.stamps else columns[span].unit
+    if (own is None and clock in table.stamps) or (own and own.kind != unit.kind):
+        raise ValueError(f"{table.name(span)} needs a unit of the kind of {table.name(clock)}'s")
+    if own and own != columns[clock].unit:
+        second = second * (own.factor / unit.factor)
+    starts, ends = starts - starts.min(), (second if is_end else starts + second) - starts.min()
+    if (ends < starts).any():
+        row = int((ends < starts).argmax())
+        raise ValueError(f"{table.place(row, span)}: this row ends before it starts")
+    if not ends.any():
+        raise ValueError("the rows take no time")
+    # Periods such as 0 to 9 and 10 to 19 include their ends.
+    later, earlier = np.unique(starts)[1:], np.unique(ends)[:-1]
+    inclusive = len(later) == len(earlier) > 0 and (later == earlier + 1).all()
+    return starts, ends + (is_end and inclusive), unit
+
+
+def _spread(
+    values: np.ndarray, starts: np.ndarray, ends: np.ndarray, users: np.ndarray | None, kind: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """A grid, and its edges, in which each row is spread evenly from its start to its end."""
+    grain = _GRAIN * ends.max()
+    starts, ends = np.round(starts / grain), np.round(ends / grain)
+    ends = np.maximum(ends, starts + 1)
+    edges = np.union1d(starts, ends)
+    count = values.shape[1] if users is None else int(users.max()) + 1
+    check_values("the users' traffic", len(edges) * count)
+    is_rate = kind in (RATE, RATE_PER_HZ)
+    density = values if is_rate else values / (ends - starts)[:, None]
+    changes = np.zeros((len(edges), count))
+    for times, sign in (starts, 1), (ends, -1):
+        if users is None:
+            np.add.at(changes, edges.searchsorted(times), sign * density)
+        else:
+            np.add.at(changes, (edges.searchsorted(times), users), sign * density[:, 0])
+    levels = changes.cumsum(0)[:-1].clip(0)
+    return levels if is_rate else levels * np.diff(edges)[:, None], edges * grain
 
 
 def _time_unit(
@@ -181,6 +242,7 @@ def _describe(table: Table, columns: list[Column], labels: list[str]) -> str:
     meanings = {
         "id": f"users {', '.join(labels[:8])}{', ...' * (len(labels) > 8)}",
         "skip": "skipped",
+        "direction": "direction, of which only the downlink counts if there is one",
     }
     entries: list[list[str]] = []
     for i, (role, unit) in enumerate(columns):

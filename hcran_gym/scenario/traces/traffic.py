@@ -17,6 +17,7 @@ from ...files.arrays import EPISODE_VERSION, SUFFIXES, open_arrays
 from ...files.csv.columns import NAME_THEM, ROLES, find_columns
 from ...files.csv.names import TRAFFIC_KINDS
 from ...files.csv.reader import Table, parse_table
+from ...files.csv.skipped import direction_column, downlink, refuse_telling_columns
 from ...files.text import naming, read_text
 from .base import Settings, Trace, numeric, option
 from .recording import Reading, in_slots, record, stream_count
@@ -172,7 +173,12 @@ class TrafficTrace(Trace):
         return self._interpret(parse_table(text, self.decimal, self.header))
 
     def _interpret(self, table: Table) -> tuple[str, np.ndarray, Reading]:
-        return record(table, find_columns(table, self.columns, self.unit), self.time_unit)
+        direction = direction_column(table, self.columns)
+        table = downlink(table, direction)
+        columns = find_columns(table, self.columns, self.unit, direction)
+        if self.columns is None and table.lines is not None:
+            refuse_telling_columns(table, columns)
+        return record(table, columns, self.time_unit)
 
 
 def _array_table(value: Any) -> Table:

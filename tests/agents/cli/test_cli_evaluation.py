@@ -82,6 +82,7 @@ def test_a_terminal_gets_a_progress_bar(capsys, monkeypatch):
     assert json.loads(out)["policy"] == "rzf"
 
 
+@pytest.mark.slow
 def test_compare_takes_an_sb3_file(capsys, tmp_path):
     from stable_baselines3 import PPO
 

@@ -23,6 +23,7 @@ def drawn(monkeypatch):
     "result", ["results", "results/comparison.csv", "result.json", "sweep", "run/curve.json"]
 )
 @pytest.mark.parametrize(("form", "start"), [("pdf", b"%PDF"), ("svg", b"<?xml")])
+@pytest.mark.slow
 def test_every_stored_result_is_drawn(result, form, start, tmp_path, drawn):
     assert main(["plot", str(STORED / result), "--out", str(tmp_path / f"a.{form}")]) == 0
     assert (tmp_path / f"a.{form}").read_bytes().startswith(start)

@@ -166,6 +166,7 @@ def test_sb3_models_run_on_their_own_environment_or_its_scenario():
         evaluate(model, VecNormalize(model.get_env()), 2)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_horizon():
     def peak(horizon, trace=False):
         tracemalloc.start()

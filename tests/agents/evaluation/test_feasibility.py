@@ -69,6 +69,7 @@ def test_filling_the_standing_queue_is_not_instability():
     ],
 )
 @pytest.mark.parametrize("episodes", [1, 8])
+@pytest.mark.slow
 def test_bursts_and_a_few_drops_are_not_instability(settings, episodes):
     scenario = load_scenario(**settings)
     result = evaluate(load_policy("rzf", scenario), scenario, episodes, trace=True)
@@ -79,6 +80,7 @@ def test_bursts_and_a_few_drops_are_not_instability(settings, episodes):
 @pytest.mark.parametrize(
     ("rate", "burst", "idle", "episodes"), [(3.6, 50, 950, 10), (3.3, 50, 50, 1)]
 )
+@pytest.mark.slow
 def test_a_load_beyond_the_fronthaul_is_unstable_however_it_arrives(rate, burst, idle, episodes):
     bursts = {"traffic": "onoff", "burst_length": burst, "idle_length": idle}
     scenario = load_scenario("fronthaul", arrival_rate=rate, horizon=300, **bursts)
@@ -88,6 +90,7 @@ def test_a_load_beyond_the_fronthaul_is_unstable_however_it_arrives(rate, burst,
         assert f"{4 * rate:.3g} bit/Hz a slot are offered to fronthauls of 12" in result.reason
 
 
+@pytest.mark.slow
 def test_a_bursty_load_beyond_the_radio_is_never_feasible():
     scenario = load_scenario(arrival_rate=7.5, traffic="onoff", burst_length=50, idle_length=400)
     for seed in range(8):
@@ -118,6 +121,7 @@ def test_a_run_that_is_too_short_is_undecided_and_its_advice_decides_it():
 @pytest.mark.parametrize(
     ("name", "verdict"), [("lyapunov", "over budget"), ("adaptive", "feasible")]
 )
+@pytest.mark.slow
 def test_the_budget_is_judged_and_a_sweep_agrees(name, verdict):
     scenario = load_scenario(average_power=0.075, V=20, horizon=600)
     result = evaluate(load_policy(name, scenario), scenario, 4, warmup=200)

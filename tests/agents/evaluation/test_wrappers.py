@@ -80,3 +80,26 @@ def test_a_built_in_policy_serves_as_an_expert():
         env.action_space,
     )
     assert policy(observations, None, np.ones(1, bool))[0].shape == (1, 32)
+
+
+class Levels(gym.ActionWrapper):
+    """The mask allows the loud level in every other slot."""
+
+    def __init__(self, env):
+        super().__init__(env)
+        self.action_space, self.slot = gym.spaces.Discrete(2), 0
+
+    def action(self, level):
+        self.slot += 1
+        return np.full(32, 0.01 * int(level), np.float32)
+
+    def action_masks(self):
+        return np.array([True, self.slot % 2 == 0])
+
+
+def test_a_policy_is_given_each_slots_masks_or_else_warned():
+    env = gym.wrappers.TimeAwareObservation(Levels(gym.make("HCRAN-v0", horizon=10, num_mues=0)))
+    masked = SimpleNamespace(predict=lambda seen, action_masks: np.flatnonzero(action_masks)[-1])
+    with pytest.warns(UserWarning, match="predict takes none"):
+        always = evaluate(SimpleNamespace(predict=lambda seen: 1), env, 2)["power"].mean
+    assert evaluate(masked, env, 2)["power"].mean == pytest.approx(always / 2)

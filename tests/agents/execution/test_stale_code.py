@@ -53,6 +53,7 @@ def cluster():
     return LocalCluster(host="127.0.0.1", protocol="tcp", dashboard_address=None, **shape)
 
 
+@pytest.mark.slow
 def test_an_edit_between_two_sweeps_on_one_cluster_is_run(edit, tmp_path):
     with cluster() as running, Client(running) as client:
         edit(0.1)
@@ -62,6 +63,18 @@ def test_an_edit_between_two_sweeps_on_one_cluster_is_run(edit, tmp_path):
     assert power(tmp_path / "out", workers=1) == pytest.approx(4 * first)
 
 
+@pytest.mark.slow
+def test_data_that_a_module_loads_on_import_is_loaded_anew_on_a_cluster(edit, tmp_path):
+    data = tmp_path / "level.txt"
+    edit(f"float(open({str(data)!r}).read())")
+    with cluster() as running, Client(running) as client:
+        data.write_text("0.1")
+        first = power(tmp_path / "out", client=client)
+        data.write_text("0.2")
+        assert power(tmp_path / "out", client=client) == pytest.approx(4 * first)
+
+
+@pytest.mark.slow
 def test_a_worker_with_another_file_fails_and_stores_nothing(edit, tmp_path, monkeypatch):
     (tmp_path / "there").mkdir()
     edit(0.1), edit(0.2, tmp_path / "there")

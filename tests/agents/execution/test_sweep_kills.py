@@ -50,6 +50,7 @@ def has_ended(process):
         return True
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_leaves_no_worker_and_resumes(tmp_path):
     (tmp_path / "study.py").write_text(SCRIPT)
     (tmp_path / "hold").touch()
@@ -96,6 +97,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_dask_gives_the_local_table_even_if_a_worker_is_killed(cluster, tmp_path):
     from distributed import Client
 

@@ -62,6 +62,7 @@ def random_scenario(seed):
 
 @settings(max_examples=20)
 @given(st.integers(0, 10**6), st.booleans())
+@pytest.mark.slow
 def test_no_policy_exceeds_an_episodes_bound(seed, warms):
     scenario = random_scenario(seed)
     warmup = warms * scenario.horizon // 2
@@ -154,6 +155,7 @@ def test_balanced_prices_meet_the_conditions_of_optimality(seed):
     assert queued[np.diff(u) < 0] == pytest.approx(room[np.diff(u) < 0], abs=1e-9)
 
 
+@pytest.mark.slow
 def test_penalties_cost_nothing_on_average_without_foresight():
     scenario = ONE.replace(horizon=200)
     penalties = Penalties(scenario, 0, lambda step: None)
@@ -167,6 +169,7 @@ def test_penalties_cost_nothing_on_average_without_foresight():
     assert estimate(charged).low < 0 < estimate(charged).high < estimate(foreseeing).low
 
 
+@pytest.mark.slow
 def test_penalties_lower_the_bound_on_the_mean_and_leave_the_episodes_alone():
     scenario = ONE.replace(horizon=600, arrival_rate=12, backlog_weight=0.01)
     plain, both = bound(scenario, 6), bound(scenario, 6, penalties=True)

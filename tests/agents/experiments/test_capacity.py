@@ -16,6 +16,7 @@ GAIN = ONE.path_gains[0].item() / ONE.noise_power
 PAIR = load_scenario("ideal", num_rues=2, num_rrhs=1, arrival_rate=[1, 2], average_power=0.05)
 
 
+@pytest.mark.slow
 def test_one_user_at_peak_power_carries_the_ergodic_capacity():
     found, snr = max_load(ONE, slots=8192), GAIN * ONE.max_power
     assert found.lower <= np.exp(1 / snr) * exp1(1 / snr) / np.log(2) <= found.upper

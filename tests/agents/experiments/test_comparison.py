@@ -137,6 +137,7 @@ def test_an_unstable_policy_is_marked_and_does_not_stretch_the_plot(result, tmp_
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_an_overloaded_network_has_no_curve(tmp_path):
     result = compare((), SCENARIO.replace(arrival_rate=30), 1, V=[10, 100], built_in=False)
     assert result.best_V is None
@@ -162,6 +163,7 @@ def test_a_reward_wrapper_gives_no_advantage():
         ({"num_rues": 3}, set()),
     ],
 )
+@pytest.mark.slow
 def test_the_built_in_field_fits_the_scenario(settings, agents):
     calls = []
     result = compare(
@@ -199,6 +201,7 @@ def test_mistakes_are_refused_before_anything_runs(arguments, message):
         compare(**arguments, progress=lambda *_: pytest.fail("it ran"))
 
 
+@pytest.mark.slow
 def test_a_policy_over_its_budget_is_not_ranked_and_nor_are_such_points_of_the_curve():
     tight = load_scenario(average_power=0.07)
     blind = SimpleNamespace(predict=load_policy("search", load_scenario(), V=20).predict)
@@ -222,6 +225,7 @@ def test_a_ranking_that_rests_on_padding_says_so_and_the_delivered_reward_undoes
 
 
 @pytest.mark.parametrize("settings", [{"rrh_antennas": 4}, {"mu": 1000}, {"mu": 0.1}])
+@pytest.mark.slow
 def test_the_default_grid_grows_until_it_holds_the_best_v_and_every_backlog(settings):
     result = compare("adaptive", load_scenario(horizon=500, **settings), 2, built_in=False)
     grid = [entry.V for entry in result.entries if entry.policy == "lyapunov"]

@@ -21,6 +21,7 @@ def short_trials(monkeypatch):
     monkeypatch.setattr("hcran_agents.experiments.find_v.LEAST_WARMUP", 150)
 
 
+@pytest.mark.slow
 def test_the_v_found_meets_the_target_on_fresh_seeds_and_a_larger_one_does_not():
     choice = find_v(3, LINK, episodes=4, V=1000)
     assert choice.carried
@@ -36,6 +37,7 @@ def test_the_v_found_meets_the_target_on_fresh_seeds_and_a_larger_one_does_not()
     assert at.low < 3 < above.low
 
 
+@pytest.mark.slow
 def test_an_answer_bounded_by_slow_learning_says_so():
     choice = find_v(16, LINK, policy="adaptive", V=1e6)
     assert not choice.settled

@@ -24,6 +24,7 @@ from hcran_agents.reporting.estimate import Estimate
 from hcran_gym import Scenario
 
 
+@pytest.mark.slow
 def test_the_quick_study_draws_every_figure_and_says_that_it_is_quick(tmp_path, capsys):
     assert main(["reproduce", "--quick", "--out", str(tmp_path), "--workers", "2"]) == 0
     assert QUICK_MARK in capsys.readouterr().out

@@ -68,6 +68,7 @@ def test_every_episode_has_room_and_every_built_in_policy_its_v():
 
 
 @pytest.mark.parametrize(("name", "episode"), [("budget-v0", 9), ("xr-v0", 2)])
+@pytest.mark.slow
 def test_a_sample_of_the_anchors_is_recomputed(name, episode):
     task, anchor = TASKS[name], anchors()[name]
     policy = load_policy("lyapunov", task.scenario, V=anchor.V["lyapunov"])
@@ -106,6 +107,7 @@ def test_the_bootstrap_draws_within_tasks_and_its_interval_covers_the_truth():
     assert 0.85 <= np.mean((ends[:, 0] < 0) & (ends[:, 1] > 0)) < 1
 
 
+@pytest.mark.slow
 def test_algorithm_1_scores_0_and_the_files_hold_every_policy(two_tasks, capsys):
     Path("my_code.py").write_text(
         "from hcran_agents import load_policy\n"
@@ -128,6 +130,7 @@ def test_algorithm_1_scores_0_and_the_files_hold_every_policy(two_tasks, capsys)
     assert Path("again.png").read_bytes() == (folder / "benchmark.png").read_bytes()
 
 
+@pytest.mark.slow
 def test_a_policy_is_made_once_a_task_without_its_seeds_and_runs_repeat(two_tasks):
     def make(env):
         streams = env.np_random, env.action_space.np_random
@@ -148,6 +151,7 @@ def test_a_policy_is_made_once_a_task_without_its_seeds_and_runs_repeat(two_task
     assert json.dumps(again.to_dict()) == json.dumps(first.to_dict())
 
 
+@pytest.mark.slow
 def test_the_notes_explain_a_floor_and_a_class_that_takes_no_environment(two_tasks):
     class Forgetful:
         pass

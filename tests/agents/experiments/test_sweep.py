@@ -28,6 +28,7 @@ def swept(tmp_path_factory):
     return sweep(["lyapunov", "rzf"], seeds=3, workers=2, out=out, **SMALL), out
 
 
+@pytest.mark.slow
 def test_each_row_is_that_seeds_own_evaluation(swept):
     table, out = swept
     assert list(table.columns[:4]) == ["policy", "arrival_rate", "V", "seed"]
@@ -49,6 +50,7 @@ def test_the_table_does_not_depend_on_the_workers(swept):
     pd.testing.assert_frame_equal(alone, swept[0], check_exact=True)
 
 
+@pytest.mark.slow
 def test_torch_is_seeded_even_if_the_policy_is_the_first_to_import_it():
     def make(env):
         import torch
@@ -159,6 +161,7 @@ def test_a_cell_of_a_newer_format_is_refused(tmp_path):
         store.load({"seed": 0})
 
 
+@pytest.mark.slow
 def test_failures_and_deaths_lose_no_other_cell(tmp_path):
     unlucky = tmp_path / "has died once"
 
@@ -253,6 +256,7 @@ def test_the_command_reuses_the_functions_cells(swept, capsys):
     assert float(first[3]) == pytest.approx(table.ee[:3].mean(), abs=0.01)
 
 
+@pytest.mark.slow
 def test_training_runs_are_sent_out_once_and_evaluated(tmp_path, capsys):
     pytest.importorskip("stable_baselines3")
     small = {"n_envs": 4, "n_steps": 8, "batch_size": 16, "layers": [8]}

@@ -22,6 +22,7 @@ class SteppedTraffic(TrafficModel):
         return 2 * self.steps[phase, None] * self.rng.random((slots, 4))
 
 
+@pytest.mark.slow
 def test_with_its_better_solver_it_has_algorithm_1s_eta_at_under_half_the_backlog():
     scenario = load_scenario("ideal", horizon=1600)
     reference, adaptive = (
@@ -33,6 +34,7 @@ def test_with_its_better_solver_it_has_algorithm_1s_eta_at_under_half_the_backlo
 
 
 @pytest.mark.parametrize("memory", [{"traffic": "onoff"}, {"doppler": 50}], ids=str)
+@pytest.mark.slow
 def test_efficiency_is_no_lower_when_traffic_or_fading_has_memory(memory):
     scenario = load_scenario("ideal", horizon=1600, **memory)
     reference, adaptive = (
@@ -50,6 +52,7 @@ def test_no_padding_and_no_repair():
     assert result["throughput"].mean > 0
 
 
+@pytest.mark.slow
 def test_keeps_a_binding_power_budget():
     def run(budget):
         scenario = load_scenario("ideal", average_power=budget, horizon=2000)
@@ -61,6 +64,7 @@ def test_keeps_a_binding_power_budget():
     assert 0.07 < run(0.075) < 0.075 * 1.01
 
 
+@pytest.mark.slow
 def test_recovers_when_the_load_changes():
     scenario = load_scenario("ideal", traffic=SteppedTraffic([2, 4.2, 6, 3, 3, 3]), horizon=4200)
     trace = evaluate(AdaptivePolicy(scenario, V=500), scenario, episodes=2, trace=True).trace

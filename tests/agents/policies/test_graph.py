@@ -25,6 +25,7 @@ def run(name, scenario, episodes=4, warmup=0, **options):
 
 
 @pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.slow
 def test_it_beats_algorithm_1_and_needs_no_repair(name):
     scenario = load_scenario(**{"reward": "delivered", "horizon": 400} | NETWORKS[name])
     ours = run("graph", scenario)
@@ -34,6 +35,7 @@ def test_it_beats_algorithm_1_and_needs_no_repair(name):
     assert not any(ours[repair].mean for repair in [*REPAIRS, "repaired_cluster"])
 
 
+@pytest.mark.slow
 def test_it_follows_the_price_of_backlog():
     scenarios = (load_scenario(horizon=400, backlog_weight=w) for w in (0.002, 0.01, 0.05))
     results = [run("graph", scenario, 2) for scenario in scenarios]
@@ -41,6 +43,7 @@ def test_it_follows_the_price_of_backlog():
         assert (np.diff([result[metric].mean for result in results]) < 0).all()
 
 
+@pytest.mark.slow
 def test_it_keeps_a_budget_that_binds():
     scenario = load_scenario("ideal", horizon=1200, backlog_weight=0.1, average_power=0.07)
     free = run("graph", scenario.replace(average_power=0.22), 2, warmup=400)
@@ -58,6 +61,7 @@ def test_it_is_told_nothing_of_the_traffic():
 
 
 @pytest.mark.parametrize("bias", [-100, 100])
+@pytest.mark.slow
 def test_the_guard_keeps_queues_stable_whatever_the_network_says(bias):
     scenario = load_scenario("ideal", horizon=1500, backlog_weight=1.0, arrival_rate=[1, 2, 3, 4])
     policy = load_policy("graph", scenario)

@@ -58,6 +58,7 @@ def test_matches_an_independent_implementation(V, backlog, power):
 
 
 @pytest.mark.parametrize("name", ["paper", "ideal", "fronthaul", "large"])
+@pytest.mark.slow
 def test_stable_with_no_repair(name):
     scenario = load_scenario(name, horizon=200 if name == "large" else 1000)
     result = evaluate(LyapunovPolicy(scenario, 100), scenario, episodes=2)
@@ -66,6 +67,7 @@ def test_stable_with_no_repair(name):
     assert [result[repair].mean for repair in REPAIRS] == [0, 0, 0]
 
 
+@pytest.mark.slow
 def test_virtual_queue_enforces_a_budget_that_binds():
     def late_power(budget):
         scenario = load_scenario("ideal", arrival_rate=2.0, average_power=budget, horizon=3000)

@@ -1,9 +1,11 @@
 import gymnasium as gym
+import numpy as np
 import pytest
 
 from hcran_agents import load_policy
 from hcran_agents.policies.learned.records import shipped_agents
 from hcran_agents.policies.registry import BUILT_IN
+from hcran_gym import Scenario
 
 ENV = gym.make("HCRAN-v0")
 
@@ -35,3 +37,8 @@ def test_options_reach_the_policy():
 def test_mistakes_are_named(name, options, error, message):
     with pytest.raises(error, match=message):
         load_policy(name, ENV, **options)
+
+
+@pytest.mark.parametrize("name", [*BUILT_IN, "graph", "ppo", "td3-raw"])
+def test_an_empty_batch_has_no_actions(name):
+    assert load_policy(name, Scenario()).predict(np.zeros((0, 74)))[0].shape == (0, 32)

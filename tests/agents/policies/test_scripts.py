@@ -43,8 +43,8 @@ def folder(tmp_path, monkeypatch):
     sys.modules.pop("beside_the_policy", None)
 
 
-def power(name):
-    return sweep(name, scenario=SMALL, seeds=1, out="out", workers=1)["power"].item()
+def power(name, **options):
+    return sweep(name, scenario=SMALL, seeds=1, out="out", workers=1, **options)["power"].item()
 
 
 def test_a_policy_in_a_file_plays_in_run_and_compare(folder, capsys):
@@ -55,16 +55,16 @@ def test_a_policy_in_a_file_plays_in_run_and_compare(folder, capsys):
     assert result["power"].mean == pytest.approx(16 * 0.01**2 * 0.22)
 
 
-def test_new_code_or_new_weights_never_meet_old_cells(folder):
+@pytest.mark.slow
+def test_new_weights_meet_old_cells_only_if_asked_and_new_code_never(folder):
     (folder / "weights.txt").write_text("0.01")
     first = power("my code/mine.py:loaded")
-    saved = {path: path.stat().st_mtime_ns for path in folder.glob("out/cells/*")}
-    assert power("my code/mine.py:loaded") == first == power("my code/mine.py:Steady")
-    assert saved == {path: path.stat().st_mtime_ns for path in saved}
     (folder / "weights.txt").write_text("0.02")
+    assert power("my code/mine.py:loaded", reuse=True) == first
     assert power("my code/mine.py:loaded") == pytest.approx(4 * first)
+    assert power("my code/mine.py:Steady") == first
     (folder / "my code/mine.py").write_text(SCRIPT.replace("LEVEL = 0.01", "LEVEL = 0.03"))
-    assert power("my code/mine.py:Steady") == pytest.approx(9 * first)
+    assert power("my code/mine.py:Steady", reuse=True) == pytest.approx(9 * first)
 
 
 @pytest.mark.parametrize(

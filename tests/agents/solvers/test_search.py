@@ -40,6 +40,7 @@ def best_on_links(problem, links, rng):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_search_finds_the_best_clusters(seed):
     problem = slot_problem(seed, num_rues=3, num_mues=0, rrh_antennas=1, fronthaul_capacity=4)
     rng = np.random.default_rng(seed)

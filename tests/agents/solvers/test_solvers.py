@@ -152,6 +152,7 @@ def test_units_do_not_matter():
     assert scaled_slot(rescaled).weights == pytest.approx(scaled_slot(problem).weights)
 
 
+@pytest.mark.slow
 def test_hard_slots_break_no_limit():
     for seed in *range(1500), 32564, 62909:  # On the last two, `search` alone finds nothing.
         problem = hard_problem(seed)

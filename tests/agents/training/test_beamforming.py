@@ -82,6 +82,7 @@ def test_what_it_cannot_do_is_refused():
             TD3(BeamformingPolicy, env)
 
 
+@pytest.mark.slow
 def test_a_short_run_gains_and_its_npz_acts_as_its_zip(tmp_path):
     scenario, points = load_scenario(horizon=200), []
     options = {"algorithm": "td3-raw", "scenario": scenario, "eval_episodes": 4, "batch_size": 64}
@@ -92,6 +93,7 @@ def test_a_short_run_gains_and_its_npz_acts_as_its_zip(tmp_path):
     np.testing.assert_allclose(plain.predict(seen)[0], zipped.predict(seen)[0], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_shipped_agent_beats_algorithm_1():
     scenario = load_scenario()
     ours, theirs = (

@@ -77,6 +77,7 @@ def test_bad_arguments_are_named():
     ],
     ids=["plain", "adapter", "subprocesses"],
 )
+@pytest.mark.slow
 def test_ppo_trains_and_sees_whole_episodes(make):
     model = PPO("MlpPolicy", make(), n_steps=32, batch_size=32, n_epochs=1, seed=0).learn(32)
     model.get_env().close()

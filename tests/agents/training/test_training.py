@@ -45,6 +45,7 @@ def curve_steps(folder):
     return [point["steps"] for point in read(folder, "curve.json")["points"]]
 
 
+@pytest.mark.slow
 def test_ppo_really_learns(tmp_path, no_plots):
     scenario = load_scenario(horizon=200)
     tuned = {"n_envs": 64, "n_steps": 32, "layers": [64, 64], "batch_size": 512}
@@ -122,6 +123,7 @@ def test_the_myopic_reward_ranks_actions_by_eta_less_the_exact_drift():
     assert slopes == pytest.approx(abs(slopes[0]), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_killed_command_resumes_from_its_checkpoint(tmp_path, capsys):
     out = tmp_path / "run"
     words = f"--out {out} --steps 1e9 --eval-every 64 --eval-episodes 2 --set horizon=20".split()
@@ -220,6 +222,7 @@ def test_the_callers_generators_go_on_as_if_nothing_had_been_trained(tmp_path):
     assert [*seen, draws()] == expected[: len(seen) + 1]
 
 
+@pytest.mark.slow
 def test_equal_seeds_give_equal_weights_in_threads(tmp_path):
     with ThreadPoolExecutor(2) as pool:
         folders = list(pool.map(tiny, [tmp_path / "a", tmp_path / "b"]))
@@ -229,6 +232,7 @@ def test_equal_seeds_give_equal_weights_in_threads(tmp_path):
     np.testing.assert_array_equal(first, second)
 
 
+@pytest.mark.slow
 def test_any_keyword_of_the_algorithm_is_passed_on(tmp_path):
     ppo = PPO.load(
         tiny(tmp_path / "ppo", clip_range=lambda left: 0.125, target_kl=0.5) / "last.zip"

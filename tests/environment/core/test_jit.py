@@ -128,3 +128,31 @@ def test_the_source_takes_only_documented_parts_of_numba():
                 elif isinstance(node, ast.ImportFrom):
                     used |= {f"{node.module}.{alias.name}" for alias in node.names}
     assert {name for name in used if name.startswith("numba")} == documented
+
+
+def test_an_interrupt_that_would_be_dropped_while_compiling_is_raised_afterwards(package):
+    program = """
+import signal
+from numba.core import event
+from hcran_tiny.caller import answer
+
+class Dropped:  # Python drops what a finaliser raises, as it does in LLVM's callbacks.
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+class Once(event.Listener):
+    waiting = [Dropped()]
+    def on_start(self, started):
+        self.waiting.clear()
+    def on_end(self, ended):
+        pass
+
+event.register("numba:run_pass", Once())
+try:
+    answer(10)
+except KeyboardInterrupt:
+    print(signal.getsignal(signal.SIGINT) is signal.default_int_handler, answer(10))
+"""
+    assert (
+        python(f"import sys; sys.path.insert(0, {str(package.parent)!r})" + program) == "True 22\n"
+    )

@@ -63,6 +63,7 @@ def test_the_frame_shows_links_limits_and_repairs():
     assert area(half[LIMITS], GREEN) / area(over[LIMITS], ORANGE) == pytest.approx(0.5, 0.1)
 
 
+@pytest.mark.slow
 def test_a_frame_depends_on_the_slot_alone_and_copies_can_draw():
     env = started(random_layout=True)
     first_map = env.render()[MAP]

@@ -151,6 +151,7 @@ def test_subprocesses_give_the_same_steps():
 
 @pytest.mark.parametrize("name", IDS)
 @pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.slow
 def test_every_autoreset_mode_equals_gymnasiums_under_masked_resets(name, mode):
     settings = {"horizon": 131, **OPTIONAL_MODELS}
     native = gym.make_vec(name, 3, autoreset_mode=mode, **settings)

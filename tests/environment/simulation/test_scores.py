@@ -41,6 +41,7 @@ def test_the_delivered_reward_on_paper():
         {"buffer_size": 2, "arrival_rate": 0.2, "reference_gain_db": -75, "num_mues": 0, "V": 1},
     ],
 )
+@pytest.mark.slow
 def test_losing_bits_does_not_pay(settings, reward):
     scenario = load_scenario(horizon=300, reward=reward, **settings)
     assert scaled(scenario, 1) > scaled(scenario, 0.1) > scaled(scenario, 0)

@@ -1,0 +1,59 @@
+"""Models that plain Stable-Baselines3 saved."""
+
+import warnings
+
+import gymnasium as gym
+import pytest
+from stable_baselines3 import DQN, PPO, SAC, TD3
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import VecNormalize
+
+from hcran_agents import compare, evaluate, load_policy, make_sb3_env
+
+SMALL = {"policy_kwargs": {"net_arch": [8]}, "seed": 0}
+
+
+@pytest.mark.parametrize("normalised", [False, True])
+@pytest.mark.parametrize("env_id", ["HCRAN-v0", "HCRANStructured-v0"])
+@pytest.mark.parametrize("algorithm", [PPO, SAC, TD3])
+def test_only_a_model_that_met_vec_normalize_is_said_to(algorithm, env_id, normalised, tmp_path):
+    env = make_vec_env(lambda: gym.make(env_id))
+    sizes = {"n_steps": 16, "batch_size": 16} if algorithm is PPO else {"buffer_size": 50}
+    model = algorithm("MlpPolicy", VecNormalize(env) if normalised else env, **SMALL, **sizes)
+    model.learn(16).save(tmp_path / "model.zip")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        load_policy(tmp_path / "model.zip", gym.make("HCRAN-v0"))
+    assert any("VecNormalize" in str(each.message) for each in caught) == normalised
+
+
+class Levels(gym.ActionWrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.action_space = gym.spaces.Discrete(3)
+
+    def action(self, level):
+        return 0.1 * (level + 1) * self.env.action_space.high
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_model_plays_behind_the_wrappers_that_it_fits(tmp_path):
+    env, path = Levels(gym.make("HCRAN-v0", horizon=20)), tmp_path / "dqn.zip"
+    model = DQN("MlpPolicy", env, buffer_size=50, **SMALL).learn(16)
+    model.save(path)
+    expected = evaluate(model, env, 2)["return"]
+    assert evaluate(load_policy(path, env), env, 2)["return"] == expected
+    compared = compare({"dqn": path}, env, 2, V=[10, 100], built_in=False)
+    assert compared["dqn"].evaluation["return"].mean == pytest.approx(expected.mean)
+    with pytest.raises(ValueError, match="load it for an environment that has them"):
+        load_policy(path, gym.make("HCRAN-v0"))
+
+
+def test_the_batched_environment_keeps_each_resets_info():
+    ours, theirs = make_sb3_env("HCRAN-v0", 2, horizon=1), gym.make("HCRAN-v0").reset()[1]
+    ours.reset()
+    first = ours.unwrapped.reset_infos
+    ours.step(0 * ours.action_space.low[None].repeat(2, 0))
+    for infos in first, ours.unwrapped.reset_infos, ours.reset_infos:
+        assert [info.keys() for info in infos] == [theirs.keys()] * 2
+    assert ours.unwrapped.reset_infos is not first
