@@ -39,7 +39,9 @@ def make_sb3_env(
     adapter = SB3VecEnv(envs)
     if seed is not None:
         adapter.seed(checks.whole("seed", seed))
-    return VecMonitor(adapter)
+    monitored = VecMonitor(adapter)
+    monitored.reset_infos = adapter.reset_infos  # SB3's wrappers keep a list that nothing fills.
+    return monitored
 
 
 class SB3VecEnv(VecEnv):
@@ -59,7 +61,7 @@ class SB3VecEnv(VecEnv):
         options.pop("reset_mask", None)  # SB3 resets all of them, on one clock.
         self._reset_options()
         observations, info = self.envs.reset(seed=self._seeds, options=options)
-        self.reset_infos = _one_by_one(info)
+        self.reset_infos[:] = _one_by_one(info)
         self._reset_seeds()
         return observations
 
@@ -84,7 +86,7 @@ class SB3VecEnv(VecEnv):
     def _restart(self) -> np.ndarray:
         """Begin the next episode. A pending `seed()` waits for an explicit reset."""
         observations, info = self.envs.reset()
-        self.reset_infos = _one_by_one(info)
+        self.reset_infos[:] = _one_by_one(info)
         return observations
 
     def close(self) -> None:

@@ -13,9 +13,12 @@ _DAY_FIRST = re.compile(r"(\d\d?)\.(\d\d?)\.(\d{4})(?!\d)")  # With dots, the da
 _UNDATED = re.compile(r"(\d\d?):(\d\d):(\d\d)([.,]\d+)?")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _IN_NUMBERS = r"\d{1,4}/\d\d?/\d{2,4}|\d{1,4}-\d\d?-\d{2,4}|\d\d?\.\d\d?\.\d{2,4}"
-_IN_WORDS = rf"\d\d?[- ]{_MONTH}[- ]\d{{2,4}}|{_MONTH} +\d\d?(?:,? \d{{4}})?"
+_MONTH_BETWEEN = rf"\d\d?[- ]{_MONTH}[- ]\d{{2,4}}"
+_IN_WORDS = rf"{_MONTH_BETWEEN}|{_MONTH} +\d\d?(?:,? \d{{4}})?"
 _DATE_AND_TIME = re.compile(
-    rf"\b(?P<date>{_IN_NUMBERS}) (?P<time>\d\d?:\d\d[\d:.]*)(?: (?P<half>[AP]M)\b)?", re.IGNORECASE
+    rf"\b(?P<date>{_IN_NUMBERS}|{_MONTH_BETWEEN}) "
+    r"(?P<time>\d\d?:\d\d[\d:.]*)(?: (?P<half>[AP]M)\b)?",
+    re.IGNORECASE,
 )
 _LIKE_A_TIME = re.compile(
     rf"^(?:\w{{3}},? )?(?:{_IN_NUMBERS}|{_IN_WORDS})(?![.\d])|^\d\d?:\d\d(?::\d\d)?(?![:\d])",
@@ -28,7 +31,11 @@ def join_dates(text: str) -> str:
     """Make one cell of a date and its time, whatever the delimiter."""
     if ":" not in text:
         return text
-    return _DATE_AND_TIME.sub(lambda m: f"{m['date']}T{m['time']}{m['half'] or ''}", text)
+
+    def joined(found: re.Match[str]) -> str:
+        return f"{found['date'].replace(' ', '-')}T{found['time']}{found['half'] or ''}"
+
+    return _DATE_AND_TIME.sub(joined, text)
 
 
 def is_like_a_time(cell: str) -> bool:

@@ -58,7 +58,7 @@ def test_a_killed_sweep_leaves_no_worker_and_resumes(tmp_path):
     with subprocess.Popen([*command, "killed"], cwd=tmp_path) as first:
         try:
             wait_for(lambda: (tmp_path / "held").exists() or first.poll() is not None)
-            wait_for(lambda: len(list(tmp_path.glob("killed/cells/[!.]*"))) == 4, 20)
+            wait_for(lambda: len(list(tmp_path.glob("killed/cells/[!.]*.json"))) == 4, 20)
             (worker,) = psutil.Process(first.pid).children()
         finally:
             first.kill()

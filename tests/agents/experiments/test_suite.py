@@ -146,7 +146,9 @@ def test_a_policy_is_made_once_a_task_without_its_seeds_and_runs_repeat(two_task
     assert first["make"].feasible and first.interval[0] < first.score < first.interval[1]
     for path in sorted(Path("a/cells").iterdir())[:1]:  # as a kill between two writes leaves it
         path.unlink()
-    again = benchmark(make, quick=True, out="a", workers=2, progress=lambda *n: progress.append(n))
+    again = benchmark(
+        make, quick=True, out="a", workers=2, reuse=True, progress=lambda *n: progress.append(n)
+    )
     assert progress == [(4, 8), (8, 8)]
     assert json.dumps(again.to_dict()) == json.dumps(first.to_dict())
 

@@ -46,7 +46,8 @@ def second_slot(kind, channels, **settings):
     [{"scenario": name} for name in SCENARIOS]
     + [
         {"num_mues": 0, "num_rues": 9, "rrh_antennas": 1, "random_layout": True},
-        {"fronthaul_capacity": [0, 5], "max_power": [0.1, 2], "arrival_rate": [0, 1, 2, 1e6]},
+        {"fronthaul_capacity": [0, 5], "arrival_rate": [0, 1, 2, 1e6]}
+        | {"max_power": [0.1, 2], "average_power": 0.2},
         {"interference_limit": "-120 dBm", "alpha": 1},
         {"mbs_power": 0, "noise_density": -220, "mu": 0, "num_rues": 6},
     ],

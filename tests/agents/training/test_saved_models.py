@@ -43,7 +43,7 @@ def test_a_model_plays_behind_the_wrappers_that_it_fits(tmp_path):
     model.save(path)
     expected = evaluate(model, env, 2)["return"]
     assert evaluate(load_policy(path, env), env, 2)["return"] == expected
-    compared = compare({"dqn": path}, env, 2, V=[10, 100], built_in=False)
+    compared = compare({"dqn": path}, env, 2, V=[10, 100], built_in=False, warmup=0)
     assert compared["dqn"].evaluation["return"].mean == pytest.approx(expected.mean)
     with pytest.raises(ValueError, match="load it for an environment that has them"):
         load_policy(path, gym.make("HCRAN-v0"))
@@ -52,8 +52,8 @@ def test_a_model_plays_behind_the_wrappers_that_it_fits(tmp_path):
 def test_the_batched_environment_keeps_each_resets_info():
     ours, theirs = make_sb3_env("HCRAN-v0", 2, horizon=1), gym.make("HCRAN-v0").reset()[1]
     ours.reset()
-    first = ours.unwrapped.reset_infos
+    first = [*ours.reset_infos]
     ours.step(0 * ours.action_space.low[None].repeat(2, 0))
     for infos in first, ours.unwrapped.reset_infos, ours.reset_infos:
         assert [info.keys() for info in infos] == [theirs.keys()] * 2
-    assert ours.unwrapped.reset_infos is not first
+    assert ours.reset_infos[0] is not first[0]

@@ -11,7 +11,8 @@ from hcran_gym import decode_observation, encode_action, parallel_env
 NETWORKS = {
     "paper": {},
     "one RRH": {"num_rrhs": 1, "num_rues": 2, "num_mues": 0, "rrh_antennas": 3},
-    "uneven": {"num_rrhs": 3, "num_rues": 5, "rrh_antennas": 1, "max_power": [0.1, 0.2, 1]},
+    "uneven": {"num_rrhs": 3, "num_rues": 5, "rrh_antennas": 1}
+    | {"max_power": [0.1, 0.2, 1], "average_power": 0.2},
     "sleep and deadlines": {"scenario": "green", "deadline": 4},
 }
 networks = pytest.mark.parametrize("settings", NETWORKS.values(), ids=NETWORKS)
