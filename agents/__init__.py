@@ -1,7 +1,12 @@
-"""Policies, solvers, evaluation and training for `hcran_gym`."""
+"""Policies, solvers, evaluation and training for `hcran_gym`.
+
+Importing this package registers `HCRANControl-v0`.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
+
+import gymnasium
 
 if TYPE_CHECKING:
     from .evaluation.evaluate import evaluate as evaluate
@@ -45,3 +50,10 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+
+
+gymnasium.register(
+    "HCRANControl-v0",
+    entry_point="hcran_agents.steering.env:ControlEnv",
+    vector_entry_point="hcran_agents.steering.env:ControlVectorEnv",
+)

@@ -32,6 +32,10 @@ FEATURES = {
     "sleep": Feature("sleep", lambda s: s.power.sleeps),
     "deadlines": Feature("deadlines", lambda s: s.queues.longest_deadline),
     "drift": Feature("the 'drift' reward", lambda s: s.objective.drift_weight),
+    "own": Feature(
+        "your own reward or power model",
+        lambda s: getattr(s, "own_reward", None) or getattr(s, "own_power_model", None),
+    ),
 }
 
 
@@ -52,39 +56,48 @@ class Part(NamedTuple):
 
 _LIMITS, _QUEUES = "fronthaul clusters", "buffers sleep deadlines"
 _OF_SOLVER = f"{_LIMITS} errors drift"
-_EVERYTHING = f"{_LIMITS} errors {_QUEUES} drift"
-_ALGORITHM_1 = Part("solver", _LIMITS, ignores="errors", passes=f"{_QUEUES} drift")
-_WATER_FILLING = Part("policy", _LIMITS, ignores=f"errors {_QUEUES}", passes="drift")
-_PLANNER = Part("policy", "sleep deadlines", ignores="buffers", passes=_OF_SOLVER)
+_OF_POLICY = f"{_QUEUES} drift own"
+_EVERYTHING = f"{_LIMITS} errors {_OF_POLICY}"
+_ALGORITHM_1 = Part("solver", _LIMITS, ignores="errors", passes=_OF_POLICY)
+_SEARCH = Part("solver", f"{_LIMITS} errors", passes=_OF_POLICY)
+_WATER_FILLING = Part("policy", _LIMITS, ignores=f"errors {_QUEUES} own", passes="drift")
+_PLANNER = Part("policy", "sleep deadlines", ignores="buffers own", passes=_OF_SOLVER)
+_BLIND_TO_QUEUES = Part("policy", ignores=f"{_QUEUES} own", passes=_OF_SOLVER)
 
 PARTS = {
     "wmmse": _ALGORITHM_1,
     "cvxpy": _ALGORITHM_1,
-    "search": Part("solver", f"{_LIMITS} errors", passes=f"{_QUEUES} drift"),
-    "global": Part("solver", _LIMITS, passes=f"errors {_QUEUES} drift"),
-    "lyapunov": Part("policy", ignores=_QUEUES, passes=_OF_SOLVER),
+    "search": _SEARCH,
+    "global": Part("solver", _LIMITS, passes=f"errors {_OF_POLICY}"),
+    "zero-forcing": _ALGORITHM_1,
+    "lyapunov": _BLIND_TO_QUEUES,
+    "neutral": _BLIND_TO_QUEUES,
     "adaptive": _PLANNER,
-    "graph": Part("policy", _QUEUES, passes=_OF_SOLVER),
+    "graph": Part("policy", _QUEUES, ignores="own", passes=_OF_SOLVER),
     "graph-plain": _PLANNER,
     "rzf": _WATER_FILLING,
     "mf": _WATER_FILLING,
-    "local": Part("policy", "clusters", ignores=f"fronthaul errors {_QUEUES}", passes="drift"),
+    "local": Part("policy", "clusters", f"fronthaul errors {_QUEUES} own", passes="drift"),
     "random": Part("policy", passes=_EVERYTHING),
+    "HCRANControl-v0": Part("trainer", f"{_QUEUES} own", passes=_OF_SOLVER),
     "ppo, sac and td3": Part("trainer", _EVERYTHING),
-    "the weights action": Part("trainer", "buffers", "sleep deadlines", passes=_OF_SOLVER),
+    "ppo-weights": Part("trainer", "buffers own", "sleep deadlines", passes=_OF_SOLVER),
+    "training graph": Part(
+        "trainer", _QUEUES, passes=_OF_SOLVER, advice="train with the action 'control'"
+    ),
     "td3-raw": Part(
         "trainer",
         f"{_LIMITS} buffers drift",
         ignores="errors",
-        advice="use graph, or an ordinary network on HCRANStructured-v0",
+        advice="use graph, or train with the action 'control'",
     ),
     "bound": Part(
         "bound",
         f"{_LIMITS} {_QUEUES}",
         ignores="errors",
-        advice="it pays for holding a backlog; set reward to 'utility', 'delivered' or 'ee'",
+        advice="it needs a named power model, and the reward 'utility', 'delivered' or 'ee'",
     ),
-    "max_load": Part("bound", f"{_LIMITS} errors", "buffers deadlines", passes="sleep drift"),
+    "max_load": Part("bound", f"{_LIMITS} errors", "buffers deadlines", passes="sleep drift own"),
 }
 
 

@@ -3,7 +3,7 @@
 usage: python benchmarks/deadlines.py [FIRST_NETWORK [COUNT]]
 
 Wherever Algorithm 1 at some V satisfies 90% of the users, `adaptive` and `graph` must do so too, at
-a higher return. Networks from 100 on were used in tuning, and those from 0 are reported.
+a higher return. Networks 10 to 19 are reported, and others were used in tuning.
 """
 
 import itertools
@@ -60,31 +60,29 @@ def network(seed: int, impairments: tuple[str, ...]) -> Scenario:
     return Scenario(**settings)
 
 
-def main(first: int = 0, count: int = 10) -> int:
+def main(first: int = 10, count: int = 10) -> int:
     combinations = [c for size in range(4) for c in itertools.combinations(IMPAIRMENTS, size)]
     print("| beside deadlines | networks | policy | least satisfied | wins | return gain a slot |")
     missed = 0
     for impairments in combinations:
-        found: dict[str, list[tuple[float, float]]] = {name: [] for name in PLANNERS}
-        for seed in range(first, first + count):
-            shared = {"scenario": network(seed, impairments), "seeds": EPISODES}
-            curve = sweep("lyapunov", grid={"V": GRID}, **shared).groupby("V")
-            means = curve[["satisfied", "return"]].mean()
-            rival = means["return"][means["satisfied"] >= ENOUGH]
-            if rival.empty:
-                continue
-            for name, rows in sweep(PLANNERS, **shared).groupby("policy"):
-                satisfied, gain = rows["satisfied"].mean(), rows["return"].mean() - rival.max()
-                found[str(name)].append((satisfied, gain / HORIZON))
-                if satisfied < ENOUGH or gain <= 0:
-                    missed += 1
-                    print(f"MISSED: {name}, network {seed}: {satisfied:.0%}, {gain:+.1f}")
-        for name, results in found.items():
-            satisfied, gains = np.reshape(results, (-1, 2)).T
-            cells = len(gains), f"`{name}`", f"{satisfied.min(initial=1):.0%}", (gains > 0).sum()
+        networks = [network(seed, impairments) for seed in range(first, first + count)]
+        curve = means("lyapunov", networks, V=GRID)
+        rival = curve["return"][curve["satisfied"] >= ENOUGH].groupby("scenario").max()
+        ours = means(PLANNERS, networks)
+        for name in PLANNERS:
+            own = ours.loc[name].droplevel("V").loc[rival.index]
+            gains, least = (own["return"] - rival) / HORIZON, own["satisfied"].min()
+            missed += least < ENOUGH or (gains <= 0).any()
+            cells = len(gains), f"`{name}`", f"{least:.0%}", (gains > 0).sum()
             row = ", ".join(impairments) or "nothing", *cells, f"{estimate(gains):+.3f}"
             print(f"| {' | '.join(map(str, row))} |", flush=True)
     return int(missed > 0)
+
+
+def means(policies: Any, networks: list[Scenario], **axes: Any) -> Any:
+    table = sweep(policies, grid={"scenario": networks} | axes, seeds=EPISODES)
+    found = table.groupby(["policy", "scenario", "V"])[["satisfied", "return"]].mean()
+    return found.round(9)  # so that 18 of 20 users are 90%
 
 
 if __name__ == "__main__":

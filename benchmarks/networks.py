@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from hcran_agents.control.controller import Controller, Directive
+from hcran_agents.control.controller import Directive, Optimiser
 from hcran_gym import Scenario, decode_observation
 
 
@@ -35,7 +35,7 @@ def capacity(scenario: Scenario, solver: str) -> tuple[float, float]:
     """The factor on the load that the solver does carry, and one that it cannot pass."""
     envs: Any = gym.make_vec("HCRAN-v0", 32, scenario=scenario)
     observations, load = envs.reset(seed=2**30)[0], scenario.mean_arrivals
-    weights, controller, seen = 1 / load, Controller(scenario, solver), []
+    weights, controller, seen = 1 / load, Optimiser(scenario, solver), []
     for step in range(160):
         slots = decode_observation(scenario, observations)
         actions = controller(slots, Directive(np.tile(weights, (32, 1)), 0 * slots.virtual_queue))

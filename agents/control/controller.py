@@ -1,13 +1,15 @@
 """From a directive and what is observed to one slot's action of `HCRAN-v0`."""
 
 import copy
+from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hcran_gym import Scenario
 from hcran_gym.core import checks
-from hcran_gym.simulation.observation import Observation
+from hcran_gym.scenario.objective import Objective
+from hcran_gym.simulation.observation import Observation, with_sleep
 
 from .. import support
 from ..solvers.kernels.slot import Answers, Options, normalise
@@ -33,36 +35,22 @@ class Directive(NamedTuple):
         return Directive._make(None if part is None else part[index] for part in self)
 
 
-class Controller:
-    """Has the solver, the mask of the RRHs that may send, and the margin for channel errors.
+def drift_plus_penalty(
+    objective: Objective, V: float, backlog: np.ndarray, virtual_queue: np.ndarray
+) -> Directive:
+    """Y_k = Q_k + V alpha omega_k / K and X_n = H_n + V (1 - alpha) mu_n / N."""
+    return Directive(backlog + V * objective.rate_value, virtual_queue + V * objective.power_cost)
 
-    Args:
-        robust: whether to plan for channel errors, if the solver can.
-        **options: those of `solve_slot`.
-    """
 
-    def __init__(
-        self, scenario: Scenario, solver: str = "wmmse", robust: bool = True, **options: Any
-    ) -> None:
-        self.scenario, self.solver = scenario, checks.choice("solver", solver, SOLVERS)
-        support.require(self.solver, scenario)
-        self._options, self._quick = Options.of(options), False
-        if not isinstance(self._options.start, str):
-            raise ValueError("a policy's start is 'matched' or 'zero-forcing'; beams fit one slot")
-        careful = checks.flag("robust", robust) and support.plans_for(solver, "errors")
-        self._belief = Belief(scenario) if careful and scenario.variation.estimated else None
+class Controller(ABC):
+    """Turns a directive into beams, from the RRHs that may send."""
 
-    def quick(self) -> "Controller":
-        """A copy in which `search` does a tenth of its usual work."""
-        twin = copy.copy(self)
-        twin._quick = True
-        return twin
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
 
     def __call__(self, seen: Observation, directive: Directive) -> np.ndarray:
-        """Legal actions, (B, 2 K N L)."""
-        answers = self.solve(seen, directive)
-        self.hold_awake(answers, seen, directive)
-        return action_of(answers)
+        """Legal actions, a row for each environment."""
+        return self.action(self.solve(seen, directive), seen, directive)
 
     def solve(
         self, seen: Observation, directive: Directive, sending: np.ndarray | None = None
@@ -71,40 +59,39 @@ class Controller:
 
         By default those are the RRHs that are to be awake, and have no wake-up to wait for.
         """
-        radio, power = self.scenario.radio, self.scenario.power
         if sending is None and directive.sleep is not None:
             sending = (directive.sleep == 0) & self._ready(seen)
-        seen, errors = self._belief(seen) if self._belief else (seen, 0.0)
-        slots = normalise(
-            channels=seen.channels,
-            noise=seen.noise,
-            mue_channels=seen.mue_channels,
-            interference_limit=radio.interference_limit,
-            max_power=power.max_power,
-            fronthaul_capacity=radio.fronthaul_capacity,
-            rate_weights=directive.weights,
-            power_prices=directive.prices,
-            rate_caps=directive.caps,
-            cluster_size=radio.max_cluster_size,
-            errors=errors,
-            sending=sending,
-        )
-        answers = solve_batch(slots, self.solver, self._options, self._quick)
+        answers = self._solve(seen, directive, sending)
         if sending is not None:  # Even a beam of rounding errors would wake an RRH.
             self.links(answers)[:] *= sending[:, None, :, None]
         return answers
+
+    @abstractmethod
+    def _solve(
+        self, seen: Observation, directive: Directive, sending: np.ndarray | None
+    ) -> Answers: ...
+
+    def action(self, answers: Answers, seen: Observation, directive: Directive) -> np.ndarray:
+        """The action that sends these beams, and keeps awake the RRHs that are to be."""
+        if directive.sleep is not None and not self.scenario.explicit_sleep:
+            self._hold_awake(answers, seen, directive)
+        beams = answers.beams.view(float).reshape(len(answers.beams), -1).astype(np.float32)
+        return with_sleep(self.scenario, beams, directive.sleep)
 
     def links(self, answers: Answers) -> np.ndarray:
         """A view of the beams, (B, K, N, L), over the root of peak power."""
         return answers.beams.reshape(len(answers.beams), *self.scenario.beam_shape)
 
-    def hold_awake(self, answers: Answers, seen: Observation, directive: Directive) -> None:
+    def power(self, answers: Answers) -> np.ndarray:
+        """What each RRH transmits, (B, N), in W."""
+        parts = self.links(answers).view(float)
+        return np.einsum("bknl,bknl->bn", parts, parts) * self.scenario.power.max_power
+
+    def _hold_awake(self, answers: Answers, seen: Observation, directive: Directive) -> None:
         """Add a faint link from each RRH that is to be awake and has none, or it would sleep.
 
         Where every cluster is full, the user whose rate is worth least falls silent to make room.
         """
-        if directive.sleep is None:
-            return
         radio, beams = self.scenario.radio, self.links(answers)
         token = max(2 * radio.link_threshold, _TOKEN) ** 0.5
         links = (abs(beams) ** 2).sum(3) > radio.link_threshold
@@ -129,6 +116,49 @@ class Controller:
         return (seen.dormant == 0) | (self.scenario.power.wake_time == 0)
 
 
-def action_of(answers: Answers) -> np.ndarray:
-    """The solvers' beams are already in the action's unit."""
-    return answers.beams.view(float).reshape(len(answers.beams), -1).astype(np.float32)
+class Optimiser(Controller):
+    """A controller with a solver, and a margin for channel errors.
+
+    Args:
+        robust: whether to plan for channel errors, if the solver can.
+        **options: those of `solve_slot`.
+    """
+
+    def __init__(
+        self, scenario: Scenario, solver: str = "wmmse", robust: bool = True, **options: Any
+    ) -> None:
+        super().__init__(scenario)
+        self.solver = checks.choice("solver", solver, SOLVERS)
+        support.require(self.solver, scenario)
+        self._options, self._quick = Options.of(options), False
+        if not isinstance(self._options.start, str):
+            raise ValueError("a policy's start is 'matched' or 'zero-forcing'; beams fit one slot")
+        careful = checks.flag("robust", robust) and support.plans_for(solver, "errors")
+        self._belief = Belief(scenario) if careful and scenario.variation.estimated else None
+
+    def quick(self) -> "Optimiser":
+        """A copy in which `search` does a tenth of its usual work."""
+        twin = copy.copy(self)
+        twin._quick = True
+        return twin
+
+    def _solve(
+        self, seen: Observation, directive: Directive, sending: np.ndarray | None
+    ) -> Answers:
+        radio, power = self.scenario.radio, self.scenario.power
+        seen, errors = self._belief(seen) if self._belief else (seen, 0.0)
+        slots = normalise(
+            channels=seen.channels,
+            noise=seen.noise,
+            mue_channels=seen.mue_channels,
+            interference_limit=radio.interference_limit,
+            max_power=power.max_power,
+            fronthaul_capacity=radio.fronthaul_capacity,
+            rate_weights=directive.weights,
+            power_prices=directive.prices,
+            rate_caps=directive.caps,
+            cluster_size=radio.max_cluster_size,
+            errors=errors,
+            sending=sending,
+        )
+        return solve_batch(slots, self.solver, self._options, self._quick)

@@ -16,6 +16,8 @@ from .controller import Directive
 # Aim to finish early: use 80% of the slots before the deadline, less 1.5.
 _USED_SHARE, _SPARE_SLOTS = 0.8, 1.5
 _FRAME_LOSS = 100.0  # A bit that is lost spoils its frame, and so counts this many times.
+# In its last slots a bit counts so many times more again, so that it goes before a new frame's.
+_LAST_SLOTS, _LAST_CHANCE = 2, 10.0
 _LEARNING_RATE = 0.05  # of the level, for each bit by which the pace is missed
 _MOST_MISS = 3.0  # bits, beyond which a miss teaches no more
 _MOST_PACE = 50.0  # bit/Hz a slot, so that 2^pace stays finite
@@ -28,9 +30,9 @@ _RETRY_SLOTS, _MARGIN = 1.5, 0.5
 _LATE_SLOTS, _LATE_MARGIN = 3, 2.0
 
 # While an RRH sleeps, a user is pressed when a wake-up and this share of its deadline are left.
-# Power is cheap beside waking, so it then gets a little more than its pace, at any price. If it
-# gets under half of its pace even so, the RRHs that are awake are too few.
-_NOTICE, _AHEAD, _SHORT = 0.3, 1.2, 0.5
+# Power is cheap beside waking, so it then gets a little more than its pace, at any price.
+_NOTICE, _AHEAD, _LEAST_PACE = 0.3, 1.2, 2.0
+_SHORT = 0.7  # of its pace. If a user gets less at any price, every RRH is needed.
 
 
 def pace(seen: Observation, spare_slots: float = _SPARE_SLOTS) -> np.ndarray:
@@ -53,7 +55,7 @@ class Hurried(NamedTuple):
     level: np.ndarray
     pace: np.ndarray
     raised: np.ndarray  # whose weight a deadline set
-    pressed: np.ndarray  # who is sent its pace at any price, since an RRH sleeps
+    pressed: np.ndarray  # who is sent its pace at any price
 
     def alarms(self, rates: np.ndarray) -> np.ndarray:
         """(B,): where these rates show that a deadline needs more RRHs."""
@@ -75,18 +77,20 @@ class Pacer:
         level = np.where(level > 0, level, self._first_level(seen, directive.prices))
         due = pace(seen, self._spare_slots)
         paced = np.minimum(level * np.exp2(due.clip(0, _MOST_PACE)) * (due > 0), self._highest)
-        late = _due_within(seen, _LATE_SLOTS if self._unsure else 1)
+        late = _due_within(seen, _LATE_SLOTS if self._unsure else _LAST_SLOTS)
         pressed = np.zeros_like(late)
         if self._sleeps:
             pressed = _due_within(seen, self._notice) & seen.dormant.any(1, keepdims=True)
-        weights = np.maximum(directive.weights, np.where(late | pressed, self._highest, paced))
+        urgent = self._highest * np.where(_due_within(seen, _LAST_SLOTS), _LAST_CHANCE, 1)
+        weights = np.maximum(directive.weights, np.where(late | pressed, urgent, paced))
 
         caps = np.inf if directive.caps is None else directive.caps * _SURPLUS
-        caps = np.where(pressed, np.minimum(caps, _AHEAD * due), caps)
+        caps = np.where(pressed, np.minimum(caps, np.maximum(_AHEAD * due, _LEAST_PACE)), caps)
         if self._unsure:
             caps += np.where(late, _LATE_MARGIN, _MARGIN) * (due > 0)
         raised = (weights > directive.weights) & ~pressed
-        return Hurried(directive._replace(weights=weights, caps=caps), level, due, raised, pressed)
+        hurried = directive._replace(weights=weights, caps=caps)
+        return Hurried(hurried, level, due, raised, pressed=weights >= self._highest)
 
     def learn(self, hurried: Hurried, rates: np.ndarray) -> np.ndarray:
         """The next level. A rate above the pace lowers it only if the level bought that rate."""

@@ -7,7 +7,7 @@ import numpy as np
 from hcran_gym.simulation.observation import Observation
 
 from ..solvers.kernels.slot import LN2, Answers
-from .controller import Controller, Directive, action_of
+from .controller import Controller, Directive
 from .deadlines import Pacer
 from .sleep import SleepRule
 
@@ -56,8 +56,8 @@ class Planner:
             directive = directive._replace(sleep=sleep)
         else:
             answers = self._controller.solve(seen, directive)
-        self._controller.hold_awake(answers, seen, directive)
+        actions = self._controller.action(answers, seen, directive)
         if self._pacer:
             level = self._pacer.learn(hurried, answers.rates / LN2)
         notes = Notes(level, evidence, vigil, notes.slots + 1)
-        return Plan(directive, answers, action_of(answers), notes)
+        return Plan(directive, answers, actions, notes)

@@ -18,6 +18,7 @@ _PATIENCE = 3.0  # rounds of probes, whose worth of static power the evidence mu
 # In deadlines: how much longer the evidence for sleep must last, so that it spans several frames;
 # and how long all RRHs stay awake after a first alarm, and at most.
 _CAUTION, _FIRST_VIGIL, _LONGEST_VIGIL = 3, 10, 160
+_FIRST_WATCH = 200  # slots, in which a deadline's largest frames are seen before any RRH sleeps
 _KEPT = 0.5  # of the others' evidence after a switch, since it was gathered beside the old state
 
 
@@ -54,7 +55,8 @@ class SleepRule:
         as_it_is, if_switched = np.split(self._values(found, asked, sending), 2)
 
         no_one_waking = (ready == awake).all(1)
-        gain = (if_switched - as_it_is) * no_one_waking
+        knows_traffic = slots[:, 0] >= _FIRST_WATCH * bool(self._deadline)
+        gain = (if_switched - as_it_is) * no_one_waking * knows_traffic
         evidence = np.maximum(evidence + rrhs * gain[:, None] * probed, np.minimum(evidence, 0))
         switched = probed & (evidence > self._enough + awake * self._caution)
         outdated = switched.any(1, keepdims=True) & (evidence > 0)
@@ -70,12 +72,13 @@ class SleepRule:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Wake every RRH where a deadline is at risk, (B,), and keep it awake for a vigil.
 
-        Return the new sleep, evidence and vigil. Each alarm doubles the vigil, so that a load which
-        needs every RRH now and then is soon put at risk no more.
+        Return the new sleep, evidence and vigil. Each alarm that finds an RRH asleep doubles the
+        vigil, so that a load which needs every RRH now and then is soon put at risk no more.
         """
-        roused = alarmed[:, None] & sleep.any(1, keepdims=True)
+        roused = alarmed[:, None]
         first, longest = _FIRST_VIGIL * self._deadline, _LONGEST_VIGIL * self._deadline
-        vigil = np.where(roused, (2 * vigil).clip(first, longest), vigil)
+        growth = np.where(sleep.any(1, keepdims=True), 2, 1)
+        vigil = np.where(roused, (growth * vigil).clip(first, longest), vigil)
         evidence = np.where(roused, -vigil * self._awake_cost, evidence)
         return sleep * ~roused, evidence, vigil
 

@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from .feasibility import judge
 from .predictor import Predictor
 from .recorder import Recorder
 from .result import Evaluation
+from .steered import as_played
 from .unwrapping import Setup, interface_for, resolve
 from .wrapped import play_wrapped
 
@@ -49,6 +50,7 @@ def evaluate(
     warmup: int = 0,
     trace: bool = False,
     progress: Progress | None = None,
+    metrics: Mapping[str, Callable[..., Any]] | None = None,
 ) -> Evaluation:
     """Run `policy` and report its metrics with 95% intervals, as in `result["ee"].mean`.
 
@@ -63,13 +65,15 @@ def evaluate(
         warmup: slots at the start of each episode, within its horizon, that are not measured.
         trace: keep every slot's results, in `result.trace`.
         progress: called now and then with the slots done and the slots in all.
+        metrics: your own, by name. Each is a function of a slot's `info`, whose arrays have the
+            batch as their first axis. The result has its mean over the slots.
 
     >>> env = gym.make("HCRAN-v0", horizon=200)
     >>> result = evaluate(load_policy("rzf", env), env, episodes=3)
     >>> result.per_episode["backlog"].shape, result["power"].high < 0.2  # W
     ((3,), True)
     """
-    setup = resolve(env)
+    setup = resolve(env, metrics)
     warn_if_foreign(policy, setup.scenario)
     seeds, warmup = checked_seeds(episodes, seed), checked_warmup(warmup, setup.scenario)
     return play(policy, setup, seeds, warmup, trace, progress)
@@ -114,8 +118,12 @@ def _play_over(
     if isinstance(policy, Policy) and policy._behind:
         policy = copy.copy(policy)
         policy._behind = ""  # Here it gets what it expects.
-    predictor, scenario = Predictor(policy), setup.scenario
-    interface = interface_for(policy, setup) if setup.wrapped is None else None
+    Predictor(policy)  # Refuses what is no policy.
+    scenario, interface = setup.scenario, None
+    if setup.wrapped is None:
+        policy, stage = as_played(policy, setup)
+        interface = interface_for(policy, setup._replace(scenario=stage))
+    predictor = Predictor(policy)
     total = times * len(seeds) * scenario.horizon
     if trace and total * recorder.bytes_per_slot(scenario) > MAX_TRACE_BYTES:
         raise ValueError(
@@ -192,7 +200,7 @@ def warn_if_foreign(policy: Any, scenario: Scenario) -> None:
 def _play_batch(
     predictor: Predictor, interface: Interface, seeds: list[int], record: Recorder
 ) -> Iterator[None]:
-    envs = HCRANVectorEnv(len(seeds), record.scenario)
+    envs = HCRANVectorEnv(len(seeds), interface.scenario)
     envs.use_interface(interface)
     shape = interface.action_space.shape
     observations, _ = envs.reset(seed=seeds)

@@ -42,7 +42,7 @@ def judge(scenario: Scenario, seen: Evidence, power: np.ndarray, satisfied: Arra
 
 def unsatisfied(satisfied: ArrayLike) -> str:
     """In words, from each episode's share of satisfied users. It is empty if all are."""
-    share = 1 - float(np.mean(satisfied))
+    share = 1 - float(np.asarray(satisfied).mean())
     if not share > 1e-9:
         return ""
     return (

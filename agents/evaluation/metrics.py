@@ -81,3 +81,15 @@ METRICS = {
     ),
     "satisfied": Metric("satisfied", "share of users", lambda m: m.frames.satisfied()),
 }
+
+# What else a result has for each episode, or a row of its tables.
+_TAKEN = {"user_backlog", "rrh_power", "unwrapped_return", "policy", "V", "seed", "verdict"}
+_TAKEN |= {"slot_ee_ratio", "unstable", "reason", "advice", "error", "unplanned", "steps"}
+
+
+def own_metrics(scenario: Scenario) -> list[str]:
+    """The names of the user's own metrics, each of which is a mean over slots."""
+    names = [name for name, _ in scenario.metrics or ()]
+    for name in {*names} & {*METRICS, *_TAKEN}:
+        raise ValueError(f"results already have {name!r}; give your metric another name")
+    return names

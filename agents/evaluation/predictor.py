@@ -50,10 +50,13 @@ class Predictor:
         self._state: Any = None
         self._starting = np.ones(batch, bool)
 
-    def obey(self, masks: Callable[[], Any] | None) -> None:
-        """From now on, pass the policy what this function gives, as `action_masks`."""
+    def obey(self, masks: Callable[[], Any], needed: bool = True) -> None:
+        """From now on, pass the policy what this function gives, as `action_masks`.
+
+        They are not `needed` where an action that they forbid does no harm.
+        """
         self._masks = masks
-        if masks and _MASKS not in self._keywords:
+        if needed and _MASKS not in self._keywords:
             warnings.warn(
                 f"the environment has {_MASKS}, but {self._name}.predict takes none, so it may "
                 "play actions that they forbid",

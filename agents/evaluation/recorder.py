@@ -11,7 +11,7 @@ from hcran_gym.simulation.info import FIELDS, Results, names_shown
 from .evidence import Collector, Evidence
 from .fifo import FifoDelay
 from .frames import Frames
-from .metrics import METRICS, Measured
+from .metrics import METRICS, Measured, own_metrics
 
 BLOCK = 128  # Slots are buffered, so that the arithmetic runs once a block.
 
@@ -34,11 +34,13 @@ class Recorder:
         self.slots = self._buffered = 0
         self.wrapped_return: float | None = None
         shapes = {name: field.shape(scenario) for name, field in FIELDS.items()}
+        self._own = own_metrics(scenario)
+        shapes |= dict.fromkeys(self._own, ())
         self._buffers = {name: np.zeros((BLOCK, batch, *shape)) for name, shape in shapes.items()}
         self._sums = {name: np.zeros((batch, *shape)) for name, shape in shapes.items()}
         self._evidence = Collector(scenario.horizon)
         self._fifo, self._frames = FifoDelay(batch, scenario.num_rues), Frames(scenario, batch)
-        self._given = "reward", *names_shown(scenario)
+        self._given = "reward", *names_shown(scenario), *self._own
         front, traced = (batch, scenario.horizon), self._given if trace else ()
         self.trace = {name: np.full(front + shapes[name], np.nan) for name in traced}
 
@@ -58,9 +60,11 @@ class Recorder:
                 f"an episode ended after {self.slots} slots, within the warm-up of {self.warmup}"
             )
         slots = self.slots - self.warmup
-        mean = Results(**{name: total / slots for name, total in self._sums.items()})
+        means = {name: total / slots for name, total in self._sums.items()}
+        mean = Results(*(means[name] for name in FIELDS))
         measured = Measured(mean, slots, self._fifo, self._frames, self.scenario)
         metrics = {name: metric.reduce(measured) for name, metric in METRICS.items()}
+        metrics |= {name: means[name] for name in self._own}
         metrics |= {"user_backlog": mean.backlog, "rrh_power": mean.power}
         if self.wrapped_return is not None:
             metrics["unwrapped_return"] = metrics["return"]
@@ -73,12 +77,12 @@ class Recorder:
             return
         start = self.slots - count
         block = {name: buffer[:count] for name, buffer in self._buffers.items()}
-        if not self.scenario.power.sleeps:
+        if not self.scenario.models_power:
             block["consumed_power"] = block["power"]
         counted = slice(max(self.warmup - start, 0), count)
         for name, values in block.items():
             self._sums[name] += values[counted].sum(0)
-        results = Results(**block)
+        results = Results(*(block[name] for name in FIELDS))
         admitted = results.arrivals - (results.dropped - results.expired)
         self._fifo.add(admitted, results.served, results.expired, start, self.warmup)
         self._frames.add(results, counted)

@@ -12,7 +12,7 @@ from hcran_gym.core import checks
 from ..reporting.estimate import Estimate, estimate
 from ..reporting.tables import Report, Table
 from .feasibility import BUDGET_SLACK, FEASIBLE, OVER_BUDGET, UNSTABLE, unsatisfied
-from .metrics import METRICS, Metric
+from .metrics import METRICS, own_metrics
 
 FORMAT_VERSION = 1
 
@@ -60,12 +60,12 @@ class Evaluation(Report):
         return said
 
     def __getitem__(self, name: str) -> Estimate:
-        if name not in METRICS:
-            raise KeyError(checks.unknown("metric", name, METRICS))
+        if name not in self:
+            raise KeyError(checks.unknown("metric", name, self))
         return estimate(self.per_episode[name])
 
     def __iter__(self) -> Any:
-        return iter(METRICS)
+        return iter([*METRICS, *own_metrics(self.scenario)])
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, without the trace."""
@@ -104,18 +104,19 @@ class Evaluation(Report):
             "unstable": self.unstable,
             "instability": self.instability,
             "decision_time": self.decision_time,
-            "metrics": {name: self[name]._asdict() for name in METRICS},
+            "metrics": {name: self[name]._asdict() for name in self},
             "per_episode": {name: values.tolist() for name, values in self.per_episode.items()},
         }
 
-    def _shown(self) -> dict[str, Metric]:
-        """Where no bit can be lost, every user is satisfied whatever happens."""
+    def _shown(self) -> dict[str, tuple[str, str]]:
+        """Labels and units. Where no bit can be lost, every user is satisfied whatever happens."""
         hidden = () if self.scenario.queues.lossy.any() else ("satisfied",)
-        return {name: metric for name, metric in METRICS.items() if name not in hidden}
+        shown = {name: (m.label, m.unit) for name, m in METRICS.items() if name not in hidden}
+        return shown | {name: (name, "") for name in own_metrics(self.scenario)}
 
     def _parts(self) -> list[Table | str]:
         rows = []
-        for name, (label, unit, _) in self._shown().items():
+        for name, (label, unit) in self._shown().items():
             mean, _, margin = str(self[name]).partition(" ± ")
             rows.append([label, mean, margin and f"± {margin}", unit])
         rows.append(["time per decision", f"{1e6 * self.decision_time:.1f}", "", "microseconds"])
@@ -127,7 +128,9 @@ class Evaluation(Report):
 
     def __repr__(self) -> str:
         """By the names that index it."""
-        lines = [f"{name:<22} {self[name]} {m.unit}".rstrip() for name, m in self._shown().items()]
+        lines = [
+            f"{name:<22} {self[name]} {unit}".rstrip() for name, (_, unit) in self._shown().items()
+        ]
         lines += self.warnings() or [f"{self.verdict}: {self.reason}"]
         return "\n".join(lines + unplanned_notes([("This policy", self.unplanned)]))
 

@@ -10,8 +10,12 @@ from hcran_gym import Scenario, load_scenario
 from hcran_gym.envs.base import Horizon
 from hcran_gym.interfaces.base import Interface
 from hcran_gym.interfaces.structured import StructuredInterface
+from hcran_gym.scenario.fields import functions
 
 from ..policies.base import Policy, scenario_of
+from ..policies.steering import design_of
+from ..steering.design import Design
+from .metrics import own_metrics
 
 # Wrappers that change nothing that a policy sees or does. By name, since SB3 may be absent.
 _TRANSPARENT = {"OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "Monitor"}
@@ -27,22 +31,37 @@ class Setup(NamedTuple):
     """That of the environment, if there was one."""
     wrapped: Any = None
     """The outermost wrapper, if a native batch cannot stand in for it."""
+    design: Design | None = None
+    """That of a control environment."""
 
 
-def resolve(env: Any) -> Setup:
-    """Read an environment, or a scenario in any form."""
+def resolve(env: Any, metrics: Any = None) -> Setup:
+    """Read an environment, or a scenario in any form. `metrics` are added to the scenario's."""
+    setup = _resolve(env)
+    scenario = setup.scenario
+    if metrics is not None:
+        added = functions("metrics", metrics) or ()
+        scenario = scenario.replace(metrics=dict((*(scenario.metrics or ()), *added)))
+    own_metrics(scenario)  # Refuses a name that is taken.
+    return setup._replace(scenario=scenario)
+
+
+def _resolve(env: Any) -> Setup:
     if isinstance(env, str | os.PathLike | Mapping | Scenario):
         return Setup(load_scenario(env))
     scenario, layers = scenario_of(env), layers_of(env)
     *wrappers, core = layers
+    design = design_of(core)
     for layer in wrappers:
         limit = layer._max_episode_steps if isinstance(layer, gym.wrappers.TimeLimit) else None
         if limit and not isinstance(limit, Horizon):
-            scenario = scenario.replace(horizon=min(scenario.horizon, limit))
-    interface = getattr(core, "interface", None)
-    ours = isinstance(interface, Interface) and library_name(core) and core.render_mode != "human"
+            slots = limit * (design.period if design else 1)
+            scenario = scenario.replace(horizon=min(scenario.horizon, slots))
+    interface = None if design else getattr(core, "interface", None)
+    is_known = design or isinstance(interface, Interface)
+    ours = is_known and library_name(core) and core.render_mode != "human"
     native = ours and all(library_name(wrapper) in _TRANSPARENT for wrapper in wrappers)
-    return Setup(scenario, interface, None if native else layers[0])
+    return Setup(scenario, interface, None if native else layers[0], design)
 
 
 def layers_of(env: Any) -> list[Any]:
@@ -63,7 +82,7 @@ def interface_for(policy: Any, setup: Setup) -> Interface:
     if isinstance(policy, Policy):
         return Interface(setup.scenario)
     if own is not None and wanted in ((), _declared(own)):
-        return own
+        return own if own.scenario is setup.scenario else own.on(setup.scenario)
     plain, structured = Interface(setup.scenario), StructuredInterface(setup.scenario)
     return structured if _declared(plain) != wanted == _declared(structured) else plain
 

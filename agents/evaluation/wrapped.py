@@ -1,17 +1,22 @@
 """Playing one episode through a caller's wrappers."""
 
 import copy
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 from unittest import mock
 
 import gymnasium as gym
+import numpy as np
 
 from hcran_gym.interfaces.base import Interface
+from hcran_gym.simulation.info import INFO
 
+from ..policies.steering import SteeringPolicy, design_of
 from .predictor import Predictor
 from .recorder import Recorder
+from .steered import learned_design
 from .unwrapping import layers_of, library_name
 
 # The library wrappers that do more to an action than write it in another form.
@@ -22,14 +27,29 @@ def play_wrapped(predictor: Predictor, outer: Any, seed: int, record: Recorder) 
     """Slots are measured under the wrappers, which may skip them; the return is the wrappers'."""
     with _frozen_copy(outer) as env, ExitStack() as patches:
         core: Any = env.unwrapped
-        step, total = core.step, 0.0
+        step, total, beneath = core.step, 0.0, dict[str, Any]()
+
+        def add(reward: Any, info: dict[str, Any]) -> None:
+            if record.slots < record.scenario.horizon:
+                record.add(reward, info)
 
         def measured(action: Any) -> Any:
             result = step(action)
-            if record.slots < record.scenario.horizon:
-                record.add(result[1], result[4])
+            beneath.update(copy.deepcopy({name: result[4].get(name) for name in INFO}))
+            if not steers:
+                add(result[1], result[4])
             return result
 
+        def lend(name: str, value: Any) -> None:
+            patches.callback(setattr, core, name, getattr(core, name))
+            setattr(core, name, value)
+
+        if steers := design_of(core):
+            _refuse_other_design(predictor.policy, core)
+            lend("on_slot", add)
+            lend("shaping", False)
+        if record.scenario.metrics != core.scenario.metrics:
+            lend("scenario", core.scenario.replace(metrics=record.scenario.metrics))
         patches.enter_context(mock.patch.object(core, "step", measured))
         idle = None
         if getattr(predictor.policy, "_plays_beneath", False):
@@ -40,20 +60,50 @@ def play_wrapped(predictor: Predictor, outer: Any, seed: int, record: Recorder) 
             enter, shape = door.step, core.action_space.shape
 
             def own(_: Any) -> Any:
-                return enter(predictor.one(core.interface.observe(core._raw)[0].copy(), shape))
+                return enter(predictor.one(core._observations()[0].copy(), shape))
 
             patches.enter_context(mock.patch.object(door, "step", own))
-        elif env.has_wrapper_attr("action_masks"):
-            predictor.obey(_masks_of(env))
+        elif env.has_wrapper_attr("action_masks") and (
+            _has_own_masks(env) or steers.actions != "box"
+        ):
+            predictor.obey(_masks_of(env), needed=_has_own_masks(env))
         observation, _ = env.reset(seed=seed)
         while True:
             action = predictor.one(observation, env.action_space.shape) if idle is None else idle
-            observation, reward, terminated, truncated, _ = env.step(action)
+            slots_before = record.slots
+            observation, reward, terminated, truncated, info = env.step(action)
+            if record.slots == slots_before + (steers.period if steers else 1):
+                _warn_if_rewritten(beneath, info)
             total += float(reward) if record.slots > record.warmup else 0.0
             yield None
             if terminated or truncated or record.slots >= record.scenario.horizon:
                 break
     record.wrapped_return = total
+
+
+def _warn_if_rewritten(beneath: dict[str, Any], shown: dict[str, Any]) -> None:
+    for name in beneath.keys() & shown.keys():
+        if isinstance(shown[name], np.ndarray | float | list) and not (
+            beneath[name] is not None and np.allclose(shown[name], beneath[name], rtol=1e-5)
+        ):
+            warnings.warn(
+                f"a wrapper changes info[{name!r}], but the metrics are measured beneath the "
+                "wrappers, and do not count that. Give a function as power_model=, reward= or "
+                "metrics= instead",
+                stacklevel=1,
+            )
+
+
+def _refuse_other_design(policy: Any, core: Any) -> None:
+    learned = learned_design(policy, core.scenario)
+    if learned and (differences := learned.differences(core.design)):
+        raise ValueError(f"this policy has {differences}: make the environment with the same")
+
+
+def _has_own_masks(env: gym.Env) -> bool:
+    """Those of the control environment forbid only what would have no effect."""
+    *wrappers, core = layers_of(env)
+    return not design_of(core) or any(hasattr(layer, "action_masks") for layer in wrappers)
 
 
 def _masks_of(env: gym.Env) -> Callable[[], Any]:
@@ -70,7 +120,8 @@ def _door(policy: Any, layers: list[Any]) -> Any:
     """The outermost layer that takes the environment's own action, so that every limit applies."""
     *wrappers, door = layers
     own = type(door.interface)
-    if own is not Interface and own is not type(getattr(policy, "interface", None)):
+    steers = isinstance(policy, SteeringPolicy) and design_of(door)
+    if not steers and own not in (Interface, type(getattr(policy, "interface", None))):
         raise ValueError("this policy puts out beamformers; wrap HCRAN-v0 to evaluate it")
     while wrappers and not _recodes(wrappers[-1]):
         door = wrappers.pop()

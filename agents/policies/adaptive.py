@@ -14,9 +14,9 @@ from hcran_gym.simulation.observation import Observation, decode_observation
 
 from ..control.budget import price_budget
 from ..control.controller import Directive
+from ..control.memory import recall, restarted
 from ..control.planner import Notes, Planner, no_notes
 from .lyapunov import LyapunovPolicy
-from .memory import recall, restarted
 
 # A queue's reserve is this many standard deviations of a slot's change of backlog, times ln Y.
 # Algorithm 1 holds a backlog of Y itself.

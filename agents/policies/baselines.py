@@ -1,8 +1,4 @@
-"""Simple baselines: random beams, and closed-form beam directions with queue-aware power.
-
-Inside, channels are divided by the root of each user's noise, and `gains[b, k, j]` is what user k
-receives for each watt of beam j.
-"""
+"""Simple baselines: random beams, and closed-form beam directions with queue-aware power."""
 
 import hashlib
 import math
@@ -11,35 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hcran_gym import Scenario
-from hcran_gym.interfaces.precoding import rzf_directions, strongest
-from hcran_gym.simulation.observation import Observation, decode_observation, encode_action
+from hcran_gym.simulation.observation import decode_observation, with_sleep
 
-from ..control.belief import known_gains
+from ..control.controller import drift_plus_penalty
+from ..control.water_filling import LocalZeroForcing, MatchedFilters, ZeroForcing, clusters
 from .base import Policy
-from .lyapunov import drift_plus_penalty, read_v
-
-_FRONTHAUL_FILL = 0.9  # of an RRH's capacity, that its users' mean traffic may take
-_ROUNDS = 4  # of steering and water-filling; twice as many gain about 0.005 in eta
-_MOST_RATE = 60.0  # bit/Hz: past any channel, and 2^rate stays finite
-_MARGIN = 1 - 1e-5  # for the float32 observation and action
-
-
-def clusters(scenario: Scenario, channels: np.ndarray) -> np.ndarray:
-    """Which RRHs serve each user, (B, K, N), for (B, K, N, L) channels.
-
-    Each user has its strongest RRH. An RRH takes on further users, those for whom it matters
-    most first, while their mean traffic fits its fronthaul: all of them, if it has no limit.
-    """
-    capacity = scenario.array("fronthaul_capacity")
-    strength = (abs(channels) ** 2).sum(axis=-1) * (capacity > 0)
-    merit = _ratio(strength, strength.max(axis=2, keepdims=True))
-    order = np.argsort(-merit, axis=1, kind="stable")
-    fits = scenario.mean_arrivals[order].cumsum(axis=1) <= _FRONTHAUL_FILL * capacity
-    links = np.empty_like(fits)
-    np.put_along_axis(links, order, fits, axis=1)
-    links = (links | strongest(strength, 1)) & (capacity > 0)
-    return links & strongest(strength * links, scenario.max_cluster_size)
+from .lyapunov import read_v
 
 
 class RandomPolicy(Policy):
@@ -57,163 +30,35 @@ class RandomPolicy(Policy):
         size = 2 * math.prod(self.scenario.beam_shape)
         bits = b"".join(hashlib.shake_128(row.tobytes()).digest(4 * size) for row in raw)
         uniform = (np.frombuffer(bits, "<i4") / 2**31).astype(np.float32)
-        return (uniform.reshape(*links.shape, -1) * links[..., None]).reshape(-1, size), None
+        beams = uniform.reshape(*links.shape, -1) * links[..., None]
+        return with_sleep(self.scenario, beams.reshape(-1, size)), None
 
 
-class _WaterFillingPolicy(Policy):
-    """Beams of a fixed form, with powers water-filled against the Lyapunov weights and prices.
+class ZeroForcingPolicy(Policy):
+    """Regularised zero-forcing at Algorithm 1's weights. `V` is that of `LyapunovPolicy`."""
 
-    No user gets more rate than its backlog needs, and on the observed channels the action meets
-    every limit.
-    """
-
-    _avoids_others: bool
+    _parts, _controller_type = ("rzf",), ZeroForcing
 
     def __init__(self, env: Any, V: float | None = None) -> None:
         super().__init__(env)
         self.V = read_v(self.scenario, V)
-        self._capacity = self.scenario.array("fronthaul_capacity")
-        peak, leak = self.scenario.array("max_power"), self.scenario.array("interference_limit")
-        self._limits = _MARGIN * np.concatenate([peak, leak])[:, None]
-        self._first_power = peak.sum() / self.scenario.num_rues / 4
+        self._controller = self._controller_type(self.scenario)
 
     def _decide(
         self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
     ) -> tuple[np.ndarray, None]:
-        seen = decode_observation(self.scenario, raw)
-        asked = drift_plus_penalty(
-            self.scenario.objective, self.V, seen.backlog, seen.virtual_queue
-        )
-        h = seen.channels / np.sqrt(seen.noise)[..., None, None]
-        enough = np.exp2(np.minimum(seen.backlog, _MOST_RATE)) - 1
-        beams = self._beams(seen, h, asked.weights, asked.prices, enough)
-        return encode_action(self.scenario, beams), None
-
-    def _beams(
-        self,
-        seen: Observation,
-        h: np.ndarray,
-        weights: np.ndarray,
-        prices: np.ndarray,
-        enough: np.ndarray,
-    ) -> np.ndarray:
-        """`enough` is the SINR that empties each queue."""
-        links = clusters(self.scenario, h)
-        powers = (seen.backlog > 0) * self._first_power
-        for _ in range(_ROUNDS):
-            beams = rzf_directions(h, powers if self._avoids_others else 0.0, links)
-            coupling, shares = _Coupling(_gains(h, beams)), (abs(beams) ** 2).sum(axis=-1).mT
-            powers = coupling.water_fill(powers, weights, (prices[:, None] @ shares)[:, 0], enough)
-            use = np.concatenate([shares, _gains(seen.mue_channels, beams)], axis=1)
-            powers = _within(use / self._limits, powers)
-        rates = _carried(np.minimum(coupling.rates(powers), seen.backlog), links, self._capacity)
-        powers = coupling.least_powers(_MARGIN * rates).clip(0, powers)
-        return beams * np.sqrt(powers)[..., None, None]
+        seen, objective = decode_observation(self.scenario, raw), self.scenario.objective
+        asked = drift_plus_penalty(objective, self.V, seen.backlog, seen.virtual_queue)
+        return self._controller(seen, asked._replace(caps=seen.backlog)), None
 
 
-class MatchedFilterPolicy(_WaterFillingPolicy):
-    """Each beam follows its user's channel. `V` is that of `LyapunovPolicy`."""
+class MatchedFilterPolicy(ZeroForcingPolicy):
+    """The same with matched filters."""
 
-    _parts, _avoids_others = ("mf",), False
-
-
-class ZeroForcingPolicy(_WaterFillingPolicy):
-    """Regularised zero-forcing: beams avoid each user by as much as it is given power.
-
-    `V` is that of `LyapunovPolicy`.
-    """
-
-    _parts, _avoids_others = ("rzf",), True
+    _parts, _controller_type = ("mf",), MatchedFilters
 
 
-class LocalPolicy(_WaterFillingPolicy):
-    """Each RRH zero-forces to its own users, from its local observation alone.
+class LocalPolicy(ZeroForcingPolicy):
+    """The same at each RRH alone."""
 
-    A user belongs to the RRH with the highest mean gain. An RRH takes the others to send as much
-    as it does itself, and keeps to its share of each MUE's limit.
-    """
-
-    _parts = ("local",)
-
-    def __init__(self, env: Any, V: float | None = None) -> None:
-        super().__init__(env, V)
-        users, rrhs, _ = self.scenario.beam_shape
-        known = known_gains(self.scenario)
-        gains = (self.scenario.path_gains[0] if known is None else known)[:users]
-        self._own = strongest(gains * (self._capacity > 0), 1) & (self._capacity > 0)
-        self._spill = (gains * ~self._own).sum(1)
-        peak, leak = np.split(self._limits[:, 0], [rrhs])
-        self._limits = np.column_stack([peak, np.tile(leak / rrhs, (rrhs, 1))])[..., None]
-
-    def _beams(
-        self,
-        seen: Observation,
-        h: np.ndarray,
-        weights: np.ndarray,
-        prices: np.ndarray,
-        enough: np.ndarray,
-    ) -> np.ndarray:
-        sent = np.zeros_like(h)
-        spill = (self._spill / seen.noise)[..., None]
-        for n, own in enumerate(self._own.T):
-            local, mues = h[:, :, n : n + 1], seen.mue_channels[:, :, n : n + 1]
-            powers = (seen.backlog > 0) * own * self._first_power
-            for _ in range(_ROUNDS):
-                beams = rzf_directions(local, powers, own[:, None])
-                gains = _gains(local, beams) + spill * (1 - np.eye(len(own))) * own
-                powers = _Coupling(gains).water_fill(powers, weights, prices[:, [n]], enough)
-                use = np.concatenate([np.ones_like(powers)[:, None], _gains(mues, beams)], axis=1)
-                powers = _within(use / self._limits[n], powers)
-            sent[:, :, n : n + 1] = beams * np.sqrt(powers)[..., None, None]
-        return sent
-
-
-class _Coupling:
-    """Power control for fixed beams. Everything is (B, K)."""
-
-    def __init__(self, gains: np.ndarray) -> None:
-        self._identity = np.eye(gains.shape[1])
-        self._own, self._cross = gains.diagonal(axis1=1, axis2=2), gains * (1 - self._identity)
-
-    def rates(self, powers: np.ndarray) -> np.ndarray:
-        return np.log2(1 + self._own * powers / self._disturbance(powers))
-
-    def water_fill(
-        self, powers: np.ndarray, weights: np.ndarray, costs: np.ndarray, most_sinr: np.ndarray
-    ) -> np.ndarray:
-        """Each user's best reply to `powers`. A watt costs its price, and the rate others lose."""
-        disturbance = self._disturbance(powers)
-        harm = weights * (1 / disturbance - 1 / (disturbance + self._own * powers))
-        price = math.log(2) * costs + (harm[:, None] @ self._cross)[:, 0]
-        floor = _ratio(disturbance, self._own)
-        return (weights / np.maximum(price, 1e-100) - floor).clip(0, most_sinr * floor)
-
-    def least_powers(self, rates: np.ndarray) -> np.ndarray:
-        """The powers that give exactly these rates, which must be achievable."""
-        alone = _ratio(np.exp2(rates) - 1, self._own)[..., None]
-        return np.linalg.solve(self._identity - alone * self._cross, alone)[..., 0]
-
-    def _disturbance(self, powers: np.ndarray) -> np.ndarray:
-        return 1 + (self._cross @ powers[..., None])[..., 0]
-
-
-def _within(use: np.ndarray, powers: np.ndarray) -> np.ndarray:
-    """Lower powers to meet C3 and C4. `use[b, c, k]` is the share of limit c that a watt takes."""
-    powers = np.minimum(powers, _ratio(1.0, use.max(axis=1)))
-    return powers / (use @ powers[..., None]).max(axis=1, initial=1.0)
-
-
-def _carried(rates: np.ndarray, links: np.ndarray, capacity: np.ndarray) -> np.ndarray:
-    """The rates that the fronthaul lets through (C5), so that no power is spent on the rest."""
-    loads = rates[:, None] @ links
-    room = np.divide(capacity, loads, out=np.ones_like(loads), where=loads > capacity)
-    return rates * np.where(links, room, 1).min(axis=2)
-
-
-def _gains(channels: np.ndarray, beams: np.ndarray) -> np.ndarray:
-    return abs(np.einsum("bknl,bjnl->bkj", channels.conj(), beams)) ** 2
-
-
-def _ratio(above: np.ndarray | float, below: np.ndarray) -> np.ndarray:
-    """above / below, or zero where `below` is."""
-    return above / np.where(below > 0, below, np.inf)
+    _parts, _controller_type = ("local",), LocalZeroForcing

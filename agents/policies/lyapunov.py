@@ -7,18 +7,10 @@ from numpy.typing import ArrayLike
 
 from hcran_gym import Scenario
 from hcran_gym.core import checks
-from hcran_gym.scenario.objective import Objective
 from hcran_gym.simulation.observation import decode_observation
 
-from ..control.controller import Controller, Directive
+from ..control.controller import Directive, Optimiser, drift_plus_penalty
 from .base import Policy
-
-
-def drift_plus_penalty(
-    objective: Objective, V: float, backlog: np.ndarray, virtual_queue: np.ndarray
-) -> Directive:
-    """Y_k = Q_k + V alpha omega_k / K and X_n = H_n + V (1 - alpha) mu_n / N."""
-    return Directive(backlog + V * objective.rate_value, virtual_queue + V * objective.power_cost)
 
 
 def read_v(scenario: Scenario, V: float | None) -> float:
@@ -50,7 +42,7 @@ class LyapunovPolicy(Policy):
     ) -> None:
         super().__init__(env)
         self.V = read_v(self.scenario, V)
-        self._controller = Controller(self.scenario, solver, **options)
+        self._controller = Optimiser(self.scenario, solver, **options)
         self.solver, self._parts = solver, (*self._parts, solver)
 
     def _decide(

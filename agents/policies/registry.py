@@ -28,6 +28,7 @@ BUILT_IN = {
     # Densest where the curve bends most, and where the return peaks.
     "lyapunov": BuiltIn("lyapunov.LyapunovPolicy", (10, 20, 35, 50, 70, 100, 140, 200, 400, 1000)),
     "search": BuiltIn("lyapunov.LyapunovPolicy", (100, 1000), {"solver": "search"}),
+    "neutral": BuiltIn("steering.NeutralPolicy", ()),
     "adaptive": BuiltIn("adaptive.AdaptivePolicy", (100, 400, 1000)),
     "graph-plain": BuiltIn("learned.graph.PlainGraphPolicy", (100,)),
     "rzf": BuiltIn("baselines.ZeroForcingPolicy"),
@@ -41,10 +42,10 @@ def load_policy(name: str | os.PathLike[str], env: Any, **options: Any) -> "Poli
     """A policy for `HCRAN-v0`, on the scenario of `env`.
 
     Args:
-        name: lyapunov, search, adaptive, graph-plain, rzf, mf, local, random, a shipped agent such
-            as graph, the folder of a training run, an SB3 .zip, or "file.py:name" for a class or
-            function that makes a policy from an environment. The last two run code: load only
-            your own. A name wins over a folder of that name, which is written as "./name".
+        name: lyapunov, search, neutral, adaptive, graph-plain, rzf, mf, local, random, a shipped
+            agent such as graph, the folder of a training run, an SB3 .zip, or "file.py:name" for a
+            class or function that makes a policy from an environment. The last two run code: load
+            only your own. A name wins over a folder of that name, which is written as "./name".
         env: any environment, or a `Scenario`.
         **options: arguments of the policy's class, such as `V` and `solver`. A .zip that was
             trained behind `VecNormalize` takes that object, or its file, as `vec_normalize`.

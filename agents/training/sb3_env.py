@@ -33,7 +33,9 @@ def make_sb3_env(
     """
     envs = gym.make_vec(env_id, checks.whole("n_envs", n_envs, 1), **settings)
     if not isinstance(envs, HCRANVectorEnv):
-        raise ValueError(f"env_id must be HCRAN-v0 or HCRANStructured-v0, not {env_id!r}")
+        raise ValueError(
+            f"env_id must be HCRAN-v0, HCRANStructured-v0 or HCRANControl-v0, not {env_id!r}"
+        )
     if envs.autoreset_mode.name != "NEXT_STEP":
         raise ValueError("autoreset_mode does not apply here: SB3 always resets in the same step")
     adapter = SB3VecEnv(envs)
@@ -107,6 +109,9 @@ class SB3VecEnv(VecEnv):
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         """Call a method of the batch once, and give each environment the result."""
+        if method_name == "action_masks":  # which MaskablePPO asks of each environment
+            masks = getattr(self.envs, method_name)()
+            return [masks[b] for b in self._get_indices(indices)]
         self._refuse_subset(indices)
         return [getattr(self.envs, method_name)(*args, **kwargs)] * self.num_envs
 

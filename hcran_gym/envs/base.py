@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.spaces import flatdim
 
 from ..core import checks
 from ..interfaces.base import Interface
@@ -37,9 +38,14 @@ class Simulated:
         if render_mode is not None:
             checks.choice("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self._scenario, self._simulator = scenario, Simulator(scenario, num_envs)
-        self.interface = self.interface_type(scenario)
+        self._scenario, self.interface = scenario, self._interface_for(scenario)
+        self._simulator = Simulator(self.interface.scenario, num_envs)
+        self._coming: Any = None
+        """The interface of a scenario that waits for the next reset."""
         self._renderer: Any = None
+
+    def _interface_for(self, scenario: Scenario) -> Any:
+        return self.interface_type(scenario)
 
     @property
     def scenario(self) -> Scenario:
@@ -49,25 +55,42 @@ class Simulated:
     @scenario.setter
     def scenario(self, value: ScenarioLike) -> None:
         scenario, clock = load_scenario(value), self._simulator.state.clock
-        new, old = self.interface_type(scenario), self.interface
+        new, old = self._interface_for(scenario), self.interface
         if (new.observation_space, new.action_space) != (old.observation_space, old.action_space):
             raise ValueError(
-                f"that scenario has other spaces, with {new.observation_space.shape[0]} entries to "
-                f"observe and {new.action_space.shape[0]} in an action; make a new environment"
+                f"that scenario has other spaces, with {flatdim(new.observation_space)} entries to "
+                f"observe and {flatdim(new.action_space)} in an action; make a new environment"
             )
         if clock.min() != clock.max():
             raise ValueError("a batch has one scenario, so reset all its environments first")
-        self._scenario = scenario
+        if scenario is not self._scenario:
+            self._scenario, self._coming = scenario, new
 
     def _restart(self, generators: Mapping[int, np.random.Generator]) -> None:
         simulator = self._simulator
-        if simulator.scenario is not self._scenario:
+        if self._coming is not None:
             if len(generators) < simulator.num_envs:
                 raise ValueError("a new scenario was set, so reset all the environments together")
-            simulator = Simulator(self._scenario, simulator.num_envs)
+            simulator = Simulator(self._coming.scenario, simulator.num_envs)
         self._raw = simulator.reset(generators)
-        if simulator is not self._simulator:
-            self._simulator, self.interface = simulator, self.interface_type(self._scenario)
+        if self._coming is not None:
+            self._simulator, self.interface, self._coming = simulator, self._coming, None
+
+    # An environment whose step is not one slot replaces these four.
+
+    def _read(self, action: Any, batch: tuple[int, ...]) -> np.ndarray:
+        """Check a caller's action, whose first axes are `batch`, and give it a row for each."""
+        return self._simulator.read_action(action, batch + self.interface.action_space.shape)
+
+    def _play(self, actions: np.ndarray) -> None:
+        self._raw = self._simulator.step(self.interface.act(self._raw, actions))
+
+    def _observations(self) -> np.ndarray:
+        return self.interface.observe(self._raw)
+
+    def _outcome(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The last step's rewards and `info`, which the next step may write over."""
+        return self._simulator.results.reward, self._simulator.info
 
     def _frame(self, b: int) -> Any:
         if self.render_mode is None:

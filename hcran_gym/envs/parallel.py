@@ -1,6 +1,7 @@
 """PettingZoo's parallel environment, with an agent for each RRH."""
 
 import copy
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -46,8 +47,12 @@ class HCRANParallelEnv(ParallelEnv):
             self._seen = np.array([np.arange(layout.size) for _ in rrhs])
         else:
             self._seen = np.array([layout.local_entries(n) for n in rrhs])
-        places = np.arange(env.interface.action_space.shape[0]).reshape(*scenario.beam_shape, 2)
-        self._sent = places.swapaxes(0, 1).reshape(scenario.num_rrhs, -1)
+        places = np.arange(env.interface.action_space.shape[0])
+        beams, sleep = np.split(places, [2 * math.prod(scenario.beam_shape)])
+        by_rrh = np.moveaxis(beams.reshape(*scenario.beam_shape, 2), -3, 0)
+        self._sent = np.hstack(
+            [part.reshape(len(rrhs), part.size // len(rrhs)) for part in (by_rrh, sleep)]
+        )
         self.observation_spaces, self.action_spaces = (
             {agent: spaces.Box(-high, high, own.shape) for agent, own in self._each(entries)}
             for high, entries in ((BOUND, self._seen), (1.0, self._sent))

@@ -27,7 +27,8 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
     beamformers, over the root of each RRH's peak power (see `encode_action`). It is clipped, then
     scaled down to meet the peak power and MUE interference limits; rates are cut to meet the
     fronthaul limit. A link counts against the fronthaul unless its share of peak power is at most
-    `link_threshold`, which is 0 by default.
+    `link_threshold`, which is 0 by default. Under `explicit_sleep`, N more entries follow: an RRH
+    with no link on sleeps only if its entry is above 0.
 
     Observation, float32 in [-50, 50] (`decode_observation` gives it in physical units):
 
@@ -50,13 +51,15 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
     | "drift"             | eta + (sum Q (R - A) - sum H (P - P_avg)) / V           |
     | "ee"                | eta                                                     |
 
-    The first two also charge `drop_weight` for bits that a finite buffer or a deadline loses.
+    The first two also charge `drop_weight` for bits that a finite buffer or a deadline loses. A
+    function of the slot's `info` may be given as `reward=` or `power_model=`.
 
     Info, after any repair:
 
     | keys                                               | shape | unit                    |
     | -------------------------------------------------- | ----- | ----------------------- |
     | rate, served, arrivals, dropped, backlog           | (K,)  | bit/Hz                  |
+    | sinr                                               | (K,)  | a ratio, not dB         |
     | power, virtual_queue, fronthaul_load               | (N,)  | W, W slots, bit/Hz      |
     | interference                                       | (M,)  | W                       |
     | ee, delivered_ee, queue_term, cost, ee_ratio       | float | ee_ratio is in bit/Hz/J |
@@ -93,8 +96,13 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
         self.action_space = self.interface.action_space
 
     @property
+    def _steps(self) -> int:
+        """In an episode."""
+        return self.scenario.horizon
+
+    @property
     def spec(self) -> EnvSpec | None:
-        horizon = Horizon(self.scenario.horizon)
+        horizon = Horizon(self._steps)
         if self._spec is not None and self._spec.max_episode_steps != horizon:
             self._spec = dataclasses.replace(self._spec, max_episode_steps=horizon)
         return self._spec
@@ -109,15 +117,13 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
         refuse_settings(options)
         super().reset(seed=seed)
         self._restart({0: self.np_random})
-        return self._present(), env_info(self._simulator.info, 0)
+        return self._present(), env_info(self._outcome()[1], 0)
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        simulator = self._simulator
-        actions = simulator.read_action(action, self.interface.action_space.shape)
-        self._raw = simulator.step(self.interface.act(self._raw, actions))
-        reward = simulator.results.reward.item(0)
+        self._play(self._read(action, ()))
+        simulator, (rewards, info) = self._simulator, self._outcome()
         truncated = simulator.state.clock.item(0) >= simulator.scenario.horizon
-        return self._present(), reward, False, truncated, env_info(simulator.info, 0)
+        return self._present(), rewards.item(0), False, truncated, env_info(info, 0)
 
     def redraw(self, seed: int | None = None) -> None:
         """Give this episode another future, as a planner's copy needs. What was seen stays."""
@@ -134,7 +140,7 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
     def _present(self) -> np.ndarray:
         if self.render_mode == "human":
             self.render()
-        return self.interface.observe(self._raw)[0]
+        return self._observations()[0]
 
 
 class StructuredEnv(HCRANEnv, gym.Env[np.ndarray, np.ndarray]):  # skrl reads direct bases only.

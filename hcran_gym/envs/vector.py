@@ -13,6 +13,7 @@ from ..core import checks
 from ..interfaces.base import Interface
 from ..interfaces.structured import StructuredInterface
 from ..scenario.catalog import ScenarioLike, load_scenario
+from ..scenario.scenario import Scenario
 from ..simulation.info import batch_info
 from .base import Horizon, Simulated, refuse_settings
 from .single import HCRANEnv
@@ -44,12 +45,15 @@ class HCRANVectorEnv(Simulated, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         loaded = load_scenario(scenario, **overrides)
         if max_episode_steps not in (None, -1) and not isinstance(max_episode_steps, Horizon):
-            limit = checks.whole("max_episode_steps", max_episode_steps, 1)
+            limit = self._slots_in(checks.whole("max_episode_steps", max_episode_steps, 1), loaded)
             loaded = loaded.replace(horizon=min(limit, loaded.horizon))  # as TimeLimit does
         self._build(loaded, num_envs, render_mode)
         self.num_envs = self._simulator.num_envs
         self.use_interface(self.interface)
         self._seeded: dict[int, tuple[np.random.Generator, int]] = {}
+
+    def _slots_in(self, steps: int, scenario: Scenario) -> int:
+        return steps
 
     def use_interface(self, interface: Interface) -> None:
         self.interface = interface
@@ -77,28 +81,26 @@ class HCRANVectorEnv(Simulated, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         if not chosen.all():
             self._simulator.require_reset("a masked reset")
         self._begin(chosen, self._seeds(seed))
-        return self.interface.observe(self._raw), self._info(chosen)
+        return self._observations(), self._info(chosen)
 
     def step(
         self, actions: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         simulator, mode = self._simulator, self.autoreset_mode
-        actions = simulator.read_action(
-            actions, (self.num_envs, *self.interface.action_space.shape)
-        )
+        actions = self._read(actions, (self.num_envs,))
         ended = np.greater_equal(simulator.state.clock, simulator.scenario.horizon)
         resetting = ended.any()
         if resetting and mode is AutoresetMode.DISABLED:
             raise ResetNeeded(f"environment {ended.argmax()} was truncated; reset it first")
         if not (resetting and ended.all()):
             simulator.state.resting[:] = ended
-            self._raw = simulator.step(self.interface.act(self._raw, actions))
+            self._play(actions)
         if resetting:
             self._begin(ended)
             simulator = self._simulator
         truncated = simulator.state.clock >= simulator.scenario.horizon
-        rewards, info = simulator.results.reward.copy(), self._info(np.ones_like(ended))
-        observations = self.interface.observe(self._raw)
+        rewards, info = self._outcome()[0].copy(), self._info(np.ones_like(ended))
+        observations = self._observations()
         if mode is AutoresetMode.SAME_STEP and truncated.any():
             last = np.full(self.num_envs, None, object)
             for b in np.flatnonzero(truncated):
@@ -107,7 +109,7 @@ class HCRANVectorEnv(Simulated, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
             self._begin(truncated)
             masks = {f"_{name}": truncated.copy() for name in final}
             info = self._info(np.ones_like(ended)) | final | masks
-            observations = self.interface.observe(self._raw)
+            observations = self._observations()
         return observations, rewards, np.zeros_like(ended), truncated, info
 
     def redraw(self, seed: Seeds = None) -> None:
@@ -143,7 +145,7 @@ class HCRANVectorEnv(Simulated, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         return self._seeded.get(b) or self._seeded.setdefault(b, seeding.np_random())
 
     def _info(self, present: np.ndarray) -> dict[str, Any]:
-        info = batch_info(self._simulator.info)
+        info = batch_info(self._outcome()[1])
         for values in info.values() if not present.all() else ():
             values[~present] = 0
         return info | {f"_{name}": present.copy() for name in info}

@@ -1,5 +1,7 @@
 """How an agent meets the simulator: what it sees, and what its action means."""
 
+import copy
+
 import numpy as np
 
 from ..scenario.scenario import Scenario
@@ -19,6 +21,12 @@ class Interface:
         self.observation_space = observation.observation_space(scenario)
         self.action_space = observation.action_space(scenario)
         self._last: tuple[bytes, observation.Observation] | None = None
+
+    def on(self, scenario: Scenario) -> "Interface":
+        """For the same network with another horizon, or other metrics."""
+        twin = copy.copy(self)
+        twin.scenario = scenario
+        return twin
 
     def observe(self, raw: np.ndarray) -> np.ndarray:
         """The agent's observations, from those of `HCRAN-v0`."""

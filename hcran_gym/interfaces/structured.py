@@ -7,6 +7,7 @@ from gymnasium import spaces
 
 from ..core.jit import kernel
 from ..scenario.scenario import Scenario
+from ..simulation.observation import with_sleep
 from ..simulation.radio import link_power
 from ..simulation.simulator import NAN_ACTION
 from .base import Interface
@@ -24,7 +25,8 @@ class StructuredInterface(Interface):
         users, rrhs, _ = scenario.beam_shape
         self.features = Features(scenario)
         self.observation_space = self.features.space
-        self.action_space = spaces.Box(-1.0, 1.0, (users * (2 + rrhs),), np.float32)
+        self._beam_entries, sleep_entries = users * (2 + rrhs), scenario.explicit_sleep * rrhs
+        self.action_space = spaces.Box(-1.0, 1.0, (self._beam_entries + sleep_entries,), np.float32)
         self._power = user_power(scenario)
         self._per_peak = self._power / scenario.array("max_power")
 
@@ -40,13 +42,14 @@ class StructuredInterface(Interface):
         level = (chosen[:, :users] + 1) / 2
         powers = level * level * level
         exponents = chosen[:, users : 2 * users] * (_PRIORITY_DECADES * math.log(10))
-        wishes = chosen[:, 2 * users :].reshape(-1, users, rrhs)
+        wishes = chosen[:, 2 * users : self._beam_entries].reshape(-1, users, rrhs)
         links = (wishes >= 0) & strongest(wishes, self.scenario.max_cluster_size)
         h = over_noise(self._decode(raw), self._power)
         beams, out = np.empty(h.shape[1:], complex), np.empty(h.shape, np.complex64)
         work = workspace(rrhs * antennas)
         _precode(h, powers, powers * np.exp(exponents), links, self._per_peak, beams, work, out)
-        return out.view(np.float32).reshape(len(h), 2 * beams.size)
+        sent = out.view(np.float32).reshape(len(h), 2 * beams.size)
+        return with_sleep(self.scenario, sent, chosen[:, self._beam_entries :])
 
 
 def clipped(actions: np.ndarray) -> np.ndarray:

@@ -31,7 +31,7 @@ class OnOffTraffic(TrafficModel):
 
     def reset(self, scenario: Scenario, rng: np.random.Generator) -> None:
         super().reset(scenario, rng)
-        self._duty = scenario.burst_length / (scenario.burst_length + scenario.idle_length)
+        self._duty = _duty(scenario)
         self._on = rng.random(len(self.rates)) < self._duty
 
     def draw(self, slots: int) -> np.ndarray:
@@ -123,3 +123,37 @@ BUILT_IN: dict[str, type[TrafficModel]] = {
     "video": VideoTraffic,
     "xr": XrTraffic,
 }
+
+
+def load_factor(scenario: Scenario, slots: np.ndarray) -> np.ndarray:
+    """By which `load_swing` scales the arrivals of these slots."""
+    return 1 + scenario.load_swing * np.sin(2 * np.pi * (slots / scenario.load_period))
+
+
+def forecast(
+    scenario: Scenario, slots: np.ndarray, last: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The mean and variance of the arrivals in `slots`, (B, 1), given the `last` ones, (B, K).
+
+    It is None for traffic whose law depends on more than that.
+    """
+    rates = scenario.mean_arrivals
+    if scenario.traffic_trace is not None:
+        return None
+    if scenario.traffic == "uniform":
+        mean, variance = rates, rates**2 / 3
+    elif scenario.traffic == "poisson":
+        mean, variance = rates, rates * scenario.packet_size
+    elif scenario.traffic == "onoff":
+        duty = _duty(scenario)
+        on = np.where(last > 0, 1 - 1 / scenario.burst_length, 1 / scenario.idle_length)
+        on = np.where(slots > 0, on, duty)
+        mean, variance = on * rates / duty, on * (1 - on) * (rates / duty) ** 2
+    else:
+        return None
+    factor = load_factor(scenario, slots) if scenario.load_swing else 1.0
+    return factor * mean, factor**2 * variance
+
+
+def _duty(scenario: Scenario) -> float:
+    return scenario.burst_length / (scenario.burst_length + scenario.idle_length)

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..core import checks
 from ..core.size_limits import MAX_COUNT
-from .stored_models import Model, StoredModel
+from .stored_models import Model, OwnFunction, StoredModel
 
 TRAFFIC = ("uniform", "poisson", "onoff", "video", "xr")
 MAX_DEADLINE = 500  # slots; the observation has an entry for each
@@ -53,8 +53,8 @@ def positions(kind: str) -> Any:
 
 def model(name: str, value: Any) -> str | Model:
     """A user's own model, a stored one, or the name of a traffic model."""
-    if isinstance(value, Mapping) and set(value) == {"model", "digest"}:
-        return StoredModel(**{key: checks.text(key, item) for key, item in value.items()})
+    if stored := _stored(value):
+        return stored
     if isinstance(value, Model) and getattr(value, "_SETTING", name) == name:
         return value
     if name == "traffic" and not isinstance(value, type):
@@ -62,6 +62,32 @@ def model(name: str, value: Any) -> str | Model:
     base = "TrafficModel" if name == "traffic" else "ChannelModel"
     given = "a class" if isinstance(value, type) else reprlib.repr(value)
     raise ValueError(f"{name} must be an instance of hcran_gym.{base}, not {given}")
+
+
+def function(name: str, value: Any) -> Model:
+    """A user's own function of a slot's `info`, or a stored one."""
+    if isinstance(value, OwnFunction | StoredModel):
+        return value
+    if stored := _stored(value):
+        return stored
+    if not callable(value) or isinstance(value, type):
+        raise ValueError(f"{name} must be a function of a slot's info, not {reprlib.repr(value)}")
+    return OwnFunction(value)
+
+
+def functions(name: str, value: Any) -> tuple[tuple[str, Model], ...] | None:
+    """Such functions by name, as pairs, since a scenario cannot change."""
+    if not isinstance(value, Mapping | tuple):
+        raise ValueError(f"{name} must map names to functions, not {reprlib.repr(value)}")
+    pairs = dict(value).items()
+    named = ((checks.text(f"a name in {name}", key), item) for key, item in pairs)
+    return tuple((key, function(f"{name}[{key!r}]", item)) for key, item in named) or None
+
+
+def _stored(value: Any) -> StoredModel | None:
+    if isinstance(value, Mapping) and set(value) == {"model", "digest"}:
+        return StoredModel(**{key: checks.text(key, item) for key, item in value.items()})
+    return None
 
 
 def group_of_pictures(name: str, value: Any) -> str:

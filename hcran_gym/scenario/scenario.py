@@ -18,6 +18,8 @@ from . import consumption, views
 from .fields import (
     TRAFFIC,
     count,
+    function,
+    functions,
     group_of_pictures,
     model,
     one_of,
@@ -37,6 +39,9 @@ from .traces.traffic import TrafficTrace
 FORMAT_VERSION = 1
 FADINGS = ("autoregressive", "jakes")
 _VIEWS = ("radio", "power", "queues", "objective", "variation")
+
+# A function may be given for these. It then goes beside the name, for which policies still plan.
+_OWN = {"reward": "own_reward", "power_model": "own_power_model"}
 
 T = TypeVar("T")
 Each = float | tuple[float, ...]
@@ -139,6 +144,7 @@ class Scenario:
     )
     wake_time: int = setting(0, whole(0, 10**4), "slots of silence on waking", unit=SLOTS)
     wake_energy: Each = setting(0.0, Number(high=1e9).each, "J, for each wake-up", "rrh", unit="J")
+    explicit_sleep: bool = setting(False, checks.flag, "the action also says which RRHs sleep")
 
     arrival_rate: Each = setting(
         4.2, Number(high=1e6).each, "bit/Hz a slot: mean arrivals", "rue", unit=RATE_PER_HZ
@@ -184,6 +190,12 @@ class Scenario:
     V: float = setting(100.0, Number(1e-9, positive=True), "EE-delay trade-off of drift reward")
     horizon: int = setting(1000, whole(1), "slots in an episode", unit=SLOTS)
 
+    own_reward: Model | None = setting(None, function, "set by a function given as reward")
+    own_power_model: Model | None = setting(None, function, "set by a function as power_model")
+    metrics: tuple[tuple[str, Model], ...] | None = setting(
+        None, functions, "functions of a slot's info, by name"
+    )
+
     # Not settings, and so not fields: what was typed with a unit, the files that were read, and
     # the names of the settings that someone chose.
     _typed: ClassVar[dict[str, Any]] = {}
@@ -198,6 +210,10 @@ class Scenario:
 
     def __post_init__(self) -> None:
         self._set("_typed", {})
+        for name, own in _OWN.items():
+            if callable(getattr(self, name)):
+                self._set(own, getattr(self, name))
+                self._set(name, self.__dataclass_fields__[name].default)
         for field in fields(self):  # The bandwidth and the slot come before what depends on them.
             value, unit = getattr(self, field.name), field.metadata["unit"]
             if unit:
@@ -229,6 +245,8 @@ class Scenario:
         A new count generates positions. A new `layout_seed` generates those that were not given.
         """
         settings = self._settings()
+        for name in _OWN.keys() & changes.keys():
+            changes.setdefault(_OWN[name], changes.pop(name) if callable(changes[name]) else None)
         if changes.get("channel_trace") is not None:  # Sizes that nobody chose give way to it.
             implied = _DEFAULT_SIZES | self._trace_sizes()
             settings |= {name: None for name, size in implied.items() if settings[name] == size}
@@ -271,7 +289,15 @@ class Scenario:
                 data[name] = value.to_dict()
             elif isinstance(value, Model):
                 data[name] = describe(value)
+        if self.metrics:
+            data["metrics"] = {name: describe(own) for name, own in self.metrics}
         return data
+
+    @property
+    def own_code(self) -> list[Model]:
+        """The user's own models and functions."""
+        values = [*self._settings().values(), *dict(self.metrics or ()).values()]
+        return [value for value in values if isinstance(value, Model)]
 
     def input_files(self) -> list[str]:
         """The files that this scenario was read from, which no output may replace."""
@@ -290,6 +316,11 @@ class Scenario:
     def beam_shape(self) -> tuple[int, int, int]:
         """(K, N, L), the shape of one slot's channels and beamformers."""
         return self.num_rues, self.num_rrhs, self.rrh_antennas
+
+    @property
+    def models_power(self) -> bool:
+        """Whether RRHs consume anything but what they transmit."""
+        return self.power.sleeps or self.own_power_model is not None
 
     @property
     def noise_power(self) -> float:
@@ -393,7 +424,8 @@ class Scenario:
 
     def _check_models(self) -> None:
         """Refuse settings that would silently do nothing."""
-        _ = self.power  # which checks the power model
+        if not self.power.sleeps and self.explicit_sleep:  # The view checks the power model.
+            raise ValueError("explicit_sleep needs a named power_model, such as 'pico'")
         if self.fading == "jakes" and self.variation.doppler is None:
             raise ValueError("fading='jakes' needs a doppler or a speed")
         for name in "shadowing_db", "reference_gain_db", "path_loss_exponent":

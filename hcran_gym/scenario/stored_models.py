@@ -5,6 +5,7 @@ import hashlib
 import inspect
 import io
 import pickle
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar, NoReturn
@@ -18,12 +19,23 @@ _RELEASED = {"hcran_gym.models.fading.RayleighFading": "hcran_gym.channels.Rayle
 
 
 class Model:
-    """A channel or traffic model, as far as a scenario knows it."""
+    """A user's own channel model, traffic model or function, as far as a scenario knows it."""
 
     _SETTING: ClassVar[str]
 
     def rewind(self, slots: int) -> None:
         """Take back the last `slots` slots of the last draw. A model with memory needs this."""
+
+
+@dataclass(frozen=True)
+class OwnFunction(Model):
+    """A function of a slot's `info`, whose arrays have the batch as their first axis."""
+
+    function: Callable[[dict[str, np.ndarray]], Any]
+
+    @property
+    def name(self) -> str:
+        return getattr(self.function, "__name__", type(self.function).__name__)
 
 
 @dataclass(frozen=True)
@@ -34,9 +46,12 @@ class StoredModel(Model):
     digest: str
 
     def reset(self, *_: Any) -> NoReturn:
+        self.refuse("an instance as channel_model= or traffic=")
+
+    def refuse(self, remedy: str) -> NoReturn:
         raise ValueError(
-            f"this scenario used your own {self.model}, which a file cannot hold. Pass an "
-            "instance as channel_model= or traffic= to play it"
+            f"this scenario used your own {self.model}, which a file cannot hold. Pass {remedy} "
+            "to play it"
         )
 
 
@@ -58,6 +73,8 @@ def describe(model: Model) -> dict[str, str]:
     """The model's class, and a digest of its code and attributes."""
     if isinstance(model, StoredModel):
         return {"model": model.model, "digest": model.digest}
+    if isinstance(model, OwnFunction):
+        return {"model": f"function {model.name}", "digest": fingerprint(model).digest}
     name = f"{type(model).__module__}.{type(model).__qualname__}"
     return {"model": _RELEASED.get(name, name), "digest": fingerprint(model).digest}
 

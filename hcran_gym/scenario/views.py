@@ -34,6 +34,7 @@ class Power(NamedTuple):
     sleeps: bool
     """Whether there is a power model, under which RRHs sleep."""
     wake_time: int
+    explicit_sleep: bool = False
 
 
 class Queues(NamedTuple):
@@ -81,6 +82,7 @@ def power(scenario: Any) -> Power:
         consumption=consumption(scenario),
         sleeps=bool(modelled or scenario.wake_time or np.any(scenario.wake_energy)),
         wake_time=scenario.wake_time,
+        explicit_sleep=scenario.explicit_sleep,
     )
 
 

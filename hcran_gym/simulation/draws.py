@@ -10,7 +10,7 @@ import numpy as np
 
 from ..models.fading import Estimator, RayleighFading
 from ..models.replay import ChannelReplay, TrafficReplay
-from ..models.traffic import BUILT_IN
+from ..models.traffic import BUILT_IN, load_factor
 from ..models.waves import JAKES_WAVES
 from ..scenario.propagation import WAVES
 from ..scenario.protocols import ChannelModel, TrafficModel
@@ -77,8 +77,7 @@ class Episode:
         self._estimator = None
         if scenario.variation.estimated:
             self._estimator = Estimator(scenario, streams[2])
-        self._slot, self._period = 0, scenario.load_period
-        self._swing = scenario.load_swing * (scenario.traffic_trace is None)
+        self._scenario, self._slot = scenario, 0
 
     def fill(self, block: Block) -> None:
         """Draw the next slots into `block`."""
@@ -101,9 +100,8 @@ class Episode:
 
     def _fill_arrivals(self, arrivals: np.ndarray) -> None:
         _store(self.traffic, "arrivals", self.traffic.draw(len(arrivals)), arrivals)
-        if self._swing:
-            turns = (self._slot + np.arange(len(arrivals))[:, None]) / self._period
-            arrivals *= 1 + self._swing * np.sin(2 * np.pi * turns)
+        if self._scenario.load_swing and self._scenario.traffic_trace is None:
+            arrivals *= load_factor(self._scenario, self._slot + np.arange(len(arrivals))[:, None])
         self._slot += len(arrivals)
 
     def _fill_channels(self, block: Block) -> None:

@@ -20,7 +20,7 @@ class Field(NamedTuple):
     gauge: tuple[str, str] | None = None
     """For a repair's flag, the field and the setting whose ratio the rendering shows."""
     needs: str = ""
-    """A field of a view of the scenario. Where that is false or 0, `info` leaves this out."""
+    """An attribute of the scenario. Where that is false or 0, `info` leaves this out."""
 
     def shape(self, scenario: Scenario) -> tuple[int, ...]:
         return (getattr(scenario, f"num_{self.per}s"),) if self.per else ()
@@ -55,9 +55,10 @@ class Results(NamedTuple):
         np.ndarray, Field(flag="fronthaul repaired", gauge=("fronthaul_load", "fronthaul_capacity"))
     ]
     repaired_cluster: Annotated[np.ndarray, Field(flag="cluster size repaired")]
-    consumed_power: Annotated[np.ndarray, Field("rrh", "W", needs="power.sleeps")]
+    consumed_power: Annotated[np.ndarray, Field("rrh", "W", needs="models_power")]
     asleep: Annotated[np.ndarray, Field("rrh", needs="power.sleeps")]
     expired: Annotated[np.ndarray, Field("rue", "bit/Hz", needs="queues.longest_deadline")]
+    sinr: Annotated[np.ndarray, Field("rue")]
 
 
 FIELDS: dict[str, Field] = {n: hint.__metadata__[0] for n, hint in Results.__annotations__.items()}
@@ -70,7 +71,7 @@ def empty_results(scenario: Scenario, batch: int) -> Results:
 
 
 def names_shown(scenario: Scenario) -> list[str]:
-    """The keys of `info` in this scenario."""
+    """Those that `info` has in this scenario."""
     return [name for name, f in INFO.items() if not f.needs or attrgetter(f.needs)(scenario)]
 
 

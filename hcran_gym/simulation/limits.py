@@ -17,14 +17,14 @@ ROUNDING = 1e-4  # A smaller relative excess is float32 rounding: mended, but no
 
 @inline
 def read_beams(radio: Radio, state: State, asked: np.ndarray, b: int) -> None:
-    """Clip an action, complex (K D,), into beams, and switch on the links that it asks for."""
+    """Clip an action's first 2 K D entries into beams, and switch on the links that it asks for."""
     users, rrhs = state.links.shape[1:]
     width = state.beams.shape[1]
     for k in range(users):
         for d in upto(width):
-            entry = np.complex128(asked[np.uint64(k * width) + d])
-            real = min(max(entry.real, -1.0), 1.0)
-            imaginary = min(max(entry.imag, -1.0), 1.0)
+            first = np.uint64(2) * (np.uint64(k * width) + d)
+            real = min(max(np.float64(asked[first]), -1.0), 1.0)
+            imaginary = min(max(np.float64(asked[first + np.uint64(1)]), -1.0), 1.0)
             state.beams[k, d] = complex(real, imaginary)
         for n in range(rrhs):
             share = link_power(state.beams, k, n, radio.rrh_antennas)

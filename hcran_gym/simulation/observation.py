@@ -78,7 +78,8 @@ def observation_space(scenario: Scenario) -> spaces.Box:
 
 
 def action_space(scenario: Scenario) -> spaces.Box:
-    return spaces.Box(-1.0, 1.0, (2 * math.prod(scenario.beam_shape),), np.float32)
+    entries = 2 * math.prod(scenario.beam_shape) + scenario.explicit_sleep * scenario.num_rrhs
+    return spaces.Box(-1.0, 1.0, (entries,), np.float32)
 
 
 def decode_observation(scenario: Scenario, observation: ArrayLike) -> Observation:
@@ -114,10 +115,14 @@ def decode_observation(scenario: Scenario, observation: ArrayLike) -> Observatio
     return Observation(**fields)
 
 
-def encode_action(scenario: Scenario, beamformers: ArrayLike) -> np.ndarray:
+def encode_action(
+    scenario: Scenario, beamformers: ArrayLike, sleep: ArrayLike | None = None
+) -> np.ndarray:
     """The action of `HCRAN-v0` for complex (K, N, L) beamformers in root W, or for a batch.
 
     It is float32, (2 K N L,): each real and imaginary part over the root of its RRH's peak power.
+    Under `explicit_sleep`, N entries follow. `sleep`, (N,), is then 0 for an RRH that is to stay
+    awake with no link on, and 1 for one that is to sleep, which is the default.
 
     >>> beams = np.zeros((4, 2, 2), complex)
     >>> beams[0, 0, 0] = 0.5j
@@ -129,7 +134,19 @@ def encode_action(scenario: Scenario, beamformers: ArrayLike) -> np.ndarray:
         raise ValueError(f"beamformers must have shape {scenario.beam_shape}, not {beams.shape}")
     relative = beams / np.sqrt(scenario.power.max_power)[:, None]
     flat = np.ascontiguousarray(relative, np.complex64).view(np.float32)
-    return flat.reshape(*beams.shape[:-3], 2 * math.prod(scenario.beam_shape)).clip(-1, 1)
+    if sleep is not None and not scenario.explicit_sleep:
+        raise ValueError("the action holds sleep only under the setting explicit_sleep=True")
+    flat = flat.reshape(*beams.shape[:-3], 2 * math.prod(scenario.beam_shape)).clip(-1, 1)
+    return with_sleep(scenario, flat, sleep)
+
+
+def with_sleep(scenario: Scenario, beams: np.ndarray, sleep: ArrayLike | None = None) -> np.ndarray:
+    """A whole action, from its entries for the beams and each RRH's level of sleep."""
+    if not scenario.explicit_sleep:
+        return beams
+    entries = np.empty((*beams.shape[:-1], scenario.num_rrhs), np.float32)
+    entries[:] = 1 if sleep is None else sleep
+    return np.concatenate([beams, entries], axis=-1)
 
 
 class _Level(NamedTuple):

@@ -13,6 +13,7 @@ from .constants import constants
 from .draws import Episode, bytes_per_env, empty_blocks
 from .info import empty_results, names_shown
 from .observation import Encoder, encode
+from .own import OwnFunctions
 from .sections import sections
 from .state import empty_state
 from .step import INVALID, step
@@ -36,6 +37,8 @@ class Simulator:
         self.results = empty_results(scenario, self.num_envs)
         """Those of the last slot. Each step writes over them."""
         self.info = {name: getattr(self.results, name) for name in names_shown(scenario)}
+        self.info |= {name: np.zeros(self.num_envs) for name, _ in scenario.metrics or ()}
+        self._own = OwnFunctions(scenario)
         self.episodes: dict[int, Episode] = {}
         """Those that can be played, by environment."""
         layout = sections(scenario)
@@ -51,7 +54,7 @@ class Simulator:
         episodes = {b: Episode(self.scenario, rng) for b, rng in generators.items()}  # It may fail.
         chosen = [*episodes]
         self.state.clear(chosen)
-        for array in self.results:
+        for array in (*self.results, *self.info.values()):
             array[chosen] = 0
         self._refill(episodes)
         return self._observe()
@@ -73,6 +76,8 @@ class Simulator:
         if used_up:
             due = np.flatnonzero((state.clock % self._length == 0) & ~state.resting)
             self._refill({b: self.episodes[b] for b in due.tolist()})
+        if self._own:
+            self._own.apply(self.results, self.info)
         return self._observe()
 
     def redraw(self, generators: Mapping[int, np.random.Generator]) -> None:

@@ -1,5 +1,7 @@
 """Sleeping and waking, and the power that RRHs consume."""
 
+import numpy as np
+
 from ..core.jit import inline
 from ..scenario.views import Power
 from .info import Results
@@ -7,15 +9,16 @@ from .state import State
 
 
 @inline
-def sleep_and_wake(power: Power, state: State, b: int, out: Results) -> None:
+def sleep_and_wake(power: Power, state: State, wishes: np.ndarray, b: int, out: Results) -> None:
     """An RRH with no link on sleeps. A link wakes it, but stays silent for the wake-up time.
 
+    Under explicit sleep, an entry of `wishes`, (N,), that is 0 or less does the same as a link.
     This begins the consumed power with the part that does not depend on what is sent.
     """
     users, rrhs = state.links.shape[1:]
     used, wake_time = power.consumption, power.wake_time
     for n in range(rrhs):
-        asked = False
+        asked = power.explicit_sleep and wishes[n] <= 0
         for k in range(users):
             asked |= state.links[b, k, n]
         woken = asked and state.dormant[b, n] > wake_time

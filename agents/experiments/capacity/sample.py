@@ -11,7 +11,7 @@ from hcran_gym.simulation.observation import Observation
 from hcran_gym.simulation.state import empty_state
 from hcran_gym.simulation.step import step
 
-from ...control.controller import Controller, Directive
+from ...control.controller import Directive, Optimiser
 from ..slots import ROUGH, Optimum, chunks, draw, joined
 
 GROUPS = 32  # A sample has so many runs of slots, whose means are taken as independent.
@@ -38,7 +38,7 @@ def of_network(scenario: Scenario, seed: int, slots: int) -> Block:
 
 def played(scenario: Scenario, block: Block, weights: np.ndarray, prices: np.ndarray) -> Optimum:
     """What the environment makes of beams that were planned on the channels' estimates."""
-    controller = Controller(scenario, "search", **vars(ROUGH))
+    controller = Optimiser(scenario, "search", **vars(ROUGH))
     users, parts = scenario.num_rues, []
     for part in map(block.of, chunks(block)):
         count, known = len(part.arrivals), part.estimates.astype(complex)

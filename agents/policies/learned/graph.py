@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from hcran_gym.simulation.observation import Observation, decode_observation
 
 from ...control.budget import price_budget
-from ...control.controller import Controller, Directive
+from ...control.controller import Directive, Optimiser, drift_plus_penalty
+from ...control.memory import recall, restarted
 from ...control.planner import Planner
 from ..base import Policy
-from ..lyapunov import drift_plus_penalty, read_v
-from ..memory import recall, restarted
+from ..lyapunov import read_v
 from .features import View, padding_value, view
 from .history import Memory, Situation, no_memory
 from .layers import WIDTH, Array, Weights, depth, layer
@@ -50,7 +50,7 @@ class PlainGraphPolicy(Policy):
         super().__init__(env)
         scenario, objective = self.scenario, self.scenario.objective
         self.V = read_v(scenario, V)
-        self._planner = Planner(Controller(scenario, self.solver).quick(), unit=1.0)
+        self._planner = Planner(Optimiser(scenario, self.solver).quick(), unit=1.0)
         priced = objective.backlog_weight and not objective.drift_weight
         self.hold = (objective.backlog_weight if priced else 1 / scenario.V) / scenario.num_rues
         """The price of holding a bit for a slot."""

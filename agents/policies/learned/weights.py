@@ -8,8 +8,7 @@ from hcran_gym.interfaces.base import Interface
 from hcran_gym.interfaces.features import Features
 from hcran_gym.interfaces.structured import clipped
 
-from ...control.controller import Controller
-from ..lyapunov import drift_plus_penalty
+from ...control.controller import Optimiser, drift_plus_penalty
 
 # The solver sees the channels in full; more of them here would only add noise to learning.
 # `DiscountedTraining` relies on the K that depend on the channels alone coming last.
@@ -21,8 +20,8 @@ class WeightsInterface(Interface):
 
     def __init__(self, scenario: Scenario, solver: str, V: float) -> None:
         super().__init__(scenario)
-        self._controller, self._V = Controller(scenario, solver), V
-        self.solver, self.parts = solver, ("the weights action", solver)
+        self._controller, self._V = Optimiser(scenario, solver), V
+        self.solver, self.parts = solver, ("ppo-weights", solver)
         self._features = features = Features(scenario)
         self._kept = np.r_[tuple(features.slices[name] for name in _FEATURES)]
         bound = features.space.high[self._kept]

@@ -37,6 +37,14 @@ class Answers(NamedTuple):
     converged: np.ndarray  # (B,)
     marginal: np.ndarray  # (B, K): what a last bit costs over its weight; below 1 at a rate cap
 
+    @classmethod
+    def of(cls, beams: np.ndarray, rates: np.ndarray) -> "Answers":
+        """For beams that no iteration has made."""
+        batch = len(beams)
+        return cls(
+            beams, rates, np.zeros(batch, np.int64), np.zeros(batch, bool), np.ones(rates.shape)
+        )
+
 
 @dataclass(frozen=True)
 class Options:
@@ -158,13 +166,8 @@ def dimensions(slots: Slot) -> tuple[int, int, int, int]:
 
 def empty_answers(slots: Slot) -> Answers:
     batch, users = slots.weights.shape
-    return Answers(
-        np.zeros((batch, users, slots.channels.shape[2]), complex),
-        np.zeros((batch, users)),
-        np.zeros(batch, np.int64),
-        np.zeros(batch, bool),
-        np.ones((batch, users)),
-    )
+    beams = np.zeros((batch, users, slots.channels.shape[2]), complex)
+    return Answers.of(beams, np.zeros((batch, users)))
 
 
 def values(slots: Slot, answers: Answers) -> np.ndarray:

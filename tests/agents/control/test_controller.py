@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 from support.fixed import REPAIRS
 
-from hcran_agents.control.controller import Controller, Directive
+from hcran_agents.control.controller import Directive, Optimiser
 from hcran_gym import decode_observation, load_scenario
 
 NETWORK = {"num_rrhs": 3, "num_rues": 4, "power_model": "femto", "mu": 1}
 
 
 def play(scenario, solver, directives):
-    envs, controller = gym.make_vec("HCRAN-v0", 2, scenario=scenario), Controller(scenario, solver)
+    envs, controller = gym.make_vec("HCRAN-v0", 2, scenario=scenario), Optimiser(scenario, solver)
     observations, infos = envs.reset(seed=0)[0], []
     for directive in directives:
         action = controller(decode_observation(scenario, observations), directive)

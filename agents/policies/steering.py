@@ -1,0 +1,130 @@
+"""Policies for `HCRAN-v0` that run the loop of `HCRANControl-v0`: trained agents, and `neutral`."""
+
+import copy
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hcran_gym import Scenario
+from hcran_gym.simulation.observation import decode_observation
+
+from ..control.memory import recall, restarted
+from ..steering.design import Design, read_design
+from ..steering.loop import Loop, Memory
+from ..steering.tuning import with_best_v
+from .base import Policy, scenario_of
+
+# From observations of `HCRANControl-v0`, the actor's state, the episodes' starts and the masks.
+Actor = Callable[[np.ndarray, Any, np.ndarray, np.ndarray | None], tuple[Any, Any]]
+
+
+class State(NamedTuple):
+    memory: Memory
+    actor: Any
+
+
+def design_of(env: Any) -> Design | None:
+    """That of a control environment, whether single, batched or SB3's."""
+    inner = getattr(env, "unwrapped", env)
+    if not hasattr(inner, "design") and hasattr(inner, "has_attr") and inner.has_attr("design"):
+        return inner.get_attr("design")[0]
+    design = getattr(inner, "design", None)
+    return design if isinstance(design, Design) else None
+
+
+def warn_if_other(own: Design, env: Any, who: str) -> None:
+    """An agent always plays with the design that it learned with."""
+    theirs = env if isinstance(env, Design) else design_of(env)
+    if theirs and (differences := own.differences(theirs)):
+        warnings.warn(f"{who} plays as it learned, with {differences}", stacklevel=3)
+
+
+class SteeringPolicy(Policy):
+    """Given observations of `HCRANControl-v0`, it answers with that environment's actions."""
+
+    def __init__(self, env: Any, design: Design, actor: Actor, batched: bool = True) -> None:
+        self._parts = self._parts or Loop.parts_of(design)
+        super().__init__(env)
+        self._loop, self._actor, self.batched = Loop(self.scenario, design), actor, batched
+        self._steers = design_of(env) is not None
+        self._last: State | None = None
+
+    @property
+    def design(self) -> Design:
+        return self._loop.design
+
+    @property
+    def solver(self) -> str:
+        return self.design.controller
+
+    def on(self, scenario: Scenario) -> "SteeringPolicy":
+        """The same policy, for the observations of `HCRAN-v0` in this scenario."""
+        twin = SteeringPolicy(scenario, self.design, self._actor, self.batched)
+        twin._loop.V, twin._parts = self._loop.V, self._parts
+        return twin
+
+    def _decide(
+        self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
+    ) -> tuple[np.ndarray, Any]:
+        loop, starts = self._loop, np.broadcast_to(np.asarray(episode_start, bool), len(raw))
+        fits = raw.shape[1:] == loop.observation_space.shape
+        if fits and (self._steers or raw.shape[1:] != self.observation_space.shape):
+            return self._actor(raw, state, starts, None)
+        if not isinstance(state, State | None):
+            raise ValueError("state is not one that this policy returned for such a batch")
+        seen, fresh = decode_observation(self.scenario, raw), loop.fresh(len(raw))
+        last = state or self._last
+        memory = recall(fresh, last and last.memory, state and state.memory, episode_start)
+        # Bursty queues are often all empty, but only a reset takes away bits that were left.
+        is_over = (memory.left.sum(1) > 1) | (memory.slots[:, 0] == self.scenario.horizon)
+        memory = restarted(fresh, memory, is_over & ~seen.backlog.any(1))
+        starts, actor_state = memory.slots[:, 0] == 0, last and last.actor
+        if (due := memory.slots[:, 0] % self.design.period == 0).any():
+            shown, updated = loop.observe(seen, memory)
+            masks = None if self.design.actions == "box" else loop.masks(seen, memory)
+            chosen, actor_state = self._actor(
+                shown, None if starts.all() else actor_state, starts, masks
+            )
+            decided = loop.decide(loop.choices.checked(chosen, (len(raw),)), updated)
+            memory = restarted(decided, memory, due)
+        actions, memory = loop.play(seen, memory)
+        self._last = State(memory, actor_state)
+        return actions, self._last
+
+
+class NeutralPolicy(SteeringPolicy):
+    """The zero action of `HCRANControl-v0`: Algorithm 1's weights, no padding, all RRHs awake.
+
+    `V` and `controller` default to those of `env`, if that is a control environment, and otherwise
+    to those that such an environment would have.
+    """
+
+    def __init__(self, env: Any, V: float | None = None, controller: str | None = None) -> None:
+        scenario, given = scenario_of(env), design_of(env)
+        design = given or read_design(scenario)
+        if controller is not None:
+            design = design._replace(
+                controller=read_design(scenario, controller=controller).controller
+            )
+        if V is not None:
+            design = design._replace(V=read_design(scenario, V=V).V)
+        elif given is None:
+            design = with_best_v(scenario, design)
+        self._parts = ("neutral", Loop.parts_of(design)[1])
+        super().__init__(env, design, self._zeros)
+
+    @property
+    def V(self) -> Any:
+        return self._loop.V
+
+    @V.setter
+    def V(self, value: Any) -> None:
+        self._loop = copy.copy(self._loop)
+        self._loop.V = value
+
+    def _zeros(self, shown: np.ndarray, *_: Any) -> tuple[np.ndarray, None]:
+        space = self._loop.action_space
+        return np.zeros((len(shown), *space.shape), space.dtype), None

@@ -1,0 +1,157 @@
+"""The three kinds of action. In each, zeros are neutral: Algorithm 1's weights, and all awake."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from hcran_gym import Scenario
+from hcran_gym.interfaces.structured import clipped
+
+from .design import Design
+
+_WEIGHT_STEP = 0.5
+_WEIGHTS = _WEIGHT_STEP * np.array([0, -1, 1, -2, 2])  # that a discrete action may choose
+_FEW_CHOICES, _MOST_CHANGES = 64, 128
+
+
+class Decision(NamedTuple):
+    weights: np.ndarray
+    """(B, K), in [-1, 1]."""
+    sleep: np.ndarray
+    """(B, N): each RRH's level of sleep, where 0 is awake."""
+
+
+class Choices(ABC):
+    """An action has the users' entries first and then the RRHs', of those that are decided."""
+
+    space: Any
+
+    def __init__(self, scenario: Scenario, design: Design) -> None:
+        self.users = scenario.num_rues * ("weights" in design.decisions)
+        self.rrhs = scenario.num_rrhs * ("sleep" in design.decisions)
+        self._sizes = [len(_WEIGHTS)] * self.users + [2] * self.rrhs
+
+    def checked(self, actions: Any, batch: tuple[int, ...]) -> np.ndarray:
+        """A caller's actions, whose first axes are `batch`, with a row for each environment."""
+        array, shape = np.asarray(actions), batch + self.space.shape
+        if array.shape != shape and not (array.size == 1 == math.prod(shape)):
+            raise ValueError(f"the action must have shape {shape}, not {array.shape}")
+        if array.dtype.kind not in "biuf":
+            raise ValueError(f"the action must hold real numbers, not {array.dtype}")
+        return self._legal(array.reshape(math.prod(batch), *self.space.shape))
+
+    @abstractmethod
+    def decide(self, actions: np.ndarray, last: Decision) -> Decision:
+        """From checked actions, and the decision that was in force."""
+
+    @abstractmethod
+    def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
+        """Which choices can take effect. An RRH that is `waking`, (B, N), cannot sleep."""
+
+    @abstractmethod
+    def _legal(self, actions: np.ndarray) -> np.ndarray: ...
+
+    def _with(self, last: Decision, weights: np.ndarray, sleep: np.ndarray) -> Decision:
+        return Decision(weights if self.users else last.weights, sleep if self.rrhs else last.sleep)
+
+
+class Continuous(Choices):
+    """An RRH sleeps if its entry is above 0."""
+
+    def __init__(self, scenario: Scenario, design: Design) -> None:
+        super().__init__(scenario, design)
+        self.space = spaces.Box(-1.0, 1.0, (self.users + self.rrhs,), np.float32)
+
+    def decide(self, actions: np.ndarray, last: Decision) -> Decision:
+        sleep = (actions[:, self.users :] > 0).astype(int)
+        return self._with(last, actions[:, : self.users], sleep)
+
+    def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
+        raise ValueError("a Box has no action masks; make the environment with actions='multi'")
+
+    def _legal(self, actions: np.ndarray) -> np.ndarray:
+        return clipped(actions)
+
+
+class OneForEach(Choices):
+    """A weight from a few for each user, and a level of sleep for each RRH."""
+
+    def __init__(self, scenario: Scenario, design: Design) -> None:
+        super().__init__(scenario, design)
+        self.space = spaces.MultiDiscrete(self._sizes)
+
+    def decide(self, actions: np.ndarray, last: Decision) -> Decision:
+        return self._with(last, _WEIGHTS[actions[:, : self.users]], actions[:, self.users :])
+
+    def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
+        allowed = np.ones((len(waking), sum(self._sizes)), bool)
+        allowed[:, self.users * len(_WEIGHTS) + 1 :: 2] = ~waking[:, : self.rrhs]
+        return allowed
+
+    def _legal(self, actions: np.ndarray) -> np.ndarray:
+        return _indices(actions, self._sizes)
+
+
+class EveryChoice(OneForEach):
+    """Those choices together as one number, in which the last entry changes fastest."""
+
+    def __init__(self, scenario: Scenario, design: Design) -> None:
+        super().__init__(scenario, design)
+        self._table = np.array([*np.ndindex(*self._sizes)])
+        self.space = spaces.Discrete(len(self._table))
+
+    def decide(self, actions: np.ndarray, last: Decision) -> Decision:
+        return super().decide(self._table[actions], last)
+
+    def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
+        return ~(waking[:, : self.rrhs] @ (self._table[:, self.users :] > 0).T)
+
+    def _legal(self, actions: np.ndarray) -> np.ndarray:
+        return _indices(actions, len(self._table))
+
+
+class OneChange(Choices):
+    """0 changes nothing. The next K lower a weight, the next K raise one, and N switch an RRH."""
+
+    def __init__(self, scenario: Scenario, design: Design) -> None:
+        super().__init__(scenario, design)
+        count = 1 + 2 * self.users + self.rrhs
+        if count > _MOST_CHANGES:
+            raise ValueError(
+                f"a Discrete action would have {count} choices here, and over {_MOST_CHANGES} are "
+                "too many to learn. Use actions='multi' or 'box', or decide on sleep alone"
+            )
+        self.space = spaces.Discrete(count)
+        _, lowers, raises, switches = np.split(np.eye(count), 1 + self.users * np.arange(3), axis=1)
+        self._steps, self._switches = _WEIGHT_STEP * (raises - lowers), switches.astype(int)
+
+    def decide(self, actions: np.ndarray, last: Decision) -> Decision:
+        weights = (last.weights[:, : self.users] + self._steps[actions]).clip(-1, 1)
+        return self._with(last, weights, last.sleep[:, : self.rrhs] ^ self._switches[actions])
+
+    def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
+        weights, is_stuck = last.weights[:, : self.users], waking & (last.sleep == 0)
+        no_change = np.ones((len(weights), 1), bool)
+        return np.hstack([no_change, weights > -1, weights < 1, ~is_stuck[:, : self.rrhs]])
+
+    def _legal(self, actions: np.ndarray) -> np.ndarray:
+        return _indices(actions, self.space.n)
+
+
+def choices_for(scenario: Scenario, design: Design) -> Choices:
+    if design.actions == "box":
+        return Continuous(scenario, design)
+    each = OneForEach(scenario, design)
+    if design.actions == "multi":
+        return each
+    are_few = math.prod(each.space.nvec.tolist()) <= _FEW_CHOICES
+    return EveryChoice(scenario, design) if are_few else OneChange(scenario, design)
+
+
+def _indices(actions: np.ndarray, counts: Any) -> np.ndarray:
+    if not ((actions >= 0) & (actions < counts) & (actions % 1 == 0)).all():
+        raise ValueError(f"the action must hold whole numbers from 0 to below {counts}")
+    return actions.astype(int)

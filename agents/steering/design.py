@@ -1,0 +1,109 @@
+"""How an agent steers: what it decides, how often, and through which controller."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from hcran_gym import Scenario
+from hcran_gym.core import checks
+from hcran_gym.core.units import SLOTS, convert
+
+from ..control.controller import Controller, Optimiser
+from ..control.water_filling import ZeroForcing
+
+FORMAT_VERSION = 1  # Also covers what the features and the actions mean.
+DECISIONS = ("weights", "sleep")
+ACTIONS = ("box", "multi", "discrete")
+CONTROLLERS: dict[str, Callable[[Scenario], Controller]] = {
+    "search": lambda scenario: Optimiser(scenario, "search").quick(),
+    "wmmse": lambda scenario: Optimiser(scenario, "wmmse"),
+    "rzf": ZeroForcing,
+}
+MAX_PERIOD = 10_000  # slots
+_SLEEP_PERIOD = 10  # slots, which is longer than most wake-ups
+_SMOOTHING = 0.1  # It averages away the noise with which SB3 explores by default.
+
+
+class Design(NamedTuple):
+    """The arguments of `HCRANControl-v0` that a trained agent depends on."""
+
+    decisions: tuple[str, ...]
+    period: int
+    controller: str
+    actions: str
+    smoothing: float
+    V: float
+
+    def differences(self, other: "Design") -> str:
+        """In words, from this design's side. It is empty if the two are the same."""
+        pairs = zip(self._fields, self, other, strict=True)
+        return "; ".join(f"{name} = {a!r}, not {b!r}" for name, a, b in pairs if a != b)
+
+    def to_plain(self) -> dict[str, Any]:
+        return {"version": FORMAT_VERSION} | self._asdict() | {"decisions": [*self.decisions]}
+
+
+def read_design(
+    scenario: Scenario,
+    decisions: Any = None,
+    period: int | str | None = None,
+    controller: str | None = None,
+    actions: str = "box",
+    smoothing: float = _SMOOTHING,
+    V: float | None = None,
+) -> Design:
+    """Check what was asked, and fill in the defaults. That of V is the scenario's."""
+    chosen = _decisions(scenario, decisions)
+    if period is None:
+        period = _SLEEP_PERIOD if "sleep" in chosen else 1
+    slots = convert("period", period, SLOTS, slot=scenario.slot_duration)
+    return Design(
+        decisions=chosen,
+        period=checks.whole("period, in slots,", slots, 1, MAX_PERIOD),
+        controller=checks.choice("controller", controller or "search", CONTROLLERS),
+        actions=checks.choice("kind of actions", actions, ACTIONS),
+        smoothing=checks.Number(0, 1, positive=True)("smoothing", smoothing),
+        V=scenario.V if V is None else checks.Number(1e-9, positive=True)("V", V),
+    )
+
+
+def stored_design(scenario: Scenario, plain: dict[str, Any]) -> Design:
+    """Read what `to_plain` gave, for an agent that is to play this scenario."""
+    checks.version("this agent's control environment", plain.get("version", 1), FORMAT_VERSION)
+    return read_design(scenario, **{name: plain.get(name) for name in Design._fields})
+
+
+def _decisions(scenario: Scenario, asked: Any) -> tuple[str, ...]:
+    if asked is None:
+        return DECISIONS if scenario.power.sleeps else ("weights",)
+    names = DECISIONS if asked == "both" else checks.choices("decisions", asked, DECISIONS)
+    if not names:
+        raise ValueError("decisions must name 'weights', 'sleep' or both")
+    if "sleep" in names and not scenario.power.sleeps:
+        raise ValueError(
+            "the RRHs of this scenario cannot sleep, as it has no named power model. Set one, such "
+            "as power_model='pico', or use scenario='green' or decisions='weights'"
+        )
+    return tuple(name for name in DECISIONS if name in names)
+
+
+class ControlSpace(spaces.Box):
+    """An observation space that knows its design, and the size of its network.
+
+    SB3 saves a model's spaces, and refuses to load it into an environment with unequal ones. So a
+    model cannot play with another design than it learned with, and no one be told.
+    """
+
+    def __init__(self, bound: float, size: int, design: Design, users: int, rrhs: int) -> None:
+        super().__init__(-bound, bound, (size,), np.float32)
+        self.design, self.users, self.rrhs = design.to_plain(), users, rrhs
+
+    def __eq__(self, other: object) -> bool:
+        same = not isinstance(other, ControlSpace) or self.design == other.design
+        return same and super().__eq__(other)
+
+    def __repr__(self) -> str:
+        told = ", ".join(f"{name}={self.design[name]!r}" for name in Design._fields)
+        return f"{super().__repr__()} of HCRANControl-v0 with {told}"

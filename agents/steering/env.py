@@ -1,0 +1,227 @@
+"""`HCRANControl-v0`, single and batched."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv
+
+from hcran_gym import Scenario
+from hcran_gym.core import checks
+from hcran_gym.envs.base import Simulated
+from hcran_gym.envs.single import HCRANEnv
+from hcran_gym.envs.vector import HCRANVectorEnv
+from hcran_gym.scenario.catalog import ScenarioLike
+from hcran_gym.simulation.info import batch_info
+from hcran_gym.simulation.observation import decode_observation
+
+from ..control.memory import restarted
+from . import features
+from .design import Design, read_design
+from .loop import Loop
+from .shaping import no_past, shape
+from .tuning import with_best_v
+
+_ARGUMENTS = tuple(name for name in Design._fields if name != "V")  # V is a setting.
+_STATES = ("backlog", "virtual_queue", "potential")  # `info` has these as a period leaves them.
+
+
+class Steered(Simulated):
+    """What the single and the batched control environment share. A step is a period of slots."""
+
+    design: Design
+    on_slot: Callable[[np.ndarray, dict[str, np.ndarray]], None] | None = None
+    """Is told each slot's own rewards and `info`."""
+
+    def _take_arguments(self, shaping: bool, arguments: dict[str, Any]) -> dict[str, Any]:
+        """Keep those of the design, and return the others."""
+        self.shaping = checks.flag("shaping", shaping)
+        self._asked = {name: arguments.pop(name) for name in _ARGUMENTS if name in arguments}
+        return arguments
+
+    def _build(self, scenario: Scenario, num_envs: int, render_mode: str | None) -> None:
+        asked = read_design(scenario, **self._asked)
+        Loop(scenario, asked)  # Mistakes show before the search for V.
+        self.design = with_best_v(scenario, asked)
+        super()._build(scenario, num_envs, render_mode)
+        self._memory = self.interface.fresh(num_envs)
+        self._past, self._rewards = no_past(num_envs, scenario.num_rues), np.zeros(num_envs)
+
+    def _interface_for(self, scenario: Scenario) -> Loop:
+        return Loop(with_explicit_sleep(scenario), self.design)
+
+    @property
+    def V(self) -> float:
+        """That of the weights and of the shaping: the one that was given, or else found."""
+        return self.design.V
+
+    @property
+    def observation_names(self) -> list[str]:
+        """What each entry of the observation is, such as "backlog[0]" for user 0."""
+        return features.names(self.scenario.num_rues, self.scenario.num_rrhs)
+
+    def _restart(self, generators: Mapping[int, np.random.Generator]) -> None:
+        super()._restart(generators)
+        loop, batch = self.interface, self._simulator.num_envs
+        chosen = np.isin(np.arange(batch), [*generators])
+        self._past = restarted(no_past(batch, loop.scenario.num_rues), self._past, chosen)
+        self._seen = decode_observation(loop.scenario, self._raw)
+        shown, fresh = loop.observe(self._seen, loop.fresh(batch))
+        self._memory = restarted(fresh, self._memory, chosen)
+        nothing = self._slot_info(np.zeros(batch))
+        if chosen.all():
+            self._shown, self._step_info = shown, {n: np.zeros_like(a) for n, a in nothing.items()}
+        self._shown = restarted(shown, self._shown, chosen)
+        for values in self._rewards, *self._step_info.values():
+            values[chosen] = 0
+
+    def _read(self, action: Any, batch: tuple[int, ...]) -> np.ndarray:
+        self._simulator.require_reset("step")
+        return self.interface.choices.checked(action, batch)
+
+    def _play(self, actions: np.ndarray) -> None:
+        """An environment whose episode ends within the period sits out the rest of it."""
+        loop, state = self.interface, self._simulator.state
+        sitting_out = state.resting.copy()
+        left = np.maximum(loop.scenario.horizon - state.clock, 1)
+        lengths = np.minimum(left, self.design.period) * ~sitting_out
+        self._memory, slots = loop.decide(actions, self._memory), []
+        for slot in range(lengths.max()):
+            state.resting[:] = slot >= lengths
+            slots.append(self._play_slot())
+        state.resting[:] = sitting_out
+        self._shown, self._memory = loop.observe(self._seen, self._memory)
+        self._step_info = _summary(slots, lengths)
+        shaped = self._step_info.pop("shaped")
+        self._rewards = shaped if self.shaping else self._step_info["utility"].copy()
+
+    def _play_slot(self) -> dict[str, np.ndarray]:
+        loop, simulator, before = self.interface, self._simulator, self._memory
+        actions, memory = loop.play(self._seen, before)
+        self._raw = simulator.step(actions)
+        self._seen = decode_observation(loop.scenario, self._raw)
+        rewards, info = simulator.results.reward, simulator.info
+        shaped, past = shape(loop.scenario, self.V, self._past, before.slots, rewards, info)
+        if simulator.state.resting.any():
+            memory = restarted(before, memory, simulator.state.resting)
+            past = restarted(self._past, past, simulator.state.resting)
+        self._memory, self._past = memory, past
+        if self.on_slot:
+            self.on_slot(rewards, info)
+        return self._slot_info(rewards.copy()) | {"shaped": shaped}
+
+    def _slot_info(self, rewards: np.ndarray) -> dict[str, np.ndarray]:
+        own = {"utility": rewards, "potential": self._past.potential.copy()}
+        return batch_info(self._simulator.info) | own
+
+    def _observations(self) -> np.ndarray:
+        return self._shown.copy()
+
+    def _outcome(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        return self._rewards, self._step_info
+
+    def _masks(self) -> np.ndarray:
+        self._simulator.require_reset("action_masks")
+        return self.interface.masks(self._seen, self._memory)
+
+
+def with_explicit_sleep(scenario: Scenario) -> Scenario:
+    """The same network, on which no RRH needs a beam to stay awake."""
+    is_implicit = scenario.power.sleeps and not scenario.explicit_sleep
+    return scenario.replace(explicit_sleep=True) if is_implicit else scenario
+
+
+def _summary(slots: list[dict[str, np.ndarray]], lengths: np.ndarray) -> dict[str, np.ndarray]:
+    """Of a period, of which each environment played so many slots."""
+    if len(slots) == 1:
+        return slots[0]
+    summary, played = {}, np.arange(len(slots))[:, None] < lengths
+    for name, last in slots[-1].items():
+        values = np.array([slot[name] for slot in slots])
+        if name in _STATES:
+            summary[name] = last
+        elif last.dtype == bool:
+            summary[name] = (values & played).any(0)
+        else:
+            shares = played if name in ("utility", "shaped") else played / np.maximum(lengths, 1)
+            summary[name] = np.einsum("tb,tb...->b...", shares, values)
+    return summary
+
+
+class ControlEnv(Steered, HCRANEnv, gym.Env[np.ndarray, np.ndarray]):  # skrl reads direct bases.
+    """The slow loop of a cloud RAN, which stock algorithms can learn: `HCRANControl-v0`.
+
+    Every `period` slots the agent sets each user's weight, which RRHs sleep, or both. In each slot
+    a controller then forms the beams that maximise the weighted rates less the price of power,
+    within every limit. The zero action is the policy `neutral`.
+
+    Action, for `actions="box"`, clipped to [-1, 1]:
+
+    | entries | what                                                                    |
+    | ------- | ----------------------------------------------------------------------- |
+    | K       | with "weights": user k has the weight e^(1.5 a) Q + V alpha omega / K   |
+    | N       | with "sleep": RRH n sleeps if a > 0                                     |
+
+    Observation, float32 in [-10, 10]: 9 features of each user and 8 of each RRH.
+    `env.unwrapped.observation_names` names each entry, and the manual defines them.
+
+    Reward: the sum of the scenario's own over the period, which is `info["utility"]`. With
+    `shaping`, the fall of `info["potential"]`, (sum Q^2 + sum H^2) / 2V, is added, and the noise of
+    the arrivals is taken out. The rest of `info` is that of `HCRAN-v0`, as a mean over the period;
+    but the queues are those at its end, and a flag says whether any slot raised it.
+
+    Episodes never terminate, and are truncated after `horizon` slots.
+
+    Args:
+        scenario: a name such as "paper" or "green", a file, a mapping or a `Scenario`.
+        render_mode: None, "rgb_array" or "human".
+        shaping: whether to shape the reward.
+        decisions: "weights", "sleep" or "both". By default, all that the scenario has.
+        period: the slots for which a decision holds. By default 10 with sleep, and otherwise 1.
+        controller: "search" (the default), "wmmse" or "rzf".
+        actions: "box" (the default), "multi" for a `MultiDiscrete`, or "discrete". The last two
+            have `action_masks()`.
+        smoothing: how far the applied weights follow the action in a slot; 0.1 by default, and 1
+            for at once.
+        **arguments: those five, and any settings of `Scenario`. Unless `V` is among them, the one
+            is found at which the zero action earns most; it is `env.unwrapped.V`.
+
+    >>> env = gym.make("hcran_agents:HCRANControl-v0", scenario="green", decisions="sleep", V=100)
+    >>> observation, info = env.reset(seed=0)
+    >>> observation, reward, terminated, truncated, info = env.step([1, 1, -1, 1, -1])
+    >>> info["asleep"].round()
+    array([1., 1., 0., 1., 0.])
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "paper",
+        render_mode: str | None = None,
+        *,
+        shaping: bool = True,
+        **arguments: Any,
+    ) -> None:
+        super().__init__(scenario, render_mode, **self._take_arguments(shaping, arguments))
+
+    @property
+    def _steps(self) -> int:
+        return -(-self.scenario.horizon // self.design.period)
+
+    def action_masks(self) -> np.ndarray:
+        """Which choices can take effect, in the form that MaskablePPO reads."""
+        return self._masks()[0]
+
+
+class ControlVectorEnv(Steered, HCRANVectorEnv, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
+    """`num_envs` copies of `ControlEnv`."""
+
+    def __init__(self, num_envs: int = 1, *, shaping: bool = True, **arguments: Any) -> None:
+        super().__init__(num_envs, **self._take_arguments(shaping, arguments))
+
+    def _slots_in(self, steps: int, scenario: Scenario) -> int:
+        return steps * read_design(scenario, **self._asked).period
+
+    def action_masks(self) -> np.ndarray:
+        """A row for each environment."""
+        return self._masks()

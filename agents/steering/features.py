@@ -1,0 +1,135 @@
+"""What an agent observes in the control environment: a few numbers for each user and each RRH.
+
+All are ratios of like quantities, so they mean the same on a network of any size or scale.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hcran_gym import Scenario
+from hcran_gym.simulation.observation import Observation
+
+from ..control.deadlines import pace
+
+BOUND = 10.0
+_LEAST_LOAD = 0.1  # of the users' mean, so that an idle user's features stay finite
+_USUAL_SNR = 1e3
+_TINY = 1e-12
+
+
+class UserFeatures(NamedTuple):
+    """Each is (B, K). The load is the user's mean arrivals a slot."""
+
+    backlog: np.ndarray  # ln(1 + Q / load) / 2
+    excess: np.ndarray  # ln((Q + load) / (the usual Q + load))
+    arrivals: np.ndarray  # ln((recent arrivals + load) / (2 load))
+    load: np.ndarray  # ln(load / the users' mean load)
+    snr: np.ndarray  # ln(the usual SNR at peak power / 1,000) / 5
+    fade: np.ndarray  # ln(this slot's SNR from the RRHs that are awake / the usual SNR) / 2
+    pace: np.ndarray  # ln(1 + the rate that the deadlines call for / load)
+    urgency: np.ndarray  # the share of its deadline that the oldest bit has used up
+    weight: np.ndarray  # the entry of the action, as far as it is applied
+
+
+class RrhFeatures(NamedTuple):
+    """Each is (B, N). An RRH's users count by the share of their usual SNR that it gives."""
+
+    asleep: np.ndarray  # 1 if it sleeps
+    waking: np.ndarray  # the share of its wake-up that is left
+    debt: np.ndarray  # ln(1 + H / the power budget) / 3
+    power: np.ndarray  # the root of its recent transmit power over its budget
+    share: np.ndarray  # its users' load, over that of the mean RRH
+    demand: np.ndarray  # their recent arrivals, over the same
+    waiting: np.ndarray  # ln(1 + their backlog, over the same) / 2
+    cover: np.ndarray  # the share of their usual SNR that other RRHs give that are awake
+
+
+class Trends(NamedTuple):
+    """Running means."""
+
+    backlog: np.ndarray  # (B, K)
+    arrivals: np.ndarray  # (B, K)
+    snr: np.ndarray  # (B, K, N): of each link at peak power
+    power: np.ndarray  # (B, N), W
+
+
+def size(users: int, rrhs: int) -> int:
+    return len(UserFeatures._fields) * users + len(RrhFeatures._fields) * rrhs
+
+
+def names(users: int, rrhs: int) -> list[str]:
+    """Of each entry of the observation, such as "backlog[0]"."""
+    kinds = (UserFeatures, users), (RrhFeatures, rrhs)
+    return [f"{name}[{i}]" for kind, count in kinds for name in kind._fields for i in range(count)]
+
+
+class Features:
+    def __init__(self, scenario: Scenario) -> None:
+        self._power, self._deadlines = scenario.power, scenario.queues.deadlines
+        usual = max(scenario.mean_arrivals.mean(), _TINY)
+        self.load = np.maximum(scenario.mean_arrivals, _LEAST_LOAD * usual)
+
+    def link_snr(self, seen: Observation) -> np.ndarray:
+        """(B, K, N), at peak power."""
+        parts = seen.channels.view(float)
+        gains = np.einsum("bknl,bknl->bkn", parts, parts)
+        return gains * self._power.max_power / seen.noise[..., None] + _TINY
+
+    def __call__(
+        self, seen: Observation, snr: np.ndarray, trends: Trends, weights: np.ndarray
+    ) -> np.ndarray:
+        """(B, size). `snr` is that of `link_snr`, and `weights` are as they are applied."""
+        dormant = seen.dormant if self._power.sleeps else np.zeros_like(seen.virtual_queue)
+        users = self._of_users(seen, snr, trends, weights, dormant)
+        rrhs = self._of_rrhs(seen, trends, dormant)
+        return np.concatenate([*users, *rrhs], axis=1, dtype=np.float32).clip(-BOUND, BOUND)
+
+    def _of_users(
+        self,
+        seen: Observation,
+        snr: np.ndarray,
+        trends: Trends,
+        weights: np.ndarray,
+        dormant: np.ndarray,
+    ) -> UserFeatures:
+        load, usual_snr = self.load, trends.snr.sum(2)
+        snr_now = (snr @ (dormant == 0)[..., None])[..., 0]
+        due = urgency = nothing = np.zeros_like(weights)
+        if seen.expiring.size:
+            has_bits = seen.expiring > 1e-6 * load[:, None]
+            used = 1 - has_bits.argmax(2) / np.maximum(self._deadlines, 1)
+            due, urgency = np.log1p(pace(seen) / load), used * has_bits.any(2)
+        return UserFeatures(
+            backlog=np.log1p(seen.backlog / load) / 2,
+            excess=np.log((seen.backlog + load) / (trends.backlog + load)),
+            arrivals=np.log((trends.arrivals + load) / (2 * load)),
+            load=nothing + np.log(load / load.mean()),
+            snr=(np.log1p(usual_snr) - math.log(_USUAL_SNR)) / 5,
+            fade=np.log((snr_now + 1) / (usual_snr + 1)) / 2,
+            pace=due,
+            urgency=urgency,
+            weight=weights,
+        )
+
+    def _of_rrhs(self, seen: Observation, trends: Trends, dormant: np.ndarray) -> RrhFeatures:
+        budget, wake_time = self._power.average_power, self._power.wake_time
+        asleep, shares = dormant > wake_time, trends.snr / trends.snr.sum(2, keepdims=True)
+        mean_rrh = self.load.sum() / len(budget)
+
+        def gathered(of_users: np.ndarray) -> np.ndarray:
+            return (of_users[..., None, :] @ shares)[:, 0] / mean_rrh
+
+        share, from_awake = gathered(self.load), shares * ~asleep[:, None]
+        from_others = from_awake.sum(2, keepdims=True) - from_awake
+        return RrhFeatures(
+            asleep=asleep,
+            waking=dormant * ~asleep / max(wake_time, 1),
+            debt=np.log1p(seen.virtual_queue / budget) / 3,
+            power=np.sqrt(trends.power / budget),
+            share=share,
+            demand=gathered(trends.arrivals),
+            waiting=np.log1p(gathered(seen.backlog)) / 2,
+            cover=self.load @ (shares * from_others) / (share * mean_rrh),
+        )
