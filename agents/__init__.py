@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from .solvers.solve import solve_slot as solve_slot
     from .training.beamforming import BeamformingPolicy as BeamformingPolicy
     from .training.sb3_env import make_sb3_env as make_sb3_env
+    from .training.shared_policy import SharedPolicy as SharedPolicy
+    from .training.shared_policy import SharedSACPolicy as SharedSACPolicy
     from .training.train import train as train
 
 # Imported on first use, so that `hcran --help` waits for neither numba nor torch.
@@ -30,6 +32,8 @@ _HOMES = {
     "AdaptivePolicy": "policies.adaptive",
     "BeamformingPolicy": "training.beamforming",
     "LyapunovPolicy": "policies.lyapunov",
+    "SharedPolicy": "training.shared_policy",
+    "SharedSACPolicy": "training.shared_policy",
     "SlotProblem": "solvers.problem",
     "benchmark": "experiments.suite.benchmark",
     "bound": "experiments.bound.bound",
@@ -43,7 +47,28 @@ _HOMES = {
     "sweep": "experiments.sweep.sweep",
     "train": "training.train",
 }
-__all__ = list(_HOMES)
+__all__ = ["parallel_control_env"]
+__all__ += _HOMES
+
+
+def parallel_control_env(
+    scenario: Any = "green", *, render_mode: str | None = None, **arguments: Any
+) -> Any:
+    """`HCRANControl-v0` in PettingZoo's parallel API. Each RRH decides whether it sleeps.
+
+    An agent's action is 0 to be awake and 1 to sleep. It observes its own features and their means
+    over all RRHs, which `observation_names` lists. All agents get the same reward and `info`.
+    `arguments` are those of `gym.make`. It needs the `multi-agent` extra.
+
+    >>> env = parallel_control_env("green", V=100)
+    >>> observations, infos = env.reset(seed=0)
+    >>> actions = {agent: int(agent == "rrh_0") for agent in env.agents}
+    >>> env.step(actions)[4]["rrh_0"]["asleep"].round()
+    array([1., 0., 0., 0., 0.])
+    """
+    from .steering.parallel import ControlParallelEnv
+
+    return ControlParallelEnv(scenario, render_mode, arguments)
 
 
 def __getattr__(name: str) -> Any:

@@ -92,6 +92,7 @@ class Controller(ABC):
 
         Where every cluster is full, the user whose rate is worth least falls silent to make room.
         """
+        assert directive.sleep is not None
         radio, beams = self.scenario.radio, self.links(answers)
         token = max(2 * radio.link_threshold, _TOKEN) ** 0.5
         links = (abs(beams) ** 2).sum(3) > radio.link_threshold

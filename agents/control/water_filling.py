@@ -68,6 +68,7 @@ class ZeroForcing(Controller):
 
     def _beams(self, h: np.ndarray, seen: Observation, asked: Directive) -> np.ndarray:
         """(B, K, N, L), in root W."""
+        assert asked.caps is not None
         weights, prices, caps, enough = asked.weights, asked.prices, asked.caps, _sinr(asked.caps)
         links = clusters(self.scenario, h)
         powers = (enough > 0) * self._first_power

@@ -14,6 +14,7 @@ from hcran_gym.interfaces.base import Interface
 from hcran_gym.simulation.info import INFO
 
 from ..policies.steering import SteeringPolicy, design_of
+from ..steering.env import Steered
 from .predictor import Predictor
 from .recorder import Recorder
 from .steered import learned_design
@@ -101,9 +102,8 @@ def _refuse_other_design(policy: Any, core: Any) -> None:
 
 
 def _has_own_masks(env: gym.Env) -> bool:
-    """Those of the control environment forbid only what would have no effect."""
-    *wrappers, core = layers_of(env)
-    return not design_of(core) or any(hasattr(layer, "action_masks") for layer in wrappers)
+    layers = (layer for layer in layers_of(env) if not isinstance(layer, Steered))
+    return any(hasattr(layer, "action_masks") for layer in layers)
 
 
 def _masks_of(env: gym.Env) -> Callable[[], Any]:

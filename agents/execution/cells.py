@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 from hcran_gym import Scenario
 from hcran_gym.core.fingerprint import fingerprint
 from hcran_gym.files.atomic import write_text
-from hcran_gym.scenario.stored_models import Model
 
 from ..evaluation.evaluate import Progress, evaluate
 from ..evaluation.recorder import bytes_per_slot
@@ -57,8 +56,7 @@ class Match:
     @property
     def users_code(self) -> str | None:
         """A name for the user's own code that this runs, if any. That may read anything."""
-        models = self.scenario.traffic, self.scenario.channel_model
-        if not (self.recipe.runs_users_code or any(isinstance(each, Model) for each in models)):
+        if not (self.recipe.runs_users_code or self.scenario.own_code):
             return None
         return digest([self.recipe.identity, self.recipe.options])
 
@@ -69,6 +67,7 @@ class Match:
             "policy": self.recipe.identity,
             "options": self.recipe.options,
             "scenario": self.scenario.to_dict(),
+            "V is chosen": "V" in self.scenario._given,  # Or else some policies find their own.
             "warmup": self.warmup,
             "course": self.course,
             "modules": self.modules,

@@ -16,10 +16,11 @@ from hcran_gym.files.guard import FolderBusy
 from ..evaluation.evaluate import evaluate
 from ..evaluation.evidence import Evidence
 from ..evaluation.feasibility import UNSTABLE, Judgement, judge
-from ..evaluation.metrics import METRICS, share
+from ..evaluation.metrics import share
 from ..evaluation.result import Evaluation
 from ..policies.registry import load_policy
 from ..policies.scripts import policy_for
+from ..policies.steering import SteeringPolicy
 from .seeding import seed_globals
 
 
@@ -66,7 +67,8 @@ def play(
     """The result of each seed's episode, with its queues' means over `course` equal parts."""
     policy = recipe.make(scenario, own_seed)
     result = evaluate(policy, scenario, len(seeds), seeds[0], warmup=warmup, trace=True)
-    return [_episode(result, index, course) for index in range(len(seeds))]
+    steered = {"V": policy.design.V} if isinstance(policy, SteeringPolicy) else {}
+    return [_episode(result, index, course) | steered for index in range(len(seeds))]
 
 
 def learn(folder: Path, options: dict[str, Any]) -> None:
@@ -89,7 +91,7 @@ def _episode(result: Evaluation, index: int, course: int) -> dict[str, Any]:
     assert result.trace is not None
     trace = {name: values[index] for name, values in result.trace.items()}
     rate, power = trace["rate"][result.warmup :], trace["power"][result.warmup :]
-    cell: dict[str, Any] = {name: float(result.per_episode[name][index]) for name in METRICS} | {
+    cell: dict[str, Any] = {name: float(result.per_episode[name][index]) for name in result} | {
         "unplanned": result.unplanned,
         "rate": float(rate.mean()),
         "slot_ee_ratio": float(share(rate.sum(1), power.sum(1)).mean()),

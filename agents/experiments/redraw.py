@@ -98,7 +98,7 @@ def _read(path: Path) -> _Stored:
     frames = [
         pd.DataFrame(
             {"policy": entry.policy, "V": entry.V or np.nan, "seed": entry.evaluation.seeds}
-            | {name: v for name, v in entry.evaluation.per_episode.items() if name in METRICS}
+            | {name: v for name, v in entry.evaluation.per_episode.items() if v.ndim == 1}
             | {"verdict": entry.evaluation.verdict}
         )
         for entry in entries

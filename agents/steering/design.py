@@ -72,7 +72,8 @@ def read_design(
 def stored_design(scenario: Scenario, plain: dict[str, Any]) -> Design:
     """Read what `to_plain` gave, for an agent that is to play this scenario."""
     checks.version("this agent's control environment", plain.get("version", 1), FORMAT_VERSION)
-    return read_design(scenario, **{name: plain.get(name) for name in Design._fields})
+    arguments: dict[str, Any] = {name: plain.get(name) for name in Design._fields}
+    return read_design(scenario, **arguments)
 
 
 def _decisions(scenario: Scenario, asked: Any) -> tuple[str, ...]:

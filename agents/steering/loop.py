@@ -76,6 +76,10 @@ class Loop:
         trends = trends._replace(snr=_follow(trends.snr, snr, window))
         return self._features(seen, snr, trends, memory.weights), memory._replace(trends=trends)
 
+    def could_show(self, observations: np.ndarray) -> bool:
+        """False if `observe` cannot have given this batch, as after a normalisation."""
+        return bool((observations[:, : self.scenario.num_rues] >= 0).all())  # the backlogs
+
     def masks(self, seen: Observation, memory: Memory) -> np.ndarray:
         waking = np.zeros(memory.power_price.shape, bool)
         if self.scenario.power.sleeps:

@@ -11,9 +11,12 @@ from hcran_gym.core.fingerprint import fingerprint
 
 from ..policies.learned.extra import needs_rl_extra
 from ..policies.learned.records import ACTIONS
+from ..steering.design import Design
+from .recipes import Recipe, recipe
 
-ALGORITHMS = ("ppo", "sac", "td3", "td3-raw", "graph")
+ALGORITHMS = ("ppo", "sac", "td3", "dqn", "td3-raw", "graph")
 OWN_ACTION = {"td3-raw": "raw", "graph": "weights"}
+POLICIES = ("MlpPolicy", "SharedPolicy")
 FINAL_RATE = 0.01  # of the first learning rate
 
 EVALUATION_SEED = 2**32  # Far above any seed that a user would evaluate on.
@@ -67,17 +70,6 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
         "gradient_steps": 2,
     },
 }
-_FOR_WEIGHTS = {
-    "n_envs": 256,
-    "n_steps": 32,
-    "layers": [64, 64],
-    "critic_layers": [64, 64],
-    "gamma": 0.99,
-    "gae_lambda": 0.5,
-    "learning_rate": 1e-3,
-    "ent_coef": 0.0,
-    "log_std_init": -1.5,
-}
 _STEPS = {
     "ppo": 8_000_000,
     "sac": 2_500_000,
@@ -85,7 +77,7 @@ _STEPS = {
     "td3-raw": 200_000,
     "graph": 1_000_000,
 }
-_WEIGHTS_STEPS, _TUNING_STEPS = 2_500_000, 500_000
+_TUNING_STEPS = 500_000
 _FOR_TUNING = {"networks": 4, "learning_rate": 3e-4}
 
 _RANGES = {
@@ -111,6 +103,13 @@ class Config:
     eval_every: int
     eval_episodes: int
     hyperparameters: dict[str, Any]
+    control: dict[str, Any] | None = None
+    """The arguments of the control environment, if the run is on that."""
+
+    @property
+    def period(self) -> int:
+        """The slots in a step of the model."""
+        return self.control["period"] if self.control else 1
 
     def plain(self) -> dict[str, Any]:
         """As JSON holds it. An object, such as a schedule, is known by its fingerprint."""
@@ -129,23 +128,32 @@ def settle(
     eval_every: int | None = None,
     eval_episodes: int = 16,
     hyperparameters: Mapping[str, Any] | None = None,
+    control: Mapping[str, Any] | None = None,
     on_family: bool = False,
+    is_stored: bool = False,
 ) -> Config:
     """Check what was asked, and fill in the defaults."""
-    values = dict(_DEFAULTS[checks.choice("algorithm", algorithm, ALGORITHMS)])
-    own, usual_steps = OWN_ACTION.get(algorithm), _STEPS[algorithm]
-    action = checks.choice("action", (own or "structured") if action is None else action, ACTIONS)
-    if own not in (None, action):
-        raise ValueError(f"{algorithm} has the action {own!r}, not {action!r}; leave that out")
-    if algorithm == "graph" and not on_family:
-        values, usual_steps = values | _FOR_TUNING, _TUNING_STEPS
-    elif action == "weights" and not own:
-        values |= {name: value for name, value in _FOR_WEIGHTS.items() if name in values}
-        usual_steps = _WEIGHTS_STEPS
+    own = OWN_ACTION.get(checks.choice("algorithm", algorithm, ALGORITHMS))
+    only = own or ("control" if algorithm == "dqn" else None)
+    usual = only or ("structured" if control is None else "control")
+    action = checks.choice("action", usual if action is None else action, ACTIONS)
+    if only not in (None, action):
+        raise ValueError(f"{algorithm} has the action {only!r}, not {action!r}; leave that out")
+    # A stored run of the weights action goes on without the control environment, if it had none.
+    steers = action in ("weights", "control") and not own and not (is_stored and control is None)
+    if steers:
+        values, control, usual_steps = _for_control(algorithm, action, control or {})
+    elif control is not None:
+        raise ValueError(f"control applies to the action 'control', not to {action!r}")
+    elif algorithm == "graph" and not on_family:
+        values, usual_steps = _DEFAULTS[algorithm] | _FOR_TUNING, _TUNING_STEPS
+    else:
+        values, usual_steps = dict(_DEFAULTS[algorithm]), _STEPS[algorithm]
+    ours = {*_DEFAULTS.get(algorithm, _OFF_POLICY), *(values.keys() & {"policy", "normalize"})}
     for name, value in (hyperparameters or {}).items():
-        if name not in values:
-            checks.keywords(f"{algorithm} hyperparameter", [name], [*values, *_taken_by(algorithm)])
-        values[name] = _hyperparameter(name, value) if name in _DEFAULTS[algorithm] else value
+        if name not in ours:
+            checks.keywords(f"{algorithm} hyperparameter", [name], [*ours, *_taken_by(algorithm)])
+        values[name] = _hyperparameter(name, value) if name in ours else value
     steps = checks.whole("steps", usual_steps if steps is None else steps, 1, _SEEDS_PER_RUN // 2)
     if eval_every is None:
         eval_every = min(max(steps // 10, 20_000 if own else 50_000), 500_000)
@@ -157,7 +165,21 @@ def settle(
         eval_every=checks.whole("eval_every", eval_every, 1),
         eval_episodes=checks.whole("eval_episodes", eval_episodes, 1, 10_000),
         hyperparameters=values,
+        control=None if control is None else dict(control),
     )
+
+
+def _for_control(algorithm: str, action: str, asked: Mapping[str, Any]) -> Recipe:
+    """TD3 has no recipe of its own, and takes what applies of SAC's."""
+    if not isinstance(asked, Mapping):
+        raise ValueError(f"control must be a mapping, such as {{'period': 5}}, not {asked!r}")
+    checks.keywords("control argument", asked.keys() - {"version"}, (*Design._fields, "shaping"))
+    values, control, steps = recipe("sac" if algorithm == "td3" else algorithm)
+    if algorithm == "td3":
+        values = {n: v for n, v in values.items() if n not in ("ent_coef", "target_entropy")}
+        values["action_noise"] = _DEFAULTS["td3"]["action_noise"]
+    control |= {"decisions": ["weights"]} if action == "weights" else {}
+    return Recipe(values, control | dict(asked), steps)
 
 
 def _taken_by(algorithm: str) -> list[str]:
@@ -182,6 +204,12 @@ def _plain(value: Any) -> Any:
 
 
 def _hyperparameter(name: str, value: Any) -> Any:
+    if name == "policy":
+        return checks.choice("policy", value, POLICIES)
+    if name == "normalize":
+        return checks.flag(name, value)
+    if name == "ent_coef" and isinstance(value, str) and value.startswith("auto"):
+        return value
     if name in _RANGES:
         return _RANGES[name](name, value)
     if not name.endswith("layers"):

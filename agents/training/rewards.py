@@ -7,6 +7,8 @@ import numpy as np
 
 from hcran_gym.envs.vector import HCRANVectorEnv
 
+from ..steering.env import ControlVectorEnv
+from ..steering.shaping import no_past, shape
 from .sb3_env import SB3VecEnv
 
 Info = dict[str, np.ndarray]
@@ -27,15 +29,9 @@ class _Training(SB3VecEnv):
         return self._begin(super()._restart())
 
     def _begin(self, observations: np.ndarray) -> np.ndarray:
-        self._observations = observations
         self._backlog = np.zeros((self.num_envs, self.scenario.num_rues))
         self._debt = np.zeros((self.num_envs, self.scenario.num_rrhs))
         return observations
-
-    def step_wait(self) -> Any:
-        step: Any = super().step_wait()
-        self._observations = step[0]
-        return step
 
     def _report(self, rewards: np.ndarray, info: Info) -> tuple[np.ndarray, list[dict[str, Any]]]:
         rewards = self._reward(rewards, info)
@@ -54,13 +50,15 @@ class MyopicTraining(_Training):
     The first sum is the exact expected fall of Q^2 / 2, of which the drift reward's sum Q R is
     the paper's bound. Terms that no action can change are dropped, and the worth of serving the
     mean arrivals is taken off. Each slot is then divided by its total price of a bit, so that
-    slots with long queues do not drown the rest.
+    slots with long queues do not drown the rest. A user's own reward takes the place of eta.
     """
 
     def _reward(self, rewards: np.ndarray, info: Info) -> np.ndarray:
         objective = self.scenario.objective
         value = info["ee" if objective.padding_weight else "delivered_ee"]
         value = value - objective.cost_weight * objective.drop_price * info["dropped"].mean(1)
+        if self.scenario.own_reward is not None:
+            value = rewards
         if objective.cost_weight or objective.drift_weight:
             usual = self._worth(np.minimum(self._backlog, self._load))
             drift = self._worth(info["served"]) - usual - np.vecdot(self._debt, info["power"])
@@ -71,32 +69,20 @@ class MyopicTraining(_Training):
         return np.vecdot(served, self._backlog + self._load - served / 2)
 
 
-class DiscountedTraining(_Training):
-    """The scenario's own reward, for the weights action, with two changes that keep its optimum.
+class ShapedTraining(_Training):
+    """The reward of the control environment. For one that has no shaping, it is added here."""
 
-    The utility is shaped by the Lyapunov function as potential, taken at the mean arrivals, so
-    that the critic starts from a good guess. Then the part that a running regression predicts
-    from the channels alone, which no action can change, is taken off.
-    """
-
-    _MEMORY = 0.995  # of the regression, from one slot to the next
-
-    def __init__(self, envs: HCRANVectorEnv, gamma: float) -> None:
+    def __init__(self, envs: HCRANVectorEnv) -> None:
         super().__init__(envs)
-        self._gamma, terms = gamma, self.scenario.num_rues + 1
-        self._moments = np.zeros((terms, terms + 1))
+        self._shapes = not isinstance(envs, ControlVectorEnv)
+
+    def _begin(self, observations: np.ndarray) -> np.ndarray:
+        self._past, self._slots = no_past(self.num_envs, self.scenario.num_rues), 0
+        return super()._begin(observations)
 
     def _reward(self, rewards: np.ndarray, info: Info) -> np.ndarray:
-        if self.scenario.objective.cost_weight:
-            expected = self._backlog - info["served"] + self._load
-            after = self._lyapunov(expected, info["virtual_queue"])
-            rewards = rewards + self._lyapunov(self._backlog, self._debt) - self._gamma * after
-        sinr = self._observations[:, -self.scenario.num_rues :]
-        table = np.column_stack([np.ones(self.num_envs), sinr, rewards])
-        self._moments = self._MEMORY * self._moments + table[:, :-1].T @ table
-        ridge = np.eye(len(self._moments))
-        fit = np.linalg.solve(self._moments[:, :-1] + ridge, self._moments[:, -1])
-        return rewards - table[:, :-1] @ fit
-
-    def _lyapunov(self, backlog: np.ndarray, debt: np.ndarray) -> np.ndarray:
-        return (np.vecdot(backlog, backlog) + np.vecdot(debt, debt)) / (2 * self.scenario.V)
+        if self._shapes:
+            scenario, slots = self.scenario, np.full((self.num_envs, 1), self._slots)
+            rewards, self._past = shape(scenario, scenario.V, self._past, slots, rewards, info)
+            self._slots += 1
+        return rewards

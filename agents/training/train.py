@@ -9,24 +9,23 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from hcran_gym.envs.vector import HCRANVectorEnv
+from hcran_gym import Scenario, load_scenario
 from hcran_gym.files.guard import LOCK, check_outputs, locked
-from hcran_gym.interfaces.base import Interface
 from hcran_gym.scenario.catalog import ScenarioLike
 
 from ..evaluation.evaluate import evaluate
 from ..evaluation.feasibility import VERDICTS
+from ..evaluation.metrics import own_metrics
 from ..policies.learned import records
-from ..policies.learned.agent import from_network, graph_weights, make_interface
+from ..policies.learned.agent import graph_weights
 from ..policies.learned.extra import needs_rl_extra
 from .algorithms import actor_of, load_model, new_model
 from .config import EVALUATION_SEED
+from .environments import agent_of, training_env
 from .family import FIRST_TUNING, member
 from .generators import borrowed
 from .prices import PriceLearner
-from .rewards import DiscountedTraining, MyopicTraining
 from .run_folder import Checkpoint, Run
-from .sb3_env import SB3VecEnv
 
 with needs_rl_extra():
     from stable_baselines3.common.callbacks import BaseCallback
@@ -34,7 +33,7 @@ with needs_rl_extra():
 
 _EVALUATION_SLOTS = 1000  # at most, in an episode of the periodic evaluation
 _FAMILY_TESTS = 8  # networks in it, which share its episodes
-_RAW_SLOTS = 200
+_OWN_FUNCTIONS = {"reward", "power_model", "metrics"}
 
 
 def train(
@@ -49,6 +48,7 @@ def train(
     eval_every: int | None = None,
     eval_episodes: int | None = None,
     hyperparameters: Mapping[str, Any] | None = None,
+    control: Mapping[str, Any] | None = None,
     tensorboard: bool = False,
     progress: Callable[[int, int], None] | None = None,
     on_evaluation: Callable[[Checkpoint], None] | None = None,
@@ -59,8 +59,9 @@ def train(
     A setting left as None takes its default or, with `resume`, the run's own value.
 
     Args:
-        algorithm: "ppo" (the default), "sac", "td3", "td3-raw" or "graph".
-        action: "structured" (the default), "raw" or "weights".
+        algorithm: "ppo" (the default), "sac", "td3", "dqn", "td3-raw" or "graph".
+        action: "control", for `HCRANControl-v0`; "weights", which is that without sleep;
+            "structured" (the default) or "raw".
         scenario: a name, a file, a mapping or a `Scenario`; "paper" by default. With one, "graph"
             fine-tunes the shipped agent; without, it trains anew on its family of networks.
         steps: slots to train on in all, rounded up to a whole rollout.
@@ -69,16 +70,21 @@ def train(
         eval_every: steps between evaluations, each of which is also a checkpoint.
         eval_episodes: episodes in each, always on the same seeds, which training never uses.
         hyperparameters: overrides of the tuned defaults, by name.
+        control: arguments of `HCRANControl-v0`, such as `period`.
         tensorboard: write TensorBoard logs into the folder.
         progress: called often with the steps done and the steps in all.
         on_evaluation: called with each new point of the learning curve.
         **keywords: more hyperparameters: any that SB3's class takes, such as `clip_range`.
+            `reward`, `power_model` and `metrics` go to the scenario.
 
     >>> folder = train("run", steps=64, eval_episodes=1, hyperparameters={"n_envs": 8})
     >>> load_policy(folder, load_scenario()).scenario.num_rues
     4
     """
+    if own := {name: keywords.pop(name) for name in _OWN_FUNCTIONS & keywords.keys()}:
+        scenario = load_scenario("paper" if scenario is None else scenario, **own)
     asked = {
+        "control": control,
         "algorithm": algorithm,
         "action": action,
         "steps": steps,
@@ -110,16 +116,7 @@ def _open_model(run: Run) -> Any:
         start = graph_weights(records.shipped_agents()["graph"]) if scenario else None
         learner = PriceLearner(config, scenario, start)
         return _restored(learner.restore, last) if last.exists() else learner
-    if config.algorithm == "td3-raw":  # Short episodes, so that early mistakes are soon over.
-        scenario = scenario.replace(horizon=_RAW_SLOTS)
-    envs = HCRANVectorEnv(config.hyperparameters["n_envs"], scenario)
-    envs.use_interface(make_interface(config.action, scenario, "wmmse", scenario.V))
-    if config.algorithm == "td3-raw":
-        env = SB3VecEnv(envs)
-    elif config.action == "weights":
-        env = DiscountedTraining(envs, config.hyperparameters["gamma"])
-    else:
-        env = MyopicTraining(envs)
+    env = training_env(config, scenario)
     load = functools.partial(load_model, config, env)
     model = _restored(load, last) if last.exists() else new_model(config, env)
     env.seed(config.training_seed(model.num_timesteps))  # over SB3's small seeds
@@ -133,11 +130,10 @@ def _restored(load: Callable[[Path], Any], path: Path) -> Any:
         raise ValueError(f"cannot read the checkpoint {path}: {error}") from None
 
 
-def _test_networks(run: Run) -> list[Interface]:
+def _test_networks(run: Run) -> list[Scenario]:
     tuning = range(FIRST_TUNING, FIRST_TUNING + _FAMILY_TESTS)
     networks = [run.scenario] if run.scenario else map(member, tuning)
-    shortened = (each.replace(horizon=min(each.horizon, _EVALUATION_SLOTS)) for each in networks)
-    return [make_interface(run.config.action, each, "wmmse", each.V) for each in shortened]
+    return [each.replace(horizon=min(each.horizon, _EVALUATION_SLOTS)) for each in networks]
 
 
 class _Trainer(BaseCallback):
@@ -155,6 +151,11 @@ class _Trainer(BaseCallback):
         self._curve: list[Checkpoint] = vars(self._model).setdefault("learning_curve", [])
         self._cpu_start = time.process_time() - vars(self._model).get("cpu_seconds", 0.0)
 
+    @property
+    def _slots(self) -> int:
+        """That have been trained on."""
+        return self._model.num_timesteps * self._run.config.period
+
     def learn(self, tensorboard: bool) -> None:
         run, model = self._run, self._model
         run.write_config()
@@ -167,14 +168,14 @@ class _Trainer(BaseCallback):
                 run.publish(model)
             else:
                 self._checkpoint()
-            if model.num_timesteps < run.config.steps:
-                left = run.config.steps - model.num_timesteps
-                model.learn(left, self, reset_num_timesteps=False)
-            if model.num_timesteps > self._curve[-1]["steps"]:
+            if self._slots < run.config.steps:
+                left = run.config.steps - self._slots
+                model.learn(-(-left // run.config.period), self, reset_num_timesteps=False)
+            if self._slots > self._curve[-1]["steps"]:
                 self._checkpoint()
             run.plot(self._curve)
         except KeyboardInterrupt:
-            if self._curve and model.num_timesteps > self._curve[-1]["steps"]:
+            if self._curve and self._slots > self._curve[-1]["steps"]:
                 self._commit()
             raise
         finally:
@@ -182,14 +183,14 @@ class _Trainer(BaseCallback):
 
     def _on_rollout_start(self) -> None:
         every = self._run.config.eval_every
-        if self._model.num_timesteps // every > self._curve[-1]["steps"] // every:
+        if self._slots // every > self._curve[-1]["steps"] // every:
             self._checkpoint()
             self._run.plot(self._curve)
 
     def _on_step(self) -> bool:
         if self._progress is not None:
             total = self._run.config.steps
-            self._progress(min(self.num_timesteps, total), total)
+            self._progress(min(self._slots, total), total)
         return True
 
     def _checkpoint(self) -> None:
@@ -197,19 +198,19 @@ class _Trainer(BaseCallback):
         run, model = self._run, self._model
         actor, results = actor_of(model), []
         episodes = max(run.config.eval_episodes // len(self._tests), 1)
-        for interface in self._tests:
-            agent = from_network(interface, actor)
-            results.append(evaluate(agent, interface.scenario, episodes, EVALUATION_SEED))
-        names = "return", "ee", "backlog", "power"
+        for scenario in self._tests:
+            agent = agent_of(run.config, scenario, actor)
+            results.append(evaluate(agent, scenario, episodes, EVALUATION_SEED))
+        names = "return", "ee", "backlog", "power", *own_metrics(self._tests[0])
         scores = {name: fmean(result[name].mean for result in results) for name in names}
-        point = {"steps": model.num_timesteps, "cpu_seconds": self._cpu_seconds()} | scores
+        point = {"steps": self._slots, "cpu_seconds": self._cpu_seconds()} | scores
         worst = max(results, key=lambda result: VERDICTS.index(result.verdict))
         self._curve.append(point | {"unstable": worst.unstable, "verdict": worst.verdict})
         self._commit()
         run.publish(model)
         for name, value in scores.items():
             model.logger.record(f"eval/{name}", value)
-        model.logger.dump(model.num_timesteps)
+        model.logger.dump(self._slots)
         if self._on_evaluation is not None:
             self._on_evaluation(dict(self._curve[-1]))
 

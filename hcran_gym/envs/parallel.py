@@ -11,7 +11,6 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
 from ..core import checks
-from ..interfaces.base import Interface
 from ..scenario.catalog import ScenarioLike
 from ..scenario.scenario import Scenario
 from ..simulation.sections import BOUND, sections
@@ -25,38 +24,17 @@ except ImportError:
     ) from None
 
 
-class HCRANParallelEnv(ParallelEnv):
-    """`HCRAN-v0`, with its observation and its action divided among the RRHs."""
+class RrhAgents(ParallelEnv):
+    """An environment whose RRHs are agents. A subclass has `observations_of` and `join`."""
 
-    metadata: dict[str, Any] = HCRANEnv.metadata | {"name": "hcran_parallel_v0"}
+    observation_spaces: dict[str, Any]
+    action_spaces: dict[str, Any]
 
-    def __init__(
-        self,
-        network: ScenarioLike,
-        observations: str,
-        render_mode: str | None,
-        overrides: dict[str, Any],
-    ) -> None:
-        env = HCRANEnv(network, render_mode, **overrides)
-        self._env, self._state, scenario = env, np.zeros(0), env.scenario
-        self.possible_agents = [f"rrh_{n}" for n in range(scenario.num_rrhs)]
+    def __init__(self, env: HCRANEnv) -> None:
+        self._env, self._state = env, np.zeros(0)
+        self.possible_agents = [f"rrh_{n}" for n in range(env.scenario.num_rrhs)]
         self.agents: list[str] = []
         self.render_mode, self.state_space = env.render_mode, env.observation_space
-        layout, rrhs = sections(scenario), range(scenario.num_rrhs)
-        if checks.choice("observations", observations, ("local", "full")) == "full":
-            self._seen = np.array([np.arange(layout.size) for _ in rrhs])
-        else:
-            self._seen = np.array([layout.local_entries(n) for n in rrhs])
-        places = np.arange(env.interface.action_space.shape[0])
-        beams, sleep = np.split(places, [2 * math.prod(scenario.beam_shape)])
-        by_rrh = np.moveaxis(beams.reshape(*scenario.beam_shape, 2), -3, 0)
-        self._sent = np.hstack(
-            [part.reshape(len(rrhs), part.size // len(rrhs)) for part in (by_rrh, sleep)]
-        )
-        self.observation_spaces, self.action_spaces = (
-            {agent: spaces.Box(-high, high, own.shape) for agent, own in self._each(entries)}
-            for high, entries in ((BOUND, self._seen), (1.0, self._sent))
-        )
 
     @property
     def scenario(self) -> Scenario:
@@ -68,18 +46,18 @@ class HCRANParallelEnv(ParallelEnv):
 
     @property
     def np_random(self) -> np.random.Generator:
-        """That of `HCRAN-v0`, from which SuperSuit's wrappers draw."""
+        """That of the environment beneath, from which SuperSuit's wrappers draw."""
         return self._env.np_random
 
     @property
-    def interface(self) -> Interface:
-        """So that `evaluate` takes this for `HCRAN-v0`."""
+    def interface(self) -> Any:
+        """So that `evaluate` takes this for the environment beneath it."""
         return self._env.interface
 
-    def observation_space(self, agent: str) -> spaces.Box:
+    def observation_space(self, agent: str) -> spaces.Space:
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> spaces.Box:
+    def action_space(self, agent: str) -> spaces.Space:
         return self.action_spaces[agent]
 
     def reset(
@@ -98,10 +76,65 @@ class HCRANParallelEnv(ParallelEnv):
         return self.observations_of(self._state), *map(self._shared, (*flags, info))
 
     def state(self) -> np.ndarray:
-        """The observation of `HCRAN-v0`."""
+        """The observation of the environment beneath."""
         if not len(self._state):
             raise ResetNeeded("call reset before state")
         return self._state.copy()
+
+    def render(self) -> Any:
+        return self._env.render()
+
+    def close(self) -> None:
+        self._env.close()
+
+    def _each(self, rows: Any) -> Any:
+        return zip(self.possible_agents, rows, strict=True)
+
+    def _shared(self, value: Any) -> dict[str, Any]:
+        """An agent's wrapper may write to its `info`, so each has a mapping of its own."""
+        return {agent: copy.copy(value) for agent in self.possible_agents}
+
+    def _in_order(self, actions: Mapping[str, ArrayLike]) -> list[ArrayLike]:
+        if not isinstance(actions, Mapping):
+            raise ValueError("expected a mapping from agents to actions; split makes one")
+        for agent in actions:
+            checks.choice("agent", agent, self.possible_agents)
+        for agent in self.possible_agents:
+            if agent not in actions:
+                raise ValueError(f"{agent} has no action; to have it do nothing, give it zeros")
+        return [actions[agent] for agent in self.possible_agents]
+
+
+class HCRANParallelEnv(RrhAgents):
+    """`HCRAN-v0`, with its observation and its action divided among the RRHs."""
+
+    metadata: dict[str, Any] = HCRANEnv.metadata | {"name": "hcran_parallel_v0"}
+
+    def __init__(
+        self,
+        network: ScenarioLike,
+        observations: str,
+        render_mode: str | None,
+        overrides: dict[str, Any],
+    ) -> None:
+        env = HCRANEnv(network, render_mode, **overrides)
+        super().__init__(env)
+        scenario = env.scenario
+        layout, rrhs = sections(scenario), range(scenario.num_rrhs)
+        if checks.choice("observations", observations, ("local", "full")) == "full":
+            self._seen = np.array([np.arange(layout.size) for _ in rrhs])
+        else:
+            self._seen = np.array([layout.local_entries(n) for n in rrhs])
+        places = np.arange(env.interface.action_space.shape[0])
+        beams, sleep = np.split(places, [2 * math.prod(scenario.beam_shape)])
+        by_rrh = np.moveaxis(beams.reshape(*scenario.beam_shape, 2), -3, 0)
+        self._sent = np.hstack(
+            [part.reshape(len(rrhs), part.size // len(rrhs)) for part in (by_rrh, sleep)]
+        )
+        self.observation_spaces, self.action_spaces = (
+            {agent: spaces.Box(-high, high, own.shape) for agent, own in self._each(entries)}
+            for high, entries in ((BOUND, self._seen), (1.0, self._sent))
+        )
 
     def observations_of(self, state: ArrayLike) -> dict[str, np.ndarray]:
         """What each agent sees of an observation of `HCRAN-v0`."""
@@ -114,29 +147,9 @@ class HCRANParallelEnv(ParallelEnv):
 
     def join(self, actions: Mapping[str, ArrayLike]) -> np.ndarray:
         """The action of `HCRAN-v0` that the agents' actions make together."""
-        if not isinstance(actions, Mapping):
-            raise ValueError("expected a mapping from agents to actions; split makes one")
-        for agent in actions:
-            checks.choice("agent", agent, self.possible_agents)
-        parts = []
-        for agent, own in self._each(self._sent):
-            if agent not in actions:
-                raise ValueError(f"{agent} has no action; to keep it silent, give it zeros")
-            parts.append(_vector(f"the action of {agent}", actions[agent], len(own)))
+        size, given = self._sent.shape[1], self._each(self._in_order(actions))
+        parts = [_vector(f"the action of {agent}", action, size) for agent, action in given]
         return np.concatenate(parts)[self._sent.ravel().argsort()]
-
-    def render(self) -> Any:
-        return self._env.render()
-
-    def close(self) -> None:
-        self._env.close()
-
-    def _each(self, rows: np.ndarray) -> Any:
-        return zip(self.possible_agents, rows, strict=True)
-
-    def _shared(self, value: Any) -> dict[str, Any]:
-        """An agent's wrapper may write to its `info`, so each has a mapping of its own."""
-        return {agent: copy.copy(value) for agent in self.possible_agents}
 
 
 def _vector(what: str, given: ArrayLike, size: int) -> np.ndarray:

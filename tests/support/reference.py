@@ -18,10 +18,14 @@ def powers(beams):
     return (abs(beams) ** 2).sum(axis=(0, 2))
 
 
-def rates(channels, beams, noise):
+def sinrs(channels, beams, noise):
     received = heard(channels, beams)
     crosstalk = (received * (1 - np.eye(len(beams)))).sum(axis=1)
-    return np.log2(1 + received.diagonal() / (crosstalk + noise))
+    return received.diagonal() / (crosstalk + noise)
+
+
+def rates(channels, beams, noise):
+    return np.log2(1 + sinrs(channels, beams, noise))
 
 
 def allowed(use, limit):
@@ -67,6 +71,7 @@ def slot(scenario, action, channels, mue_channels, noise, backlog, virtual_queue
         "reward": (delivered_ee if scenario.reward == "delivered" else ee) + queue_term,
         "delivered_ee": delivered_ee,
         "rate": rate,
+        "sinr": sinrs(channels, beams, noise),
         "served": served,
         "arrivals": arrivals,
         "backlog": next_backlog,

@@ -51,10 +51,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_worker_options(parser)
     add_reuse_option(parser)
     group = parser.add_argument_group("training agents at each point of the grid")
-    group.add_argument("--train", nargs="+", metavar="ALGORITHM", help="ppo, sac or td3")
+    group.add_argument("--train", nargs="+", metavar="ALGORITHM", help="ppo, sac, td3 or dqn")
     group.add_argument("--train-seeds", type=int, metavar="N", help="runs of each; default: 3")
     group.add_argument("--steps", type=float, help="of each run; default: as in hcran train")
-    group.add_argument("--action", help="structured (the default), raw or weights")
+    group.add_argument("--action", help="control, weights, structured (the default) or raw")
 
 
 def run(arguments: argparse.Namespace) -> int:

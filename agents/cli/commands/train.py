@@ -14,13 +14,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--algorithm",
         type=str.lower,
-        help="ppo (the default), sac or td3; td3-raw: TD3 with BeamformingPolicy; graph: the agent "
-        "for any network, fine-tuned on a --scenario or else trained anew",
+        help="ppo (the default), sac, td3 or dqn; td3-raw: TD3 with BeamformingPolicy; graph: the "
+        "agent for any network, fine-tuned on a --scenario or else trained anew",
     )
     add(
         "--action",
-        help="structured (the default): powers, priorities and links; raw: the beamformers, "
-        "which only td3-raw learns; weights: rate weights for the slot solver",
+        help="control: users' weights and RRHs' sleep, as in HCRANControl-v0; weights: the same "
+        "without sleep; structured (the default): powers, priorities and links; raw: the "
+        "beamformers, which only td3-raw learns",
+    )
+    add(
+        "--control",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="an argument of HCRANControl-v0, such as period=5 or decisions=sleep; repeatable",
     )
     add_scenario_options(parser)
     add("--steps", metavar="N", help="slots to train on, such as 2e6 (default: some minutes)")
@@ -45,11 +53,9 @@ def run(arguments: argparse.Namespace) -> int | None:
     from ..display import progress_bar, say
 
     algorithm = arguments.algorithm or "ppo"
-    kind = (
-        algorithm if algorithm in OWN_ACTION else f"{algorithm}-{arguments.action or 'structured'}"
-    )
+    usual = "control" if algorithm == "dqn" or arguments.control else "structured"
+    kind = algorithm if algorithm in OWN_ACTION else f"{algorithm}-{arguments.action or usual}"
     out = arguments.out or f"runs/{kind}-{arguments.seed or 0}"
-    pairs = map(split_assignment, arguments.hyper)
     try:
         with progress_bar("training") as update:
             folder = train(
@@ -62,7 +68,8 @@ def run(arguments: argparse.Namespace) -> int | None:
                 resume=arguments.resume,
                 eval_every=arguments.eval_every,
                 eval_episodes=arguments.eval_episodes,
-                hyperparameters={name: parse_value(name, text) for name, text in pairs},
+                hyperparameters=_assigned(arguments.hyper),
+                control=_assigned(arguments.control) or None,
                 tensorboard=arguments.tensorboard,
                 progress=update,
                 on_evaluation=lambda point: print(_line(point), file=sys.stderr, flush=True),
@@ -74,6 +81,10 @@ def run(arguments: argparse.Namespace) -> int | None:
     say(f"kept: {_line(records.read_record(folder / records.AGENT)['checkpoint'])}")
     say(f"learning curve: {folder / records.PLOT}")
     return None
+
+
+def _assigned(texts: list[str]) -> dict[str, Any]:
+    return {name: parse_value(name, text) for name, text in map(split_assignment, texts)}
 
 
 def _line(point: dict[str, Any]) -> str:

@@ -1,6 +1,6 @@
 """Policies side by side with Algorithm 1's trade-off curve, on the same channels and arrivals."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,14 @@ from ...reporting.estimate import Estimate, estimate
 from ..bound.result import Bound
 from .curve import Curve, best_v, ee_gap, next_v
 from .entry import REFERENCE, Entry
-from .field import Contender, contenders_near, named_contenders, own_contenders, shipped_contenders
+from .field import (
+    Contender,
+    contenders_near,
+    named_contenders,
+    neutral_contender,
+    own_contenders,
+    shipped_contenders,
+)
 from .notes import remarks
 from .result import Comparison
 from .running import Runs
@@ -37,6 +44,7 @@ def compare(
     built_in: bool = True,
     bound: bool = False,
     progress: Callable[[int, int, str], None] | None = None,
+    metrics: Mapping[str, Callable[..., Any]] | None = None,
 ) -> Comparison:
     """Evaluate Algorithm 1 over several V, the built-in policies and yours, on the same seeds.
 
@@ -52,12 +60,13 @@ def compare(
         built_in: also run the other built-in policies, and the shipped agents that fit.
         bound: also find the ceiling that `bound` gives, and each policy's share of the way to it.
         progress: called now and then with the slots done, the slots in all and the policy's name.
+        metrics: your own, as in `evaluate`.
 
     >>> result = compare("rzf", load_scenario(horizon=200), 2, V=[30, 300], built_in=False)
     >>> list(result)
     ['lyapunov V=30', 'lyapunov V=300', 'rzf']
     """
-    setup = resolve(env)
+    setup = resolve(env, metrics)
     scenario, seeds = setup.scenario, checked_seeds(episodes, seed)
     if warmup is None:
         warmup = min(scenario.horizon * 2 // 5, _LONGEST_WARMUP)
@@ -74,6 +83,8 @@ def compare(
         taken = {contender.name for contender in own + contenders}
         for name in [name for name in BUILT_IN if name not in taken]:
             contenders += named_contenders(name, BUILT_IN[name].compared_at, scenario)
+        if setup.design and "neutral" not in taken:
+            contenders.append(neutral_contender(setup))
         contenders += shipped_contenders(scenario, taken, notes)
     if checks.flag("bound", bound):
         from ..bound.bound import ceiling, check_bounded

@@ -12,6 +12,7 @@ from ...evaluation.unwrapping import Setup
 from ...policies.learned.records import shipped_agents
 from ...policies.learned.sb3_zip import SavedModel
 from ...policies.registry import BUILT_IN, load_policy, options_of
+from ...policies.steering import SteeringPolicy
 from .entry import REFERENCE
 
 _TIGHT_FRONTHAUL = 10.0  # Between the capacities on which the shipped agents were trained.
@@ -35,6 +36,14 @@ def named_contenders(
     ]
 
 
+def neutral_contender(setup: Setup) -> Contender:
+    """The zero action of the caller's control environment."""
+    assert setup.design
+    options = {"V": setup.design.V, "controller": setup.design.controller}
+    policy = load_policy("neutral", setup.scenario, **options)
+    return Contender("neutral", None, policy, Setup(setup.scenario))
+
+
 def own_contenders(policies: Any, setup: Setup) -> list[Contender]:
     if isinstance(policies, Mapping):
         pairs = [(str(name), policy) for name, policy in policies.items()]
@@ -45,6 +54,9 @@ def own_contenders(policies: Any, setup: Setup) -> list[Contender]:
     contenders: list[Contender] = []
     for index, (name, policy) in enumerate(pairs):
         if _is_name(policy) and (name, policy) in [(REFERENCE, REFERENCE), *pairs[:index]]:
+            continue
+        if isinstance(policy, str) and name == policy == "neutral" and setup.design:
+            contenders.append(neutral_contender(setup))
             continue
         if isinstance(policy, str) and name == policy and name in BUILT_IN:
             contenders += named_contenders(
@@ -60,7 +72,8 @@ def own_contenders(policies: Any, setup: Setup) -> list[Contender]:
         if _is_name(policy):
             is_model = setup.wrapped and os.fspath(policy).endswith(".zip")
             loaded = load_policy(policy, setup.wrapped if is_model else setup.scenario)
-            where = setup if isinstance(loaded, SavedModel) else Setup(setup.scenario)
+            steers = isinstance(loaded, SteeringPolicy) and is_model and setup.design
+            where = setup if steers or isinstance(loaded, SavedModel) else Setup(setup.scenario)
             contenders.append(Contender(unique, None, loaded, where))
         else:
             Predictor(policy)  # Refuses what is no policy.
@@ -94,6 +107,6 @@ def contenders_near(
     tried: dict[str, list[float]] = {}
     for contender in contenders:
         if contender.name in BUILT_IN and "V" in options_of(contender.name):
-            tried.setdefault(contender.name, []).append(contender.V or scenario.V)
+            tried.setdefault(contender.name, []).append(contender.policy.V)
     far = [name for name, grid in tried.items() if not any(V / 2.5 < best < V * 2.5 for V in grid)]
     return [contender for name in far for contender in named_contenders(name, [best], scenario)]

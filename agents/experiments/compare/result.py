@@ -11,7 +11,7 @@ from hcran_gym.core import checks
 from hcran_gym.files.guard import PathLike
 
 from ...evaluation.feasibility import FEASIBLE, VERDICTS
-from ...evaluation.metrics import METRICS
+from ...evaluation.metrics import own_metrics
 from ...evaluation.result import Evaluation
 from ...reporting.provenance import versions
 from ...reporting.published import Published
@@ -105,7 +105,7 @@ class Comparison(Published):
             result = entry.evaluation
             row = {"policy": entry.policy, "V": entry.V, "unstable": result.unstable}
             paired = {"ee_gap": entry.ee_gap, "return_gain": entry.return_gain}
-            for name, value in (paired | {name: result[name] for name in METRICS}).items():
+            for name, value in (paired | {name: result[name] for name in result}).items():
                 row[name], row[f"{name}_margin"] = value or (None, None)
             row["gap_status"], row["decision_time"] = entry.gap_status, result.decision_time
             row |= {"version": FORMAT_VERSION, "verdict": result.verdict}
@@ -122,7 +122,9 @@ class Comparison(Published):
         ordered = sorted(self.entries, key=lambda entry: VERDICTS.index(entry.evaluation.verdict))
         starred = any(entry.gap_status == NEAREST for entry in ordered)
         footnote = "* The gap is to the curve's nearest point." * starred
-        return Table(_HEADERS, [*map(_cells, ordered)], left=(0, 1), footnote=footnote)
+        own = own_metrics(self.scenario)
+        rows = [[*_cells(entry), *(str(entry.evaluation[n]) for n in own)] for entry in ordered]
+        return Table((*_HEADERS, *own), rows, left=(0, 1), footnote=footnote)
 
     def _parts(self) -> list[Table | str]:
         best = "(none is feasible)" if self.best_V is None else f"V={self.best_V:g}, its best V"

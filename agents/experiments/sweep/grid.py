@@ -90,7 +90,9 @@ def expand(
             columns = {"scenario": _label(source, number)} if "scenario" in axes else {}
             for name, (place, given) in zip(names, picks, strict=True):
                 value = getattr(point, name)  # As checked: "23 dBm" has become a number.
-                columns[name] = _label(value if _is_plain(value) else given, place)
+                columns[name] = _label(
+                    value if _is_plain(value) and not callable(given) else given, place
+                )
             columns.setdefault("V", point.V)
             # A value given twice would count its seeds twice, and narrow the intervals.
             key = digest([columns.get("scenario"), point.to_dict()])

@@ -19,7 +19,7 @@ from ...execution.worker import Failure
 from ...policies.learned.records import AGENT, WEIGHTS
 from ...training.config import settle
 
-OPTIONS = ("action", "steps", "eval_every", "eval_episodes", "hyperparameters")
+OPTIONS = ("action", "steps", "eval_every", "eval_episodes", "hyperparameters", "control")
 
 
 class Run(NamedTuple):
@@ -39,6 +39,7 @@ def plan_run(
         "code": code_version(),
         "training": settled,
         "scenario": scenario.to_dict(),
+        "V is chosen": "V" in scenario._given,
     }
     settings["modules"] = fingerprint([scenario, options]).modules
     folder = parent.absolute() / f"{algorithm}-seed{seed}-{digest(settings)[:12]}"

@@ -17,15 +17,16 @@ def summary(table: pd.DataFrame, most_rows: int) -> Table | None:
     groups = table.groupby(labels, sort=False)
     if len(groups) > most_rows:
         return None
-    rows = []
+    own = table.columns[table.columns.get_loc("unplanned") + 1 :] if "unplanned" in table else []
+    shown, rows = _SHOWN | {name: name for name in own}, []
     for key, group in groups:
         good = group[group["error"].isna()]
         failed = [f"{len(group) - len(good)} of {len(group)} failed"] * (len(good) < len(group))
         missed = 1 - good["satisfied"].mean()
         unsatisfied = [f"{100 * missed:.3g}% unsatisfied"] * bool(missed > 1e-9)
         note = ", ".join([*good["verdict"].unique(), *unsatisfied, *failed])
-        rows.append([*key, *(str(estimate(good[n])) if len(good) else "" for n in _SHOWN), note])
-    return Table([*keys, *_SHOWN.values(), "verdict"], rows, left=(0, len(keys) + len(_SHOWN)))
+        rows.append([*key, *(str(estimate(good[n])) if len(good) else "" for n in shown), note])
+    return Table([*keys, *shown.values(), "verdict"], rows, left=(0, len(keys) + len(shown)))
 
 
 def _text(value: Any) -> str:

@@ -1,10 +1,9 @@
 """A grid over policies, settings and seeds, as one tidy table."""
 
-import math
 import os
 import tempfile
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,7 @@ from hcran_gym.files.guard import check_outputs
 from hcran_gym.scenario.catalog import ScenarioLike
 
 from ...evaluation.evaluate import checked_warmup
-from ...evaluation.metrics import METRICS
+from ...evaluation.metrics import METRICS, own_metrics
 from ...execution.cells import ERRORS, Match, Progress, Result, log_failures, run_cells
 from ...execution.jobs import Recipe
 from ...execution.runner import Runner
@@ -99,6 +98,7 @@ def sweep(
         raise ValueError("policies has no values")
     check_size(count, len(episodes), *map(len, axes.values()))
     places = expand(scenario, axes, settings)
+    own = dict.fromkeys(name for place in places for name in own_metrics(place.scenario))
     warmup = min(checked_warmup(warmup, place.scenario) for place in places)
     if out is not None:
         inputs = [path for place in places for path in place.scenario.input_files()]
@@ -140,12 +140,12 @@ def sweep(
             for index, (columns, *_) in enumerate(entries)
             for seed in episodes
         ]
-        table = _report(cells, folder)
+        table = _report(cells, folder, [*own])
         table.attrs["reused"] = reused
         return table
 
 
-def tabulate(cells: list[tuple[dict[str, Any], Result]]) -> pd.DataFrame:
+def tabulate(cells: list[tuple[dict[str, Any], Result]], own: Sequence[str] = ()) -> pd.DataFrame:
     """A row for each cell: what it was, what was measured, and why it failed if it did."""
     names = dict.fromkeys(name for columns, _ in cells for name in columns if name != "seed")
     rows = []
@@ -154,9 +154,13 @@ def tabulate(cells: list[tuple[dict[str, Any], Result]]) -> pd.DataFrame:
         if isinstance(result, Failure):
             rows.append(row | {"error": result.reason})
         else:  # JSON holds NaN as null, and infinity as text.
-            numbers = {n: math.nan if result[n] is None else float(result[n]) for n in MEASURES}
+            numbers = {n: float(result[n]) for n in (*MEASURES, *own) if result.get(n) is not None}
+            row |= {"V": result["V"]} if "V" in result else {}  # which the policy found itself
             rows.append(row | numbers | {name: result[name] for name in (*_JUDGED, "unplanned")})
-    table = pd.DataFrame(rows, columns=[*names, "seed", *MEASURES, *_JUDGED, "error", "unplanned"])
+    table = pd.DataFrame(
+        rows, columns=[*names, "seed", *MEASURES, *_JUDGED, "error", "unplanned", *own]
+    )
+    table = table.astype(dict.fromkeys((*MEASURES, *own), float))
     types = {"unstable": "boolean", "error": "string", "train_seed": "Int64"}
     return table.astype({name: kind for name, kind in types.items() if name in table})
 
@@ -165,8 +169,10 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     write_csv(path, table.astype(object).where(table.notna(), None).to_dict("records"))
 
 
-def _report(cells: list[tuple[dict[str, Any], Result]], folder: Path) -> pd.DataFrame:
-    table = tabulate(cells)
+def _report(
+    cells: list[tuple[dict[str, Any], Result]], folder: Path, own: list[str]
+) -> pd.DataFrame:
+    table = tabulate(cells, own)
     write_table(folder / TABLE, table)
     write_tabular(folder / LATEX, summary(table, _MOST_LATEX_ROWS))
     if failures := log_failures(folder, cells):

@@ -16,16 +16,18 @@ from hcran_gym.simulation.constants import constants
 from hcran_gym.simulation.observation import decode_observation
 from hcran_gym.simulation.sections import sections
 
+from ...steering.design import ControlSpace
 from ..base import Policy, scenario_of, translator
-from . import features, uplink
+from . import features, steerer, uplink
 from .graph import GraphPolicy
 from .layers import WIDTH, Layers
 from .network import Network
-from .records import ACTIONS, AGENT, WEIGHTS, locate, read_record
+from .records import AGENT, WEIGHTS, locate, read_record
 from .sb3_zip import SavedModel
 
 Actor = Callable[[np.ndarray, Any, Any], tuple[np.ndarray, Any]]
 
+_LAYERS = ("structured", "raw", "weights")  # the actions that are an `Interface`
 PLAY_SOLVER = "search"  # of the weights action, which trains on the cheaper "wmmse"
 _SHAPE = {
     "num_rues": "users",
@@ -74,9 +76,7 @@ def load_agent(name_or_path: str | os.PathLike[str], env: Any, vec_normalize: An
     trained behind the wrappers of `env` plays only there.
     """
     scenario, name, path = scenario_of(env), os.fspath(name_or_path), locate(name_or_path)
-    agent = (
-        _from_folder(name, path, scenario) if path.is_dir() else _from_zip(path, env, vec_normalize)
-    )
+    agent = _from_folder(name, path, env) if path.is_dir() else _from_zip(path, env, vec_normalize)
     if isinstance(agent, SavedModel):
         return agent
     agent._behind = translator(env) if agent._plays_beneath else ""
@@ -96,7 +96,7 @@ def load_agent(name_or_path: str | os.PathLike[str], env: Any, vec_normalize: An
 
 def make_interface(action: str, scenario: Scenario, solver: str, V: float) -> Interface:
     """`solver` and `V` are those of the weights action."""
-    if checks.choice("action", action, ACTIONS) == "weights":
+    if checks.choice("action", action, _LAYERS) == "weights":
         from .weights import WeightsInterface
 
         return WeightsInterface(scenario, solver, V)
@@ -134,9 +134,14 @@ def graph_weights(folder: Path) -> Layers:
     return Layers.load(folder / WEIGHTS, features.FEATURES, features.GRAPHS)
 
 
-def _from_folder(name: str, folder: Path, scenario: Scenario) -> Policy:
+def _from_folder(name: str, folder: Path, env: Any) -> Policy:
+    scenario = scenario_of(env)
     record = read_record(folder / AGENT, action=str, shape=dict, solver=str | None, V=float | int)
-    actor = checks.choice("actor", record.get("actor", "dense"), ("dense", "td3-raw", "graph"))
+    actor = checks.choice(
+        "actor", record.get("actor", "dense"), ("dense", "shared", "td3-raw", "graph")
+    )
+    if isinstance(record.get("control"), dict):
+        return steerer.from_folder(name, folder / WEIGHTS, record | {"actor": actor}, env)
     if actor == "graph":
         return GraphPolicy(scenario, graph_weights(folder))
     if record["shape"] != shape_of(scenario):
@@ -155,9 +160,11 @@ def _from_folder(name: str, folder: Path, scenario: Scenario) -> Policy:
     return from_network(interface, network)
 
 
-def _from_zip(path: Path, env: Any, vec_normalize: Any) -> Agent | SavedModel:
+def _from_zip(path: Path, env: Any, vec_normalize: Any) -> Policy | SavedModel:
     model, scenario = SavedModel(path, vec_normalize), scenario_of(env)
-    interfaces = (make_interface(action, scenario, PLAY_SOLVER, scenario.V) for action in ACTIONS)
+    if isinstance(model.observation_space, ControlSpace):
+        return steerer.from_model(path, model, env)
+    interfaces = (make_interface(action, scenario, PLAY_SOLVER, scenario.V) for action in _LAYERS)
     interface = next(filter(model.fits, interfaces), None)
     if interface is None and not model.fits(env):
         raise ValueError(

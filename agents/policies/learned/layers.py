@@ -3,7 +3,7 @@
 `xp` is NumPy or torch, so that an agent is trained and played by the same code.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +25,14 @@ class Layers(dict[str, np.ndarray]):
 
     @classmethod
     def load(cls, path: Path, features: int, graphs: int, **more: tuple[int, ...]) -> "Layers":
+        return cls.read(path, lambda found: shapes(max(depth(found), 1), features, graphs) | more)
+
+    @classmethod
+    def read(cls, path: Path, expected: Callable[["Layers"], Mapping[str, Any]]) -> "Layers":
+        """`expected` gives the shapes that such weights must have."""
         with reading_arrays(path) as stored:
             found = cls({name: stored[name].astype(np.float32) for name in stored.files})
-            expected = shapes(max(depth(found), 1), features, graphs) | more
-            if {name: weight.shape for name, weight in found.items()} != expected:
+            if {name: weight.shape for name, weight in found.items()} != expected(found):
                 raise ValueError("they are those of another kind of agent")
             if not all(np.isfinite(weight).all() for weight in found.values()):
                 raise ValueError("they hold NaN")

@@ -20,43 +20,54 @@ def silu(x: Any, xp: Any = np) -> Any:
     return half + half * np.tanh(half)
 
 
+_ACTIVATIONS: dict[str, Any] = {"SiLU": silu, "Tanh": np.tanh, "ReLU": lambda x: np.maximum(x, 0)}
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Dense layers with SiLU between them. The output is squashed by tanh, or else clipped."""
+    """Dense layers. A continuous action is their output, squashed by tanh or else clipped."""
 
     weights: list[np.ndarray]  # each (inputs, outputs)
     biases: list[np.ndarray]
     squash: bool
+    activation: str = "SiLU"
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
-        for weight, bias in zip(self.weights[:-1], self.biases, strict=False):
-            x = silu(x @ weight + bias)
-        x = x @ self.weights[-1] + self.biases[-1]
+        x = self.outputs(x)
         return np.tanh(x) if self.squash else x.clip(-1, 1)
+
+    def outputs(self, x: np.ndarray) -> np.ndarray:
+        for weight, bias in zip(self.weights[:-1], self.biases, strict=False):
+            x = _ACTIVATIONS[self.activation](x @ weight + bias)
+        return x @ self.weights[-1] + self.biases[-1]
 
     @classmethod
     def from_sb3(cls, policy: Any) -> "Network":
-        """Copy the actor of a PPO, SAC or TD3 policy that `train` built."""
+        """Copy the actor of a PPO, SAC, TD3 or DQN policy that `train` built."""
         if hasattr(policy, "action_net"):
             parts = [policy.mlp_extractor.policy_net, policy.action_net]
+        elif hasattr(policy, "q_net"):
+            parts = [policy.q_net]
         else:
             parts = [getattr(policy.actor, name, None) for name in ("latent_pi", "mu")]
         arrays = [p.detach().numpy() for part in parts if part for p in part.parameters()]
         weights, biases = [w.T.copy() for w in arrays[::2]], [b.copy() for b in arrays[1::2]]
-        return cls(weights, biases, policy.squash_output)
+        return cls(weights, biases, policy.squash_output, policy.activation_fn.__name__)
 
     def save(self, path: Path) -> None:
         arrays: dict[str, Any] = {f"weight_{i}": w for i, w in enumerate(self.weights)}
         arrays |= {f"bias_{i}": b for i, b in enumerate(self.biases)}
-        write_arrays(path, {"squash": self.squash} | arrays)
+        write_arrays(path, {"squash": self.squash, "activation": self.activation} | arrays)
 
     @classmethod
     def load(cls, path: Path) -> "Network":
         with reading_arrays(path) as stored:
-            layers = range(len(stored.files) // 2)
+            layers = range(sum(name.startswith("weight") for name in stored.files))
             weights = [stored[f"weight_{i}"].astype(np.float32) for i in layers]
             biases = [stored[f"bias_{i}"].astype(np.float32) for i in layers]
-            network = cls(weights, biases, bool(stored["squash"]))
+            network = cls(
+                weights, biases, bool(stored["squash"]), str(stored.get("activation", "SiLU"))
+            )
             if not np.isfinite(network(np.zeros(len(weights[0]), np.float32))).all():
                 raise ValueError("they hold NaN")
         return network

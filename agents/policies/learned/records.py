@@ -10,9 +10,9 @@ from hcran_gym.core import checks
 from hcran_gym.files.atomic import write_json
 
 # Also covers what the features and actions mean: stored weights depend on both.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added the runs and agents of the control environment
 
-ACTIONS = ("structured", "raw", "weights")
+ACTIONS = ("structured", "raw", "weights", "control")
 
 RUN = "run.json"
 LAST = "last.zip"
@@ -46,8 +46,9 @@ def locate(name: str | os.PathLike[str], other_names: Iterable[str] = ()) -> Pat
     raise ValueError(checks.unknown("policy", name, [*other_names, *shipped]))
 
 
-def write_record(path: Path, record: dict[str, Any]) -> None:
-    write_json(path, {"version": FORMAT_VERSION} | record)
+def write_record(path: Path, record: dict[str, Any], version: int = 1) -> None:
+    """A file has the oldest version that can hold it, so that earlier releases still read it."""
+    write_json(path, {"version": version} | record)
 
 
 def read_record(path: Path, **required: Any) -> dict[str, Any]:

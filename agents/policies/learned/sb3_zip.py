@@ -12,8 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from hcran_gym.interfaces.base import Interface
-
 from .extra import needs_rl_extra
 
 
@@ -23,10 +21,11 @@ class SavedModel:
     def __init__(self, path: Path, vec_normalize: Any) -> None:
         self._path, self._files = path, [path]
         self._policy, self._data = _read(path)
+        self.fits_any_size = getattr(self._policy, "fits_any_size", False)
         self.observation_space = self._data["observation_space"]
         self.action_space = self._data["action_space"]
         self._normalise = _normaliser(path, self._data, vec_normalize)
-        self._takes_masks = "action_masks" in inspect.signature(self._policy.predict).parameters
+        self.takes_masks = "action_masks" in inspect.signature(self._policy.predict).parameters
 
     def predict(
         self,
@@ -36,20 +35,24 @@ class SavedModel:
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[np.ndarray, Any]:
-        masks = {"action_masks": action_masks} if self._takes_masks else {}
-        if action_masks is not None and not self._takes_masks:
+        masks = {"action_masks": action_masks} if self.takes_masks else {}
+        if action_masks is not None and not self.takes_masks:
             warnings.warn(f"{self._path} was trained without action masks", stacklevel=2)
         seen = self._normalise(observation) if self._normalise else observation
         return self._policy.predict(
             seen, state, episode_start, deterministic=deterministic, **masks
         )
 
+    def resize(self, spaces: Any) -> None:
+        """Take on the spaces of another network, if the policy shares its weights."""
+        self._policy, _ = _read(self._path, (spaces.observation_space, spaces.action_space))
+
     def fits(self, spaces: Any) -> bool:
         """Whether an environment or an interface has this model's spaces."""
         theirs = getattr(spaces, "observation_space", None), getattr(spaces, "action_space", None)
         return (self.observation_space, self.action_space) == theirs
 
-    def warn_if_normalised(self, interface: Interface | None) -> None:
+    def warn_if_normalised(self, interface: Any) -> None:
         """A saved model does not say whether it met VecNormalize, but its last observation may."""
         seen, original = self._data.get("_last_obs"), self._data.get("_last_original_obs")
         if self._normalise or not isinstance(original, np.ndarray) or seen is None:
@@ -66,7 +69,7 @@ class SavedModel:
             )
 
 
-def _read(path: Path) -> tuple[Any, dict[str, Any]]:
+def _read(path: Path, spaces: Any = None) -> tuple[Any, dict[str, Any]]:
     """The policy, and the model's attributes."""
     if not _holds_a_model(path):
         raise ValueError(f"cannot read {path} as a saved SB3 model: model.save() did not write it")
@@ -77,7 +80,8 @@ def _read(path: Path) -> tuple[Any, dict[str, Any]]:
     try:
         data: Any
         data, parameters, _ = load_from_zip_file(path, device="cpu")
-        spaces, kind = (data["observation_space"], data["action_space"]), data["policy_class"]
+        spaces = spaces or (data["observation_space"], data["action_space"])
+        kind = data["policy_class"]
         # Only the policy is built, so the algorithm that trained it does not matter.
         options = data["policy_kwargs"] | ({"use_sde": True} if data.get("use_sde") else {})
         learns = "lr_schedule" in inspect.signature(kind).parameters or "optimizer" in str(

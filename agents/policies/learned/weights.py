@@ -1,4 +1,4 @@
-"""The "weights" action: the agent prices each user's bits, and a slot solver picks the beams."""
+"""The "weights" action of `ppo-weights`, and of stored runs that have no control environment."""
 
 import numpy as np
 from gymnasium import spaces
@@ -9,9 +9,9 @@ from hcran_gym.interfaces.features import Features
 from hcran_gym.interfaces.structured import clipped
 
 from ...control.controller import Optimiser, drift_plus_penalty
+from ...steering.loop import WEIGHT_RANGE
 
 # The solver sees the channels in full; more of them here would only add noise to learning.
-# `DiscountedTraining` relies on the K that depend on the channels alone coming last.
 _FEATURES = ("backlog", "virtual_queue", "joint_sinr")
 
 
@@ -37,6 +37,6 @@ class WeightsInterface(Interface):
 
     def act(self, raw: np.ndarray, actions: np.ndarray) -> np.ndarray:
         seen = self._decode(raw)
-        priced = np.exp(1.5 * clipped(actions)) * seen.backlog
+        priced = np.exp(WEIGHT_RANGE * clipped(actions)) * seen.backlog
         asked = drift_plus_penalty(self.scenario.objective, self._V, priced, seen.virtual_queue)
         return self._controller(seen, asked._replace(caps=seen.backlog))

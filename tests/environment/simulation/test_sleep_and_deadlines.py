@@ -170,3 +170,15 @@ def test_the_picture_shows_who_sleeps_and_where_users_have_gone():
 def test_mistakes_are_named(settings, message):
     with pytest.raises(ValueError, match=message):
         load_scenario(**settings)
+
+
+@pytest.mark.parametrize("env_id", ["HCRAN-v0", "HCRANStructured-v0"])
+def test_explicit_sleep_keeps_an_rrh_awake_without_a_beam(env_id):
+    env = gym.make(env_id, power_model="pico", wake_time=1, wake_energy=0.01, explicit_sleep=True)
+    env.reset(seed=0)
+    silent = np.full(env.action_space.shape[0] - 2, 0 if env_id == "HCRAN-v0" else -1)
+    wishes = [0, 1], [1, -1], [1, 0]
+    watts = [env.step(np.r_[silent, wish])[4]["consumed_power"].tolist() for wish in wishes]
+    assert np.allclose(watts, [[6.8, 4.3], [4.3, 16.8], [4.3, 6.8]])
+    with pytest.raises(ValueError, match="explicit_sleep needs a named power_model"):
+        gym.make(env_id, explicit_sleep=True)

@@ -1,0 +1,92 @@
+"""Agents of `HCRANControl-v0` as policies, from stored weights or from an SB3 .zip."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from hcran_gym import Scenario
+
+from ...steering.design import Design, stored_design
+from ...steering.loop import Loop
+from ...steering.tuning import with_best_v
+from ..base import scenario_of
+from ..steering import SteeringPolicy, design_of, warn_if_other
+from . import shared
+from .layers import Layers
+from .network import Network
+from .sb3_zip import SavedModel
+
+
+def from_weights(env: Any, design: Design, network: Network | Layers) -> SteeringPolicy:
+    loop = Loop(scenario_of(env), design)
+
+    def actor(shown: np.ndarray, *_: Any) -> tuple[np.ndarray, None]:
+        if isinstance(network, Layers):
+            return shared.act(network, shown, loop.observation_space), None
+        if isinstance(loop.action_space, spaces.Box):
+            return network(shown), None
+        return _likeliest(network.outputs(shown), loop.action_space), None
+
+    return SteeringPolicy(env, design, actor)
+
+
+def from_folder(name: str, weights: Path, record: dict[str, Any], env: Any) -> SteeringPolicy:
+    """`record` is the run's agent.json."""
+    is_shared, shape = record["actor"] == "shared", record["shape"]
+    sizes = None if is_shared else (shape.get("num_rues"), shape.get("num_rrhs"))
+    design = _design_for(f"the agent {name!r}", record["control"], sizes, env)
+    if is_shared:
+        layers = Layers.read(weights, lambda w: shared.shapes(len(w["users_out_bias"])))
+        return from_weights(env, design, layers)
+    network, loop = Network.load(weights), Loop(scenario_of(env), design)
+    ends = len(network.weights[0]), len(network.biases[-1])
+    if ends != (spaces.flatdim(loop.observation_space), spaces.flatdim(loop.action_space)):
+        raise ValueError(f"{weights} does not belong with the agent.json beside it")
+    return from_weights(env, design, network)
+
+
+def from_model(path: Path, model: SavedModel, env: Any) -> SteeringPolicy:
+    space = model.observation_space
+    sizes = None if model.fits_any_size else (space.users, space.rrhs)
+    design = _design_for(str(path), space.design, sizes, env)
+    loop = Loop(scenario_of(env), design)
+    model.warn_if_normalised(loop)
+    if model.fits_any_size:
+        model.resize(loop)
+
+    def actor(shown: np.ndarray, state: Any, starts: np.ndarray, masks: Any) -> Any:
+        return model.predict(shown, state, starts, True, masks if model.takes_masks else None)
+
+    policy = SteeringPolicy(env, design, actor)
+    policy._plays_beneath = False  # It may have been trained behind those very wrappers.
+    return policy
+
+
+def _design_for(who: str, stored: dict[str, Any], sizes: Any, env: Any) -> Design:
+    """That with which an agent learned. One that has no `sizes` takes the V of its new network."""
+    scenario: Scenario = scenario_of(env)
+    design, here = stored_design(scenario, stored), (scenario.num_rues, scenario.num_rrhs)
+    if sizes not in (None, here):
+        raise ValueError(
+            f"{who} was trained for another shape: {sizes[0]} users and {sizes[1]} RRHs, not "
+            f"{here[0]} and {here[1]}. Train one for this network, or one with SharedPolicy"
+        )
+    if sizes is None:
+        V = (design_of(env) or with_best_v(scenario, design)).V
+        if V != design.V:
+            logging.getLogger("hcran_agents").warning(
+                f"{who} learned at V = {design.V:g}, and plays at this network's V = {V:g}."
+            )
+        design = design._replace(V=V)
+    warn_if_other(design, env, who)
+    return design
+
+
+def _likeliest(scores: np.ndarray, space: Any) -> np.ndarray:
+    if isinstance(space, spaces.Discrete):
+        return scores.argmax(1)
+    groups = np.split(scores, space.nvec.cumsum()[:-1], axis=1)
+    return np.column_stack([group.argmax(1) for group in groups])
