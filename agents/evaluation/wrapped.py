@@ -64,10 +64,10 @@ def play_wrapped(predictor: Predictor, outer: Any, seed: int, record: Recorder) 
                 return enter(predictor.one(core._observations()[0].copy(), shape))
 
             patches.enter_context(mock.patch.object(door, "step", own))
-        elif env.has_wrapper_attr("action_masks") and (
-            _has_own_masks(env) or steers.actions != "box"
-        ):
-            predictor.obey(_masks_of(env), needed=_has_own_masks(env))
+        elif _has_own_masks(env):
+            predictor.obey(_masks_of(env))
+        elif steers and steers.actions != "box":  # Its masks forbid only what has no effect.
+            predictor.obey(core.action_masks, needed=False)
         observation, _ = env.reset(seed=seed)
         while True:
             action = predictor.one(observation, env.action_space.shape) if idle is None else idle

@@ -20,7 +20,7 @@ from ..control.memory import restarted
 from . import features
 from .design import Design, read_design
 from .loop import Loop
-from .shaping import no_past, shape
+from .shaping import no_past
 from .tuning import with_best_v
 
 _ARGUMENTS = tuple(name for name in Design._fields if name != "V")  # V is a setting.
@@ -102,7 +102,7 @@ class Steered(Simulated):
         self._raw = simulator.step(actions)
         self._seen = decode_observation(loop.scenario, self._raw)
         rewards, info = simulator.results.reward, simulator.info
-        shaped, past = shape(loop.scenario, self.V, self._past, before.slots, rewards, info)
+        shaped, past = loop.shaper(self._past, before.slots, rewards, info)
         if simulator.state.resting.any():
             memory = restarted(before, memory, simulator.state.resting)
             past = restarted(self._past, past, simulator.state.resting)

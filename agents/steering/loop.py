@@ -18,6 +18,7 @@ from . import features
 from .choices import Decision, choices_for
 from .design import CONTROLLERS, ControlSpace, Design
 from .features import Features, Trends
+from .shaping import Shaper
 
 WEIGHT_RANGE = 1.5  # An entry a multiplies the backlog in Algorithm 1's weight by e^(1.5 a).
 # Of the running means. That of the SNR is in decisions, and the others in slots.
@@ -46,6 +47,7 @@ class Loop:
         """It may also be (B, 1), with a value for each environment."""
         self.choices, self._features = choices_for(scenario, design), Features(scenario)
         self.controller = CONTROLLERS[design.controller](scenario)
+        self.shaper = Shaper(scenario, design.V)
         sizes = scenario.num_rues, scenario.num_rrhs
         self.observation_space = ControlSpace(features.BOUND, features.size(*sizes), design, *sizes)
         self.action_space = self.choices.space

@@ -5,13 +5,17 @@ therefore also earns the fall of the Lyapunov function Phi = (sum Q^2 + sum H^2)
 discount. Then a learner that looks no further than one slot finds Algorithm 1.
 """
 
+import functools
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hcran_gym import Scenario
 from hcran_gym.models.traffic import forecast
+from hcran_gym.simulation.draws import draw_arrivals
+
+_SAMPLE_SEED, _SAMPLE_EPISODES, _SAMPLE_SLOTS = 2**40, 64, 8192
 
 
 class Past(NamedTuple):
@@ -26,31 +30,37 @@ def no_past(batch: int, users: int) -> Past:
     return Past(np.zeros(batch), *np.zeros((2, batch, users)))
 
 
-def shape(
-    scenario: Scenario,
-    V: Any,
-    past: Past,
-    slots: np.ndarray,
-    rewards: np.ndarray,
-    info: Mapping[str, np.ndarray],
-) -> tuple[np.ndarray, Past]:
-    """The shaped rewards of a slot, after `slots`, (B, 1), have been played. V may be (B,)."""
-    backlog, debt = info["backlog"], info["virtual_queue"]
-    potential = (np.vecdot(backlog, backlog) + np.vecdot(debt, debt)) / (2 * V)
-    shaped = rewards + past.potential - potential + _arrival_noise(scenario, V, past, slots, info)
-    return shaped, Past(potential, backlog.copy(), info["arrivals"].copy())
+class Shaper:
+    """It also takes out what the arrivals cost beyond their mean, which is only noise."""
 
+    def __init__(self, scenario: Scenario, V: float) -> None:
+        self._scenario, self._V, objective = scenario, V, scenario.objective
+        is_priced = objective.cost_weight * (scenario.own_reward is None)
+        self._price = is_priced * objective.backlog_weight / scenario.num_rues
 
-def _arrival_noise(
-    scenario: Scenario, V: Any, past: Past, slots: np.ndarray, info: Mapping[str, np.ndarray]
-) -> Any:
-    """What this slot's arrivals cost beyond their forecast. It is noise, of mean zero."""
-    law = forecast(scenario, slots, past.arrivals)
-    if law is None:
-        return 0.0
-    mean, variance = law
-    surprise, expected = info["arrivals"] - mean, past.backlog - info["served"] + mean
-    in_potential = (surprise * (2 * expected + surprise) - variance).sum(1) / (2 * V)
-    objective = scenario.objective
-    price = objective.cost_weight * objective.backlog_weight * (scenario.own_reward is None)
-    return in_potential + price * surprise.mean(1)
+    def __call__(
+        self, past: Past, slots: np.ndarray, rewards: np.ndarray, info: Mapping[str, np.ndarray]
+    ) -> tuple[np.ndarray, Past]:
+        """The shaped rewards of a slot, after `slots`, (B, 1), have been played."""
+        backlog, debt, arrivals = info["backlog"], info["virtual_queue"], info["arrivals"]
+        potential = (np.vecdot(backlog, backlog) + np.vecdot(debt, debt)) / (2 * self._V)
+        if law := forecast(self._scenario, slots, past.arrivals):
+            mean, variance = law
+            left = past.backlog - info["served"]
+            noise = self._cost(left + arrivals) - self._cost(left + mean) - variance / (2 * self._V)
+        else:  # Without a forecast, only the part that no action can change is known to be noise.
+            noise = self._cost(arrivals) - self._usual_cost
+        shaped = rewards + past.potential - potential + noise.sum(1)
+        return shaped, Past(potential, backlog.copy(), arrivals.copy())
+
+    def _cost(self, backlog: np.ndarray) -> np.ndarray:
+        """What a queue of this length takes from the shaped reward."""
+        return backlog * (self._price + backlog / (2 * self._V))
+
+    @functools.cached_property
+    def _usual_cost(self) -> np.ndarray:
+        """(K,): the mean cost of one slot's arrivals, in a sample of episodes."""
+        slots = min(self._scenario.horizon, _SAMPLE_SLOTS)
+        streams = np.random.default_rng(_SAMPLE_SEED).spawn(_SAMPLE_EPISODES)
+        costs = [self._cost(draw_arrivals(self._scenario, rng, slots)).mean(0) for rng in streams]
+        return np.mean(costs, axis=0)

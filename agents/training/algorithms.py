@@ -30,7 +30,7 @@ _MAX_BUFFER_BYTES = 8 * 2**30
 
 def new_model(config: Config, env: VecEnv) -> Model:
     options = dict(config.hyperparameters)
-    for name in "n_envs", "normalize":  # These made the environment.
+    for name in "n_envs", "normalize", "horizon":  # These made the environment.
         options.pop(name, None)
     _check_fit(config, env)
     # Clamped, since the last rollout overshoots and SB3's remaining progress turns negative.

@@ -149,7 +149,10 @@ def settle(
         values, usual_steps = _DEFAULTS[algorithm] | _FOR_TUNING, _TUNING_STEPS
     else:
         values, usual_steps = dict(_DEFAULTS[algorithm]), _STEPS[algorithm]
-    ours = {*_DEFAULTS.get(algorithm, _OFF_POLICY), *(values.keys() & {"policy", "normalize"})}
+    ours = {
+        *_DEFAULTS.get(algorithm, _OFF_POLICY),
+        *(values.keys() & {"policy", "normalize", "horizon"}),
+    }
     for name, value in (hyperparameters or {}).items():
         if name not in ours:
             checks.keywords(f"{algorithm} hyperparameter", [name], [*ours, *_taken_by(algorithm)])

@@ -26,6 +26,7 @@ def training_env(config: Config, scenario: Scenario) -> VecEnv:
     values = config.hyperparameters
     if config.control:
         arguments = {name: value for name, value in config.control.items() if name != "version"}
+        arguments["horizon"] = min(scenario.horizon, values["horizon"])
         env = ShapedTraining(ControlVectorEnv(values["n_envs"], scenario=scenario, **arguments))
         if values["normalize"]:  # Only rewards are scaled, so the agent needs no statistics.
             return VecNormalize(env, norm_obs=False, gamma=values["gamma"])

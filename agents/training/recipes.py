@@ -19,7 +19,7 @@ class Recipe(NamedTuple):
 def recipe(algorithm: str) -> Recipe:
     values = yaml.safe_load((FOLDER / f"{algorithm}.yml").read_bytes())["HCRANControl-v0"]
     control, steps = values.pop("env_kwargs"), values.pop("n_timesteps")
-    values |= values.pop("policy_kwargs")
+    values |= values.pop("policy_kwargs") | {"horizon": control.pop("horizon")}
     values["layers"] = values["critic_layers"] = values.pop("net_arch")
     values["learning_rate"] = float(values["learning_rate"].removeprefix("lin_"))
     values["normalize"] = values.get("normalize", {}).get("norm_reward", False)

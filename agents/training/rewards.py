@@ -8,7 +8,7 @@ import numpy as np
 from hcran_gym.envs.vector import HCRANVectorEnv
 
 from ..steering.env import ControlVectorEnv
-from ..steering.shaping import no_past, shape
+from ..steering.shaping import Shaper, no_past
 from .sb3_env import SB3VecEnv
 
 Info = dict[str, np.ndarray]
@@ -74,15 +74,16 @@ class ShapedTraining(_Training):
 
     def __init__(self, envs: HCRANVectorEnv) -> None:
         super().__init__(envs)
-        self._shapes = not isinstance(envs, ControlVectorEnv)
+        is_shaped = isinstance(envs, ControlVectorEnv)
+        self._shaper = None if is_shaped else Shaper(self.scenario, self.scenario.V)
 
     def _begin(self, observations: np.ndarray) -> np.ndarray:
         self._past, self._slots = no_past(self.num_envs, self.scenario.num_rues), 0
         return super()._begin(observations)
 
     def _reward(self, rewards: np.ndarray, info: Info) -> np.ndarray:
-        if self._shapes:
-            scenario, slots = self.scenario, np.full((self.num_envs, 1), self._slots)
-            rewards, self._past = shape(scenario, scenario.V, self._past, slots, rewards, info)
+        if self._shaper:
+            slots = np.full((self.num_envs, 1), self._slots)
+            rewards, self._past = self._shaper(self._past, slots, rewards, info)
             self._slots += 1
         return rewards

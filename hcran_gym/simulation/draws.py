@@ -16,6 +16,8 @@ from ..scenario.propagation import WAVES
 from ..scenario.protocols import ChannelModel, TrafficModel
 from ..scenario.scenario import Scenario
 
+_LONGEST_BLOCK = 128  # slots
+
 
 class Block(NamedTuple):
     """T slots of draws. In a batch, each array has one more axis in front."""
@@ -31,7 +33,7 @@ class Block(NamedTuple):
 
 def block_length(scenario: Scenario) -> int:
     """Slots drawn at a time. It follows the network's size alone, so no batch changes a draw."""
-    return min(128, max(1, 2**15 // _links(scenario)))
+    return min(_LONGEST_BLOCK, max(1, 2**15 // _links(scenario)))
 
 
 def bytes_per_env(scenario: Scenario) -> int:
@@ -99,9 +101,7 @@ class Episode:
             self._fill_channels(rest)
 
     def _fill_arrivals(self, arrivals: np.ndarray) -> None:
-        _store(self.traffic, "arrivals", self.traffic.draw(len(arrivals)), arrivals)
-        if self._scenario.load_swing and self._scenario.traffic_trace is None:
-            arrivals *= load_factor(self._scenario, self._slot + np.arange(len(arrivals))[:, None])
+        _next_arrivals(self._scenario, self.traffic, self._slot, arrivals)
         self._slot += len(arrivals)
 
     def _fill_channels(self, block: Block) -> None:
@@ -112,6 +112,21 @@ class Episode:
             _store(self.channel, name, drawn, target)
         if self._estimator is not None:
             block.estimates[:] = self._estimator.estimate(block.channels, self.channel.gains)
+
+
+def draw_arrivals(scenario: Scenario, rng: np.random.Generator, slots: int) -> np.ndarray:
+    """The first arrivals of an episode, (slots, K), without its channels."""
+    traffic, arrivals = _traffic_model(scenario), np.empty((slots, scenario.num_rues))
+    traffic.reset(scenario, rng)
+    for first in range(0, slots, _LONGEST_BLOCK):
+        _next_arrivals(scenario, traffic, first, arrivals[first : first + _LONGEST_BLOCK])
+    return arrivals
+
+
+def _next_arrivals(scenario: Scenario, traffic: TrafficModel, first: int, out: np.ndarray) -> None:
+    _store(traffic, "arrivals", traffic.draw(len(out)), out)
+    if scenario.load_swing and scenario.traffic_trace is None:
+        out *= load_factor(scenario, first + np.arange(len(out))[:, None])
 
 
 def _channel_model(scenario: Scenario) -> ChannelModel:

@@ -1,7 +1,7 @@
 # RL Zoo counts decisions in n_timesteps, where hcran train counts slots.
 HCRANControl-v0:
   policy: MlpPolicy
-  n_timesteps: 500000
+  n_timesteps: 400000
   n_envs: 16
   gamma: 0.9
   learning_rate: lin_0.001
@@ -15,4 +15,4 @@ HCRANControl-v0:
   exploration_final_eps: 0.02
   normalize: { norm_obs: false, norm_reward: true }
   policy_kwargs: { net_arch: [64, 64] }
-  env_kwargs: { actions: discrete, smoothing: 1 }
+  env_kwargs: { actions: discrete, smoothing: 1, horizon: 500 }

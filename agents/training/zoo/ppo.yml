@@ -1,14 +1,14 @@
 # RL Zoo counts decisions in n_timesteps, where hcran train counts slots.
 HCRANControl-v0:
   policy: MlpPolicy
-  n_timesteps: 500000
-  n_envs: 32
-  n_steps: 64
+  n_timesteps: 491520
+  n_envs: 64
+  n_steps: 32
   batch_size: 512
   n_epochs: 5
-  gamma: 0.95
+  gamma: 0.98
   gae_lambda: 0.8
-  learning_rate: lin_0.001
+  learning_rate: lin_0.0004
   normalize: { norm_obs: false, norm_reward: true }
-  policy_kwargs: { net_arch: [64, 64], log_std_init: -1.2 }
-  env_kwargs: { smoothing: 1 }
+  policy_kwargs: { net_arch: [64, 64], log_std_init: -1.8 }
+  env_kwargs: { smoothing: 1, horizon: 500 }

@@ -64,7 +64,7 @@ def test_they_reach_the_tables_of_compare_and_sweep(tmp_path):
     assert result.rows()[-1]["worst"] == expected["worst"].mean and "worst" in str(result)
     result.save(tmp_path)
     stored = load_scenario(json.loads((tmp_path / "comparison.json").read_text())["scenario"])
-    with pytest.raises(ValueError, match="your own function <lambda>.*as power_model="):
+    with pytest.raises(ValueError, match=r"your own function <lambda>.*as power_model="):
         gym.make("HCRAN-v0", scenario=stored)
     table = sweep("rzf", scenario=scenario, seeds=2, metrics=metrics, workers=1)
     for name in "worst", "return", "consumed_power":

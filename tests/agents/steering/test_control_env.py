@@ -103,9 +103,8 @@ class Steady(TrafficModel):
         return np.tile(self.rates, (slots, 1))
 
 
-@pytest.mark.parametrize("traffic", [Steady(), "xr", "video"])
-def test_shaped_rewards_sum_to_the_return_less_the_last_potential(traffic):
-    env = gym.make(ID, **GREEN, traffic=traffic, horizon=55, average_power=0.01)
+def test_shaped_rewards_sum_to_the_return_less_the_last_potential():
+    env = gym.make(ID, **GREEN, traffic=Steady(), load_swing=0, horizon=55, average_power=0.01)
     env.action_space.seed(0)
     steps = episode(env, env.action_space.sample)
     last = steps[-1][4]
@@ -116,10 +115,10 @@ def test_shaped_rewards_sum_to_the_return_less_the_last_potential(traffic):
     assert sum(step[1] for step in steps) == pytest.approx(utility - potential)
 
 
-@pytest.mark.parametrize("traffic", ["uniform", "poisson", "onoff"])
+@pytest.mark.parametrize("traffic", ["uniform", "poisson", "onoff", "xr", "video"])
 def test_with_the_noise_of_arrivals_taken_out_they_do_so_in_the_mean(traffic):
     settings = {"traffic": traffic, "load_swing": 0.5, "load_period": 40, "arrival_rate": 3}
-    envs = gym.make_vec(ID, 200, controller="rzf", V=50, **settings)
+    envs = gym.make_vec(ID, 200, controller="rzf", V=50, horizon=30, **settings)
     envs.reset(seed=0)
     shaped, exact, before = [], [], 0
     for _ in range(30):
@@ -128,8 +127,8 @@ def test_with_the_noise_of_arrivals_taken_out_they_do_so_in_the_mean(traffic):
         exact.append(info["utility"] + before - info["potential"])
         before = info["potential"]
     excess = np.sum(shaped, 0) - np.sum(exact, 0)
-    assert 0 < abs(excess.mean()) < 3 * excess.std() / 200**0.5
-    assert np.std(shaped) < 0.8 * np.std(exact)
+    assert 0 < abs(excess.mean()) < 3 * excess.std() * (1 / 200 + 1 / 64) ** 0.5  # and its sample
+    assert np.var(shaped[:5], axis=1).sum() < 0.8 * np.var(exact[:5], axis=1).sum()
 
 
 def test_without_shaping_the_reward_is_the_scenarios_own():

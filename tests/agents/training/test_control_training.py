@@ -82,7 +82,7 @@ def test_only_a_shared_model_plays_another_size(tmp_path, caplog):
         PPO(policy, gym.make(ID, V=100)).save(tmp_path / f"{policy is SharedPolicy}.zip")
     assert evaluate(load_policy(tmp_path / "True.zip", larger), larger, 1)["throughput"].mean > 1
     assert "learned at V = 100, and plays at this network's V = 300" in caplog.text
-    with pytest.raises(ValueError, match="4 users and 2 RRHs, not 7 and 3.*SharedPolicy"):
+    with pytest.raises(ValueError, match=r"4 users and 2 RRHs, not 7 and 3.*SharedPolicy"):
         load_policy(tmp_path / "False.zip", larger)
     with pytest.raises(ValueError, match="actions='box'"):
         PPO(SharedPolicy, gym.make(ID, V=100, actions="multi"))
