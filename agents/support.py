@@ -31,6 +31,9 @@ FEATURES = {
     "buffers": Feature("finite buffers", lambda s: np.isfinite(s.queues.buffer_size).any()),
     "sleep": Feature("sleep", lambda s: s.power.sleeps),
     "deadlines": Feature("deadlines", lambda s: s.queues.longest_deadline),
+    "subbands": Feature("subbands", lambda s: s.radio.subbands > 1),
+    "link": Feature("the NR link", lambda s: s.mcs.efficiency.size),
+    "delay": Feature("delay_target", lambda s: getattr(s, "delay_target", None)),
     "drift": Feature("the 'drift' reward", lambda s: s.objective.drift_weight),
     "own": Feature(
         "your own reward or power model",
@@ -54,50 +57,56 @@ class Part(NamedTuple):
         return next((how for how, names in lists.items() if feature in names.split()), REFUSES)
 
 
-_LIMITS, _QUEUES = "fronthaul clusters", "buffers sleep deadlines"
-_OF_SOLVER = f"{_LIMITS} errors drift"
-_OF_POLICY = f"{_QUEUES} drift own"
-_EVERYTHING = f"{_LIMITS} errors {_OF_POLICY}"
-_ALGORITHM_1 = Part("solver", _LIMITS, ignores="errors", passes=_OF_POLICY)
-_SEARCH = Part("solver", f"{_LIMITS} errors", passes=_OF_POLICY)
-_WATER_FILLING = Part("policy", _LIMITS, ignores=f"errors {_QUEUES} own", passes="drift")
-_PLANNER = Part("policy", "sleep deadlines", ignores="buffers own", passes=_OF_SOLVER)
-_BLIND_TO_QUEUES = Part("policy", ignores=f"{_QUEUES} own", passes=_OF_SOLVER)
+_LIMITS, _QUEUES = "fronthaul clusters subbands", "buffers sleep deadlines"
+_OF_SOLVER = f"{_LIMITS} errors link drift"
+_OF_POLICY = f"{_QUEUES} delay drift own"
+_ALGORITHM_1 = Part("solver", _LIMITS, ignores="errors link", passes=_OF_POLICY)
+_WATER_FILLING = Part("policy", f"{_LIMITS} link", f"errors {_QUEUES} delay own", passes="drift")
+_PLANNER = Part("policy", "sleep deadlines delay", ignores="buffers own", passes=_OF_SOLVER)
+_BLIND_TO_QUEUES = Part("policy", ignores=f"{_QUEUES} delay own", passes=_OF_SOLVER)
 
 PARTS = {
     "wmmse": _ALGORITHM_1,
     "cvxpy": _ALGORITHM_1,
-    "search": _SEARCH,
-    "global": Part("solver", _LIMITS, passes=f"errors {_OF_POLICY}"),
-    "zero-forcing": _ALGORITHM_1,
+    "search": Part("solver", f"{_LIMITS} errors link", passes=_OF_POLICY),
+    "global": Part("solver", "fronthaul clusters", passes=f"errors subbands link {_OF_POLICY}"),
+    "zero-forcing": Part("solver", f"{_LIMITS} link", ignores="errors", passes=_OF_POLICY),
     "lyapunov": _BLIND_TO_QUEUES,
     "neutral": _BLIND_TO_QUEUES,
     "adaptive": _PLANNER,
-    "graph": Part("policy", _QUEUES, ignores="own", passes=_OF_SOLVER),
+    "graph": Part("policy", f"{_QUEUES} delay", ignores="own", passes=_OF_SOLVER),
     "graph-plain": _PLANNER,
     "rzf": _WATER_FILLING,
     "mf": _WATER_FILLING,
-    "local": Part("policy", "clusters", f"fronthaul errors {_QUEUES} own", passes="drift"),
-    "random": Part("policy", passes=_EVERYTHING),
-    "HCRANControl-v0": Part("trainer", f"{_QUEUES} own", passes=_OF_SOLVER),
-    "ppo, sac and td3": Part("trainer", _EVERYTHING),
-    "ppo-weights": Part("trainer", "buffers own", "sleep deadlines", passes=_OF_SOLVER),
+    "local": Part(
+        "policy",
+        "clusters",
+        ignores=f"fronthaul errors link {_QUEUES} delay own",
+        passes="drift",
+        advice="use rzf, which shares the power among them",
+    ),
+    "random": Part("policy", passes=f"{_OF_SOLVER} {_OF_POLICY}"),
+    "HCRANControl-v0": Part("trainer", f"{_QUEUES} own", ignores="delay", passes=_OF_SOLVER),
+    "ppo, sac and td3": Part("trainer", f"{_OF_SOLVER} {_QUEUES} own", ignores="delay"),
+    "ppo-weights": Part("trainer", "buffers own", "sleep deadlines delay", passes=_OF_SOLVER),
     "training graph": Part(
-        "trainer", _QUEUES, passes=_OF_SOLVER, advice="train with the action 'control'"
+        "trainer", f"{_QUEUES} delay", passes=_OF_SOLVER, advice="train with the action 'control'"
     ),
     "td3-raw": Part(
         "trainer",
-        f"{_LIMITS} buffers drift",
-        ignores="errors",
+        "fronthaul clusters buffers drift",
+        ignores="errors delay",
         advice="use graph, or train with the action 'control'",
     ),
     "bound": Part(
         "bound",
-        f"{_LIMITS} {_QUEUES}",
-        ignores="errors",
+        f"{_LIMITS} link {_QUEUES}",
+        ignores="errors delay",
         advice="it needs a named power model, and the reward 'utility', 'delivered' or 'ee'",
     ),
-    "max_load": Part("bound", f"{_LIMITS} errors", "buffers deadlines", passes="sleep drift own"),
+    "max_load": Part(
+        "bound", f"{_LIMITS} errors link", "buffers deadlines delay", passes="sleep drift own"
+    ),
 }
 
 

@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -13,8 +12,8 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scenario",
         metavar="NAME_OR_FILE",
-        help="paper (the default), ideal, fronthaul, large, green, urban, xr, a task of the suite "
-        "such as bursts-v0, or a TOML, YAML or JSON file",
+        help="paper (the default), ideal, fronthaul, large, green, urban, xr, wideband, a task of "
+        "the suite such as bursts-v0, or a TOML, YAML or JSON file",
     )
     parser.add_argument(
         "--set",
@@ -37,11 +36,11 @@ def scenario_from(arguments: argparse.Namespace, show: bool = True) -> "Scenario
 
 
 def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
-    from hcran_gym import Scenario
     from hcran_gym.core import checks
+    from hcran_gym.scenario.scenario import NAMES
 
     return {
-        checks.choice("setting", name, [f.name for f in fields(Scenario)]): parse_value(name, text)
+        checks.choice("setting", name, NAMES): parse_value(name, text)
         for name, text in map(split_assignment, arguments.set)
     }
 

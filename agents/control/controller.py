@@ -2,51 +2,37 @@
 
 import copy
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from hcran_gym import Scenario
 from hcran_gym.core import checks
-from hcran_gym.scenario.objective import Objective
+from hcran_gym.scenario.link import SHANNON
 from hcran_gym.simulation.observation import Observation, with_sleep
 
 from .. import support
 from ..solvers.kernels.slot import Answers, Options, normalise
 from ..solvers.solve import SOLVERS, solve_batch
+from .band import BandPlanner
 from .belief import Belief
+from .directive import Directive, Task
 
+_ROUNDS = 3  # the most times that a solver runs on a subband
 _TOKEN = 1e-12  # of peak power keeps an RRH awake
-
-
-class Directive(NamedTuple):
-    """What the slow loop asks of a batch of slots: maximise sum Y R - sum X P."""
-
-    weights: np.ndarray
-    """Y, (B, K), per bit/Hz."""
-    prices: np.ndarray
-    """X, (B, N), per W."""
-    caps: np.ndarray | None = None
-    """(B, K), bit/Hz: no user is sent more."""
-    sleep: np.ndarray | None = None
-    """(B, N): each RRH's level of sleep, where 0 is awake. With None, one without a link sleeps."""
-
-    def rows(self, index: np.ndarray) -> "Directive":
-        return Directive._make(None if part is None else part[index] for part in self)
-
-
-def drift_plus_penalty(
-    objective: Objective, V: float, backlog: np.ndarray, virtual_queue: np.ndarray
-) -> Directive:
-    """Y_k = Q_k + V alpha omega_k / K and X_n = H_n + V (1 - alpha) mu_n / N."""
-    return Directive(backlog + V * objective.rate_value, virtual_queue + V * objective.power_cost)
 
 
 class Controller(ABC):
     """Turns a directive into beams, from the RRHs that may send."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+    _avoids_others = True
+
+    def __init__(self, scenario: Scenario, plans_link: bool = True, rounds: int = 1) -> None:
+        self.scenario, link = scenario, scenario.mcs if plans_link else SHANNON
+        self._belief: Belief | None = None
+        self._band = None
+        if scenario.subbands > 1 or link.efficiency.size:
+            self._band = BandPlanner(scenario, link, rounds, self._avoids_others)
 
     def __call__(self, seen: Observation, directive: Directive) -> np.ndarray:
         """Legal actions, a row for each environment."""
@@ -61,15 +47,22 @@ class Controller(ABC):
         """
         if sending is None and directive.sleep is not None:
             sending = (directive.sleep == 0) & self._ready(seen)
-        answers = self._solve(seen, directive, sending)
+        each = seen.by_subband()
+        planned, errors = self._belief(each) if self._belief else (each, 0.0)
+        if self._band is None:
+            answers = self._solve(Task(planned, errors, directive, sending))
+        else:
+            rows = np.arange(len(seen.backlog)).repeat(self.scenario.subbands)
+            task = Task(
+                planned, errors, directive.rows(rows), None if sending is None else sending[rows]
+            )
+            answers = self._band(self._solve, each, task)
         if sending is not None:  # Even a beam of rounding errors would wake an RRH.
-            self.links(answers)[:] *= sending[:, None, :, None]
+            self.links(answers)[:] *= sending[:, None, None, :, None]
         return answers
 
     @abstractmethod
-    def _solve(
-        self, seen: Observation, directive: Directive, sending: np.ndarray | None
-    ) -> Answers: ...
+    def _solve(self, task: Task) -> Answers: ...
 
     def action(self, answers: Answers, seen: Observation, directive: Directive) -> np.ndarray:
         """The action that sends these beams, and keeps awake the RRHs that are to be."""
@@ -79,13 +72,17 @@ class Controller(ABC):
         return with_sleep(self.scenario, beams, directive.sleep)
 
     def links(self, answers: Answers) -> np.ndarray:
-        """A view of the beams, (B, K, N, L), over the root of peak power."""
-        return answers.beams.reshape(len(answers.beams), *self.scenario.beam_shape)
+        """A view of the beams, (B, F, K, N, L), over the root of peak power."""
+        return answers.beams.reshape(len(answers.beams), -1, *self.scenario.beam_shape[-3:])
+
+    def shares(self, answers: Answers) -> np.ndarray:
+        """(B, K, N): each link's share of its RRH's peak power."""
+        parts = self.links(answers).view(float)
+        return np.einsum("bfknl,bfknl->bkn", parts, parts)
 
     def power(self, answers: Answers) -> np.ndarray:
         """What each RRH transmits, (B, N), in W."""
-        parts = self.links(answers).view(float)
-        return np.einsum("bknl,bknl->bn", parts, parts) * self.scenario.power.max_power
+        return self.shares(answers).sum(1) * self.scenario.power.max_power
 
     def _hold_awake(self, answers: Answers, seen: Observation, directive: Directive) -> None:
         """Add a faint link from each RRH that is to be awake and has none, or it would sleep.
@@ -95,7 +92,7 @@ class Controller(ABC):
         assert directive.sleep is not None
         radio, beams = self.scenario.radio, self.links(answers)
         token = max(2 * radio.link_threshold, _TOKEN) ** 0.5
-        links = (abs(beams) ** 2).sum(3) > radio.link_threshold
+        links = self.shares(answers) > radio.link_threshold
         # The environment silences a link from an RRH that is still waking, so that takes no room.
         waking = ~self._ready(seen)
         for b in np.flatnonzero(((directive.sleep == 0) & ~links.any(1)).any(1)):
@@ -105,10 +102,10 @@ class Controller(ABC):
                 has_room = (sizes < radio.max_cluster_size) | waking[b, unheld[0]]
                 if has_room.any():  # The lowest rate adds least to the RRH's fronthaul.
                     user = np.where(has_room, rates, np.inf).argmin()
-                    own[user, unheld[0]], beams[b, user, unheld[0], 0] = True, token
+                    own[user, unheld[0]], beams[b, 0, user, unheld[0], 0] = True, token
                 elif rates.any():
                     user = np.where(rates > 0, directive.weights[b] * rates, np.inf).argmin()
-                    own[user], beams[b, user], rates[user] = False, 0, 0
+                    own[user], beams[b, :, user], rates[user] = False, 0, 0
                 else:
                     break  # There are more RRHs to hold than all clusters have places.
 
@@ -122,14 +119,21 @@ class Optimiser(Controller):
 
     Args:
         robust: whether to plan for channel errors, if the solver can.
+        link: whether to plan for the NR link, if the solver can, and not for Shannon's rate.
         **options: those of `solve_slot`.
     """
 
     def __init__(
-        self, scenario: Scenario, solver: str = "wmmse", robust: bool = True, **options: Any
+        self,
+        scenario: Scenario,
+        solver: str = "wmmse",
+        robust: bool = True,
+        link: bool = True,
+        **options: Any,
     ) -> None:
-        super().__init__(scenario)
         self.solver = checks.choice("solver", solver, SOLVERS)
+        plans_link = checks.flag("link", link) and support.plans_for(solver, "link")
+        super().__init__(scenario, plans_link, _ROUNDS)
         support.require(self.solver, scenario)
         self._options, self._quick = Options.of(options), False
         if not isinstance(self._options.start, str):
@@ -140,26 +144,27 @@ class Optimiser(Controller):
     def quick(self) -> "Optimiser":
         """A copy in which `search` does a tenth of its usual work."""
         twin = copy.copy(self)
-        twin._quick = True
+        twin._quick, twin._band = True, copy.copy(self._band)
+        if twin._band:
+            twin._band.rounds = 1
         return twin
 
-    def _solve(
-        self, seen: Observation, directive: Directive, sending: np.ndarray | None
-    ) -> Answers:
+    def _solve(self, task: Task) -> Answers:
         radio, power = self.scenario.radio, self.scenario.power
-        seen, errors = self._belief(seen) if self._belief else (seen, 0.0)
+        seen, directive = task.seen, task.directive
         slots = normalise(
             channels=seen.channels,
             noise=seen.noise,
             mue_channels=seen.mue_channels,
             interference_limit=radio.interference_limit,
             max_power=power.max_power,
-            fronthaul_capacity=radio.fronthaul_capacity,
+            fronthaul_capacity=radio.fronthaul_capacity * task.fronthaul_factor,
             rate_weights=directive.weights,
             power_prices=directive.prices,
             rate_caps=directive.caps,
             cluster_size=radio.max_cluster_size,
-            errors=errors,
-            sending=sending,
+            links=task.links,
+            errors=task.errors,
+            sending=task.sending,
         )
         return solve_batch(slots, self.solver, self._options, self._quick)

@@ -11,7 +11,7 @@ import numpy as np
 from hcran_gym import Scenario
 from hcran_gym.simulation.observation import Observation
 
-from .controller import Directive
+from .directive import Directive
 
 # Aim to finish early: use 80% of the slots before the deadline, less 1.5.
 _USED_SHARE, _SPARE_SLOTS = 0.8, 1.5
@@ -42,6 +42,12 @@ def pace(seen: Observation, spare_slots: float = _SPARE_SLOTS) -> np.ndarray:
     return (seen.expiring.cumsum(2) / usable).max(2)
 
 
+def cost_alone(seen: Observation, prices: np.ndarray) -> np.ndarray:
+    """(B, K): twice what a unit of SNR would cost a user that had the network to itself."""
+    snr = seen.link_snr() / (prices + 1e-30)[:, None]
+    return 2 / (snr.sum(2) + 1e-30)
+
+
 def _due_within(seen: Observation, slots: np.ndarray | float) -> np.ndarray:
     """(B, K): who has bits that must be sent in so many slots, this one included."""
     slots_left = np.arange(1, seen.expiring.shape[2] + 1)
@@ -67,14 +73,17 @@ class Pacer:
 
     def __init__(self, scenario: Scenario, unit: float) -> None:
         self._highest = _FRAME_LOSS * unit * scenario.objective.lost_bit
-        self._unsure, self._sleeps = scenario.variation.estimated, scenario.power.sleeps
+        self._unsure = scenario.variation.estimated or scenario.link is not None
+        # The link has a margin of its own, and sends no more for being asked to.
+        self._pads, self._sleeps = self._unsure and scenario.link is None, scenario.power.sleeps
         self._spare_slots = _SPARE_SLOTS + _RETRY_SLOTS * self._unsure
         warning = _NOTICE * scenario.queues.deadlines[:, None]
         self._notice = scenario.power.wake_time + self._spare_slots + warning
 
     def hurry(self, seen: Observation, directive: Directive, level: np.ndarray) -> Hurried:
         """A `level` of 0 is not yet known."""
-        level = np.where(level > 0, level, self._first_level(seen, directive.prices))
+        first = np.minimum(cost_alone(seen, directive.prices), self._highest)
+        level = np.where(level > 0, level, first)
         due = pace(seen, self._spare_slots)
         paced = np.minimum(level * np.exp2(due.clip(0, _MOST_PACE)) * (due > 0), self._highest)
         late = _due_within(seen, _LATE_SLOTS if self._unsure else _LAST_SLOTS)
@@ -86,7 +95,7 @@ class Pacer:
 
         caps = np.inf if directive.caps is None else directive.caps * _SURPLUS
         caps = np.where(pressed, np.minimum(caps, np.maximum(_AHEAD * due, _LEAST_PACE)), caps)
-        if self._unsure:
+        if self._pads:
             caps += np.where(late, _LATE_MARGIN, _MARGIN) * (due > 0)
         raised = (weights > directive.weights) & ~pressed
         hurried = directive._replace(weights=weights, caps=caps)
@@ -96,9 +105,3 @@ class Pacer:
         """The next level. A rate above the pace lowers it only if the level bought that rate."""
         miss = (hurried.pace - rates).clip(-_MOST_MISS * hurried.raised, _MOST_MISS)
         return np.minimum(hurried.level * np.exp(_LEARNING_RATE * miss), self._highest)
-
-    def _first_level(self, seen: Observation, prices: np.ndarray) -> np.ndarray:
-        """Twice what a unit of SNR would cost a user that had the network to itself."""
-        gains = (abs(seen.channels) ** 2).sum(3)
-        snr_per_cost = (gains / (prices + 1e-30)[:, None]).sum(2) / seen.noise
-        return np.minimum(2 / (snr_per_cost + 1e-30), self._highest)

@@ -1,4 +1,4 @@
-"""What `adaptive` and `graph` add to their directives: deadlines, and the sleep of RRHs."""
+"""What `adaptive` and `graph` add to their directives: delay targets, deadlines and sleep."""
 
 from typing import NamedTuple
 
@@ -7,8 +7,10 @@ import numpy as np
 from hcran_gym.simulation.observation import Observation
 
 from ..solvers.kernels.slot import LN2, Answers
-from .controller import Controller, Directive
+from .controller import Controller
 from .deadlines import Pacer
+from .delay import DelayKeeper
+from .directive import Directive
 from .sleep import SleepRule
 
 
@@ -19,10 +21,12 @@ class Notes(NamedTuple):
     evidence: np.ndarray  # (B, N): what switching each RRH would have gained
     vigil: np.ndarray  # (B, 1): the slots for which the last alarm kept all RRHs awake
     slots: np.ndarray  # (B, 1)
+    delay_level: np.ndarray  # (B, K): each user's least weight, if its backlog is at the target
 
 
 def no_notes(batch: int, users: int, rrhs: int) -> Notes:
-    return Notes(np.zeros((batch, users)), np.zeros((batch, rrhs)), *np.zeros((2, batch, 1)))
+    of_users, of_slot = np.zeros((batch, users)), np.zeros((batch, 1))
+    return Notes(of_users, np.zeros((batch, rrhs)), of_slot, of_slot, of_users)
 
 
 class Plan(NamedTuple):
@@ -41,10 +45,14 @@ class Planner:
     def __init__(self, controller: Controller, unit: float) -> None:
         scenario, self._controller = controller.scenario, controller
         self._pacer = Pacer(scenario, unit) if scenario.queues.longest_deadline else None
+        self._keeper = DelayKeeper(scenario) if scenario.delay_target else None
         self._sleep_rule = SleepRule(controller, unit) if scenario.power.sleeps else None
 
     def __call__(self, seen: Observation, directive: Directive, notes: Notes) -> Plan:
         level, evidence, vigil = notes.level, notes.evidence, notes.vigil
+        delay_level = notes.delay_level
+        if self._keeper:
+            directive, delay_level = self._keeper(seen, directive, delay_level)
         if self._pacer:
             hurried = self._pacer.hurry(seen, directive, level)
             directive = hurried.directive
@@ -59,5 +67,5 @@ class Planner:
         actions = self._controller.action(answers, seen, directive)
         if self._pacer:
             level = self._pacer.learn(hurried, answers.rates / LN2)
-        notes = Notes(level, evidence, vigil, notes.slots + 1)
+        notes = Notes(level, evidence, vigil, notes.slots + 1, delay_level)
         return Plan(directive, answers, actions, notes)

@@ -12,7 +12,8 @@ import numpy as np
 from hcran_gym.simulation.observation import Observation
 
 from ..solvers.kernels.slot import LN2, Answers
-from .controller import Controller, Directive
+from .controller import Controller
+from .directive import Directive
 
 _PATIENCE = 3.0  # rounds of probes, whose worth of static power the evidence must pass
 # In deadlines: how much longer the evidence for sleep must last, so that it spans several frames;
@@ -84,7 +85,7 @@ class SleepRule:
 
     def _values(self, found: Answers, asked: Directive, sending: np.ndarray) -> np.ndarray:
         """sum Y R - sum X P, less what being awake and the fronthaul consume."""
-        shares = (abs(self._controller.links(found)) ** 2).sum(3)
+        shares = self._controller.shares(found)
         net_weights = asked.weights - (shares > 0) @ self._bit_cost
         power_cost = np.vecdot(asked.prices, shares.sum(1) * self._power.max_power)
         return np.vecdot(net_weights, found.rates / LN2) - (power_cost + sending @ self._awake_cost)

@@ -14,8 +14,9 @@ from hcran_gym.interfaces.precoding import rzf_directions, strongest
 from hcran_gym.simulation.observation import Observation
 
 from ..solvers.kernels.slot import LN2, Answers
-from .belief import known_gains
-from .controller import Controller, Directive
+from .belief import Belief, known_gains
+from .controller import Controller
+from .directive import Directive, Task
 
 _FRONTHAUL_FILL = 0.9  # of an RRH's capacity, that its users' mean traffic may take
 _ROUNDS = 4  # of steering and water-filling; twice as many gain about 0.005 in eta
@@ -46,20 +47,20 @@ class ZeroForcing(Controller):
     No user gets more rate than its cap, and on the observed channels the beams meet every limit.
     """
 
-    _avoids_others = True
-
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
+    def __init__(self, scenario: Scenario, plans_link: bool = True) -> None:
+        super().__init__(scenario, plans_link)
+        if plans_link and scenario.link and scenario.variation.estimated:
+            self._belief = Belief(scenario)  # Or most blocks would fail, at any back-off.
         self._capacity = scenario.radio.fronthaul_capacity
         peak, leak = scenario.power.max_power, scenario.radio.interference_limit
         self._limits = _MARGIN * np.concatenate([peak, leak])[:, None]
         self._first_power = peak.sum() / scenario.num_rues / 4
 
-    def _solve(
-        self, seen: Observation, directive: Directive, sending: np.ndarray | None
-    ) -> Answers:
+    def _solve(self, task: Task) -> Answers:
+        seen, directive, sending = task.seen, task.directive, task.sending
         h = seen.channels / np.sqrt(seen.noise)[..., None, None]
         h = h if sending is None else h * sending[:, None, :, None]
+        h = h * np.asarray(task.links)[..., None]
         caps = np.minimum(seen.backlog if directive.caps is None else directive.caps, _MOST_RATE)
         beams = self._beams(h, seen, directive._replace(caps=caps))
         rates = _Coupling(_gains(h, beams)).rates(np.ones_like(caps))
@@ -97,8 +98,8 @@ class LocalZeroForcing(ZeroForcing):
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
-        users, rrhs, _ = self.scenario.beam_shape
+        super().__init__(scenario, plans_link=False)  # No RRH knows its users' whole SINR.
+        users, rrhs = scenario.num_rues, scenario.num_rrhs
         known = known_gains(self.scenario)
         gains = (self.scenario.path_gains[0] if known is None else known)[:users]
         self._own = strongest(gains * (self._capacity > 0), 1) & (self._capacity > 0)

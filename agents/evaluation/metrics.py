@@ -18,6 +18,8 @@ class Measured(NamedTuple):
     mean: Results
     """Each result's mean over those slots."""
     slots: int
+    blocks: np.ndarray
+    """(B,): how many the link sent in a slot, on average."""
     fifo: FifoDelay
     frames: Frames
     scenario: Scenario
@@ -53,6 +55,10 @@ def _bits_per_joule(m: Measured) -> np.ndarray:
     return _ratio("served", "consumed_power")(m) * m.scenario.bandwidth
 
 
+def _megabits(m: Measured) -> np.ndarray:
+    return _mean("served")(m) * m.scenario.bandwidth / 1e6
+
+
 def _budget_use(m: Measured) -> np.ndarray:
     return (m.mean.power / m.scenario.array("average_power")).max(1)
 
@@ -80,6 +86,8 @@ METRICS = {
         "FIFO delay, 99th percentile", "slots", lambda m: m.fifo.quantile(0.99)
     ),
     "satisfied": Metric("satisfied", "share of users", lambda m: m.frames.satisfied()),
+    "throughput_mbps": Metric("throughput per user, in full", "Mbit/s", _megabits),
+    "bler": Metric("block errors", "share", lambda m: share(m.mean.failed.sum(1), m.blocks)),
 }
 
 # What else a result has for each episode, or a row of its tables.

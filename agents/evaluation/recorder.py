@@ -7,6 +7,7 @@ import numpy as np
 
 from hcran_gym import Scenario
 from hcran_gym.simulation.info import FIELDS, Results, names_shown
+from hcran_gym.simulation.link import NO_BLOCK
 
 from .evidence import Collector, Evidence
 from .fifo import FifoDelay
@@ -38,6 +39,7 @@ class Recorder:
         shapes |= dict.fromkeys(self._own, ())
         self._buffers = {name: np.zeros((BLOCK, batch, *shape)) for name, shape in shapes.items()}
         self._sums = {name: np.zeros((batch, *shape)) for name, shape in shapes.items()}
+        self._blocks = np.zeros(batch)
         self._evidence = Collector(scenario.horizon)
         self._fifo, self._frames = FifoDelay(batch, scenario.num_rues), Frames(scenario, batch)
         self._given = "reward", *names_shown(scenario), *self._own
@@ -62,7 +64,9 @@ class Recorder:
         slots = self.slots - self.warmup
         means = {name: total / slots for name, total in self._sums.items()}
         mean = Results(*(means[name] for name in FIELDS))
-        measured = Measured(mean, slots, self._fifo, self._frames, self.scenario)
+        measured = Measured(
+            mean, slots, self._blocks / slots, self._fifo, self._frames, self.scenario
+        )
         metrics = {name: metric.reduce(measured) for name, metric in METRICS.items()}
         metrics |= {name: means[name] for name in self._own}
         metrics |= {"user_backlog": mean.backlog, "rrh_power": mean.power}
@@ -83,6 +87,7 @@ class Recorder:
         for name, values in block.items():
             self._sums[name] += values[counted].sum(0)
         results = Results(*(block[name] for name in FIELDS))
+        self._blocks += (results.mcs[counted] != NO_BLOCK).sum((0, 2))
         admitted = results.arrivals - (results.dropped - results.expired)
         self._fifo.add(admitted, results.served, results.expired, start, self.warmup)
         self._frames.add(results, counted)

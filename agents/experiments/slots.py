@@ -12,7 +12,7 @@ from hcran_gym.core.size_limits import check_values
 from hcran_gym.simulation.draws import Block, Episode, empty_blocks, values_per_slot
 
 from ..solvers.certificate.clusters import cluster_count
-from ..solvers.kernels.slot import LN2, Options, Slot, normalise, unit_of, values
+from ..solvers.kernels.slot import LN2, Answers, Options, Slot, normalise, unit_of, values
 from ..solvers.solve import solve_batch
 
 FINE, ROUGH = Options(), Options(tolerance=1e-3, max_iterations=1)
@@ -66,37 +66,56 @@ def optimum(
     options: Options = FINE,
     certify: bool = False,
 ) -> Optimum:
-    """What `search` finds on the true channels. With `certify`, the value is an upper bound."""
-    parts, peak = [], scenario.array("max_power")
-    for slots, unit in _scaled(scenario, block, weights, prices):
-        answers = solve_batch(slots, "search", options)
-        value = values(slots, answers)
-        if certify:
-            from ..solvers.certificate.certify import upper_bounds
+    """What `search` finds on the true channels. With `certify`, the value is an upper bound.
 
-            value = upper_bounds(slots, value, _TOLERANCE, _BOXES, _ROUNDS).upper
-        power = (abs(answers.beams) ** 2).reshape(-1, *scenario.beam_shape).sum((1, 3))
-        parts.append((value * unit, answers.rates / LN2, power * peak))
-    return Optimum(*map(np.concatenate, zip(*parts, strict=True)))
+    It is relaxed for subbands and the link. Each subband may use up every limit by itself, and the
+    link carries Shannon's rate in its usable part of the band, up to what a symbol holds.
+    """
+    count, users = block.arrivals.shape
+    link, peak, parts = scenario.mcs, scenario.array("max_power"), []
+    weights = np.broadcast_to(weights, (count, users))
+    prices = np.broadcast_to(prices, (count, scenario.num_rrhs))
+    for own in chunks(block):
+        slots, unit = _scaled(scenario, block.of(own), weights[own], prices[own])
+        answers = solve_batch(slots, "search", options)
+        value = _certified(slots, answers) if certify else values(slots, answers)
+        shares = (abs(answers.beams) ** 2).reshape(-1, *scenario.beam_shape[-3:]).sum((1, 3))
+        each = value * unit, link.usable * answers.rates / LN2, scenario.subbands * shares * peak
+        parts.append([a.reshape(-1, scenario.subbands, *a.shape[1:]).mean(1) for a in each])
+    found = Optimum(*map(np.concatenate, zip(*parts, strict=True)))
+    if scenario.link:
+        return found._replace(value=np.minimum(found.value, weights.sum(1) * link.top_rate))
+    return found
+
+
+def _certified(slots: Slot, answers: Answers) -> np.ndarray:
+    """The proof knows no caps, so each is paid for in advance, at what it seems to be worth."""
+    from ..solvers.certificate.certify import upper_bounds
+
+    capped = np.isfinite(slots.rate_caps)
+    worth = np.where(capped, slots.weights * (1 - answers.marginal.clip(0, 1)), 0)
+    free = slots._replace(weights=slots.weights - worth, rate_caps=slots.rate_caps + np.inf)
+    upper = upper_bounds(free, values(free, answers), _TOLERANCE, _BOXES, _ROUNDS).upper
+    return upper + np.vecdot(worth, np.where(capped, slots.rate_caps, 0))
 
 
 def _scaled(
     scenario: Scenario, block: Block, weights: np.ndarray, prices: np.ndarray
-) -> Iterator[tuple[Slot, np.ndarray]]:
-    count, users = block.arrivals.shape
-    weights = np.broadcast_to(weights, (count, users))
-    prices = np.broadcast_to(prices, (count, scenario.num_rrhs))
-    for own in chunks(block):
-        h = block.channels[own].astype(complex)
-        slots = normalise(
-            channels=h[:, :users],
-            noise=block.mbs_interference[own] + scenario.noise_power,
-            mue_channels=h[:, users:],
-            interference_limit=scenario.radio.interference_limit,
-            max_power=scenario.power.max_power,
-            fronthaul_capacity=scenario.radio.fronthaul_capacity,
-            rate_weights=weights[own],
-            power_prices=prices[own],
-            cluster_size=scenario.max_cluster_size,
-        )
-        yield slots, unit_of(slots, weights[own])
+) -> tuple[Slot, np.ndarray]:
+    """A slot for each subband, with the whole band's noise, and F times every limit."""
+    users, subbands, link = scenario.num_rues, scenario.subbands, scenario.mcs
+    h = block.channels.astype(complex).reshape(-1, *scenario.channel_shape[-3:])
+    weights = link.usable * weights.repeat(subbands, axis=0)
+    slots = normalise(
+        channels=h[:, :users],
+        noise=subbands * block.mbs_interference.reshape(-1, users) + scenario.noise_power,
+        mue_channels=h[:, users:],
+        interference_limit=subbands * scenario.radio.interference_limit,
+        max_power=subbands * scenario.power.max_power,
+        fronthaul_capacity=subbands * scenario.radio.fronthaul_capacity / link.usable,
+        rate_weights=weights,
+        power_prices=prices.repeat(subbands, axis=0),
+        rate_caps=np.full(weights.shape, link.symbol_bits),
+        cluster_size=scenario.max_cluster_size,
+    )
+    return slots, unit_of(slots, weights)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from hcran_gym.simulation.observation import Observation, decode_observation
 
 from ..control.budget import price_budget
-from ..control.controller import Directive
+from ..control.directive import Directive
 from ..control.memory import recall, restarted
 from ..control.planner import Notes, Planner, no_notes
 from .lyapunov import LyapunovPolicy
@@ -77,7 +77,7 @@ class AdaptivePolicy(LyapunovPolicy):
         env: the environment, or its `Scenario`.
         V: the weight of EE against backlog. The default is the scenario's.
         solver: "search", "wmmse" or "cvxpy".
-        **options: those of `solve_slot`.
+        **options: those of `solve_slot`, `robust` and `link`.
 
     >>> env = gym.make("HCRAN-v0")
     >>> action, state = AdaptivePolicy(env).predict(env.reset(seed=0)[0])
@@ -103,7 +103,8 @@ class AdaptivePolicy(LyapunovPolicy):
         weights, price = _weigh_and_learn(memory.price, seen.backlog, motion.spread)
 
         budget = self.scenario.power.average_power
-        surcharge, power_price = price_budget(memory.power_price, seen, weights, budget)
+        usual = np.maximum(weights, memory.notes.delay_level)
+        surcharge, power_price = price_budget(memory.power_price, seen, usual, budget)
         prices = self._directive(seen.backlog, seen.virtual_queue).prices + surcharge
 
         plan = self._planner(seen, Directive(weights, prices, caps=seen.backlog), memory.notes)
@@ -116,7 +117,7 @@ class AdaptivePolicy(LyapunovPolicy):
             price=self._directive(no_bits, no_debt).weights,
             power_price=no_debt,
             motion=Motion(seen.backlog, no_bits, no_bits, no_bits, no_bits[:, :1]),
-            notes=no_notes(*seen.channels.shape[:3]),
+            notes=no_notes(*no_bits.shape, self.scenario.num_rrhs),
         )
         kept = recall(fresh, self._memory, state, episode_start)
         empty = seen.backlog.sum(axis=1) + seen.virtual_queue.sum(axis=1) == 0

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hcran_gym.simulation.observation import decode_observation, with_sleep
 
-from ..control.controller import drift_plus_penalty
+from ..control.directive import drift_plus_penalty
 from ..control.water_filling import LocalZeroForcing, MatchedFilters, ZeroForcing, clusters
 from .base import Policy
 from .lyapunov import read_v
@@ -26,11 +26,16 @@ class RandomPolicy(Policy):
     def _decide(
         self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
     ) -> tuple[np.ndarray, None]:
-        links = clusters(self.scenario, decode_observation(self.scenario, raw).channels)
+        gains = decode_observation(self.scenario, raw).channels
+        gains = np.sqrt((abs(gains) ** 2).mean(1)) if self.scenario.subbands > 1 else gains
+        links = clusters(self.scenario, gains)[:, None]
         size = 2 * math.prod(self.scenario.beam_shape)
         bits = b"".join(hashlib.shake_128(row.tobytes()).digest(4 * size) for row in raw)
         uniform = (np.frombuffer(bits, "<i4") / 2**31).astype(np.float32)
-        beams = uniform.reshape(*links.shape, -1) * links[..., None]
+        beams = (
+            uniform.reshape(len(raw), self.scenario.subbands, *links.shape[2:], -1)
+            * links[..., None]
+        )
         return with_sleep(self.scenario, beams.reshape(-1, size)), None
 
 

@@ -9,7 +9,8 @@ from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.simulation.observation import decode_observation
 
-from ..control.controller import Directive, Optimiser, drift_plus_penalty
+from ..control.controller import Optimiser
+from ..control.directive import Directive, drift_plus_penalty
 from .base import Policy
 
 

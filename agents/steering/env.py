@@ -24,7 +24,7 @@ from .shaping import no_past
 from .tuning import with_best_v
 
 _ARGUMENTS = tuple(name for name in Design._fields if name != "V")  # V is a setting.
-_STATES = ("backlog", "virtual_queue", "potential")  # `info` has these as a period leaves them.
+_STATES = ("backlog", "virtual_queue", "potential", "mcs")  # `info` has these from the last slot.
 
 
 class Steered(Simulated):
@@ -142,7 +142,7 @@ def _summary(slots: list[dict[str, np.ndarray]], lengths: np.ndarray) -> dict[st
         if name in _STATES:
             summary[name] = last
         elif last.dtype == bool:
-            summary[name] = (values & played).any(0)
+            summary[name] = np.einsum("tb,tb...->b...", played, values)
         else:
             shares = played if name in ("utility", "shaped") else played / np.maximum(lengths, 1)
             summary[name] = np.einsum("tb,tb...->b...", shares, values)

@@ -73,9 +73,7 @@ class Features:
 
     def link_snr(self, seen: Observation) -> np.ndarray:
         """(B, K, N), at peak power."""
-        parts = seen.channels.view(float)
-        gains = np.einsum("bknl,bknl->bkn", parts, parts)
-        return gains * self._power.max_power / seen.noise[..., None] + _TINY
+        return seen.link_snr() * self._power.max_power + _TINY
 
     def __call__(
         self, seen: Observation, snr: np.ndarray, trends: Trends, weights: np.ndarray

@@ -12,7 +12,7 @@ from hcran_gym.simulation.observation import Observation
 
 from .. import support
 from ..control.budget import price_budget
-from ..control.controller import drift_plus_penalty
+from ..control.directive import drift_plus_penalty
 from ..solvers.kernels.slot import LN2
 from . import features
 from .choices import Decision, choices_for

@@ -7,7 +7,8 @@ import numpy as np
 from hcran_gym import Scenario, decode_observation
 from hcran_gym.envs.vector import HCRANVectorEnv
 
-from ..control.controller import Directive, Optimiser
+from ..control.controller import Optimiser
+from ..control.directive import Directive
 
 # Members below the first are kept for tests, and those between the two for tuning. Only
 # those for training have sleep, urban channels, deadlines and a swinging load.

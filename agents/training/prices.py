@@ -112,7 +112,7 @@ class _Episodes:
     """A few episodes on one network, played a rollout at a time."""
 
     def __init__(self, scenario: Scenario, users: int, slots: int, seed: int) -> None:
-        size, rrhs, _ = scenario.beam_shape
+        size, rrhs = scenario.num_rues, scenario.num_rrhs
         limited = scenario.max_cluster_size or scenario.array("fronthaul_capacity").min() < np.inf
         self.count = max(
             users // (size * (size // 3 + 1 if limited else 1)), 1

@@ -2,6 +2,7 @@
 
 MAX_COUNT = {"rrh": 256, "rue": 1024, "mue": 1024}
 MAX_ANTENNAS = 1024  # of all RRHs together, and of the MBS
+MAX_SUBBANDS = 275  # the most resource blocks of an NR carrier
 MAX_VALUES = 2**27  # numbers in a trace or an exported episode: 1 GiB
 MAX_TABLE_BYTES = 128 * 2**20
 MAX_SCENARIO_BYTES = 2**20

@@ -111,6 +111,10 @@ class _Picture:
             notes.append(f"{info['consumed_power'].sum():.1f} W consumed, {asleep.sum()} asleep")
         if "expired" in info:
             notes.append(f"{info['expired'].sum():.2g} bit/Hz expired")
+        if "failed" in info:
+            notes.append(
+                f"{info['failed'].sum()} of {(info['mcs'] >= 0).sum() * (slot > 0)} blocks failed"
+            )
         self._title.set_text(
             f"slot {slot}     \N{GREEK SMALL LETTER ETA} = {info['ee']:.3f}     "
             + "     ".join(notes)

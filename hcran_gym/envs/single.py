@@ -41,6 +41,10 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
     | N         | ln(1 + H / peak power) / 3                            |
     | N         | with a power model: each RRH's state of sleep         |
     | K D       | with deadlines of up to D slots: each queue by age    |
+    | K         | with `link="nr"`: each user's back-off               |
+
+    With `subbands=F`, channels, noise and beamformers have a first axis of F, and a rate is the
+    mean over subbands. With `link="nr"` the rate is that of an MCS, and a block may fail.
 
     Reward, with the weighted energy efficiency eta = alpha mean(omega R) - (1 - alpha) mean(mu P):
 
@@ -67,6 +71,7 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
     | repaired_fronthaul, repaired_cluster               |       |                         |
     | consumed_power, asleep, with a power model         | (N,)  | W, 0 or 1               |
     | expired, with deadlines                            | (K,)  | bit/Hz                  |
+    | mcs, failed, with the link                         | (K,)  | -1 for no block; bool   |
 
     Episodes start with empty queues, never terminate, and are truncated after `horizon` slots,
     1,000 by default. Channels and arrivals depend on the seed alone.

@@ -39,6 +39,7 @@ class _Parts(NamedTuple):
     alone_load: np.ndarray
     dormant: np.ndarray
     expiring: np.ndarray
+    backoff: np.ndarray
 
 
 # A feature is (ln(1 + value) - centre) / spread, which is of order one on the named scenarios.
@@ -59,6 +60,7 @@ _SCALING = {
     "alone_load": (0.3, 0.2),
     "dormant": (0.0, 1.0),
     "expiring": (0.0, 2.0),
+    "backoff": (0.7, 1.0),
 }
 
 
@@ -83,7 +85,7 @@ class Features:
     """Turns decoded observations into float32 vectors. `slices` says where each part lies."""
 
     def __init__(self, scenario: Scenario) -> None:
-        users, rrhs, _ = scenario.beam_shape
+        users, rrhs = scenario.num_rues, scenario.num_rrhs
         sizes = dict.fromkeys(_Parts._fields, users)
         sizes |= dict.fromkeys(("virtual_queue", "joint_load", "alone_load"), rrhs)
         sizes |= dict.fromkeys(("link_snr", "link_share"), users * rrhs)
@@ -91,6 +93,7 @@ class Features:
         sizes["mue_load"] = scenario.num_mues
         sizes["dormant"] = rrhs * scenario.power.sleeps
         sizes["expiring"] = users * scenario.queues.longest_deadline
+        sizes["backoff"] = users * bool(scenario.link)
         ends = np.cumsum(list(sizes.values())).tolist()
         self.slices = {n: slice(end - sizes[n], end) for n, end in zip(sizes, ends, strict=True)}
         self.space = spaces.Box(-BOUND, BOUND, (ends[-1],), np.float32)
@@ -110,6 +113,12 @@ class Features:
         return bool((np.isclose(share, expected, atol=1e-3).all(1) | clipped).all())
 
     def __call__(self, seen: Observation) -> np.ndarray:
+        """With subbands, each feature is its mean over them."""
+        each = self._of_one_band(seen.by_subband())
+        is_wide = len(each) > len(seen.backlog)
+        return each.reshape(len(seen.backlog), -1, each.shape[1]).mean(1) if is_wide else each
+
+    def _of_one_band(self, seen: Observation) -> np.ndarray:
         h = over_noise(seen, self._power)
         batch, users, width = h.shape
         g = _scaled(seen.mue_channels, self._leak_scale)
@@ -118,6 +127,7 @@ class Features:
         _queues(seen.backlog, seen.virtual_queue, self._peak, parts)
         for own, given in (parts.dormant, seen.dormant), (parts.expiring, seen.expiring):
             own[:] = given.reshape(own.shape)
+        parts.backoff[:] = 10 ** (seen.backoff.reshape(parts.backoff.shape) / 10)
         links = np.empty((users, len(self._peak)), bool)
         beams = np.empty((users, width), complex)
         _probe(h, g, np.ones(users), self._per_capacity, links, beams, workspace(width), parts)

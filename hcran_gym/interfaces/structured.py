@@ -22,7 +22,7 @@ class StructuredInterface(Interface):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        users, rrhs, _ = scenario.beam_shape
+        users, rrhs = scenario.num_rues, scenario.num_rrhs
         self.features = Features(scenario)
         self.observation_space = self.features.space
         self._beam_entries, sleep_entries = users * (2 + rrhs), scenario.explicit_sleep * rrhs
@@ -37,19 +37,22 @@ class StructuredInterface(Interface):
         return self.features.are_consistent(observations)
 
     def act(self, raw: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        users, rrhs, antennas = self.scenario.beam_shape
-        chosen = clipped(actions)
+        """Every subband has the same settings, and an equal share of the power."""
+        subbands, (users, rrhs, antennas) = self.scenario.subbands, self.scenario.beam_shape[-3:]
+        chosen = clipped(actions).repeat(subbands, axis=0)
         level = (chosen[:, :users] + 1) / 2
         powers = level * level * level
         exponents = chosen[:, users : 2 * users] * (_PRIORITY_DECADES * math.log(10))
         wishes = chosen[:, 2 * users : self._beam_entries].reshape(-1, users, rrhs)
         links = (wishes >= 0) & strongest(wishes, self.scenario.max_cluster_size)
-        h = over_noise(self._decode(raw), self._power)
+        h = over_noise(self._decode(raw).by_subband(), self._power)
         beams, out = np.empty(h.shape[1:], complex), np.empty(h.shape, np.complex64)
         work = workspace(rrhs * antennas)
         _precode(h, powers, powers * np.exp(exponents), links, self._per_peak, beams, work, out)
-        sent = out.view(np.float32).reshape(len(h), 2 * beams.size)
-        return with_sleep(self.scenario, sent, chosen[:, self._beam_entries :])
+        sent = out.view(np.float32).reshape(len(raw), 2 * subbands * beams.size) / math.sqrt(
+            subbands
+        )
+        return with_sleep(self.scenario, sent, chosen[::subbands, self._beam_entries :])
 
 
 def clipped(actions: np.ndarray) -> np.ndarray:

@@ -6,12 +6,18 @@ from ..core.jit import kernel
 from ..scenario.propagation import Surroundings
 from ..scenario.protocols import ChannelModel, Channels
 from ..scenario.scenario import Scenario
+from .delay_profile import mixer
 from .waves import Waves, jakes
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
     """CN(0, 2) samples: unit variance in each part, so that callers scale only once."""
     return rng.standard_normal((*shape[:-1], 2 * shape[-1]), np.float32).view(np.complex64)
+
+
+def to_each_tier(channels: np.ndarray, users: int) -> tuple[np.ndarray, np.ndarray]:
+    """Views of the RUEs' part and of the MUEs', of channels that end in (K + M, N, L)."""
+    return channels[..., :users, :, :], channels[..., users:, :, :]
 
 
 class MbsBeams:
@@ -23,8 +29,12 @@ class MbsBeams:
         self._held = np.zeros((scenario.num_mues, scenario.mbs_antennas), np.complex64)
 
     def interference(self, mbs_channels: np.ndarray) -> np.ndarray:
-        """phi - sigma^2, (T, K), for the next slots' MBS-to-RUE channels g0, (T, K, L_M)."""
-        scenario, slots = self._scenario, len(mbs_channels)
+        """phi - sigma^2, (T, K), for the next slots' MBS-to-RUE channels g0, (T, K, L_M).
+
+        With subbands both have an axis of F, and each subband has its share of the power.
+        """
+        scenario, slots, shape = self._scenario, len(mbs_channels), mbs_channels.shape[:-1]
+        mbs_channels = mbs_channels.reshape(slots, -1, mbs_channels.shape[-1])
         period = scenario.mbs_beam_period
         first = -self._slot % period
         fresh = complex_normal(self._rng, (len(range(first, slots, period)), *self._held.shape))
@@ -34,7 +44,7 @@ class MbsBeams:
             mbs_channels, self._held, fresh, first, period, scenario.mbs_power, received
         )
         self._slot += slots
-        return received
+        return received.reshape(shape) / (shape[1] if len(shape) == 3 else 1)
 
     def rewind(self, slots: int) -> None:
         self._slot -= slots
@@ -68,7 +78,9 @@ class RayleighFading(ChannelModel):
         self._beams = MbsBeams(scenario, rng)
         self._slot = self._since = 0
         self._take_gains()
-        entries, doppler = len(self._amplitude), scenario.variation.doppler
+        self._mixer = mixer(scenario.subbands, scenario.bandwidth, scenario.delay_spread)
+        self._entries = entries = len(self._amplitude) * self._mixer.shape[1]
+        doppler = scenario.variation.doppler
         self._jakes = self._last = None
         if scenario.fading == "jakes":
             self._jakes = jakes(rng, entries // 2, (doppler or 0) * scenario.slot_duration)
@@ -77,8 +89,8 @@ class RayleighFading(ChannelModel):
             self._last = rng.standard_normal(entries)
 
     def draw(self, slots: int) -> Channels:
-        users, rrhs, antennas = self.scenario.beam_shape
-        shape = slots, len(self._amplitude)
+        *band, users, rrhs, antennas = self.scenario.beam_shape
+        shape = slots, self._entries
         if self._jakes:
             self._jakes.add_to(parts := np.zeros(shape, np.float32), self._slot)
         else:
@@ -87,17 +99,18 @@ class RayleighFading(ChannelModel):
             before = self._last.copy()
             _correlate(parts, self._last, self._correlation)
             self._course = np.concatenate([before[None], parts], dtype=np.float32)
+        parts = parts.reshape(slots, -1, len(self._amplitude))
+        if band:
+            parts = (self._mixer @ parts.view(np.complex64)).view(np.float32)
         if self._surroundings:
             self._follow(self._surroundings, parts)
         else:
             parts *= self._amplitude
         self._slot += slots
         fading, split = parts.view(np.complex64), self.gains.size * antennas
-        from_rrhs = fading[:, :split].reshape(slots, -1, rrhs, antennas)
-        from_mbs = fading[:, split:].reshape(slots, users, -1)
-        return Channels(
-            from_rrhs[:, :users], from_rrhs[:, users:], self._beams.interference(from_mbs)
-        )
+        from_rrhs = fading[..., :split].reshape(slots, *band, -1, rrhs, antennas)
+        from_mbs = fading[..., split:].reshape(slots, *band, users, -1)
+        return Channels(*to_each_tier(from_rrhs, users), self._beams.interference(from_mbs))
 
     def rewind(self, slots: int) -> None:
         self._beams.rewind(slots)
@@ -106,7 +119,10 @@ class RayleighFading(ChannelModel):
             self._last = self._course[-1 - slots].astype(float)
 
     def _follow(self, around: Surroundings, parts: np.ndarray) -> None:
-        """Give each stretch of slots the gains and the lines of sight of its positions."""
+        """Give each stretch of slots the gains and the lines of sight of its positions.
+
+        `parts` is (T, F, entries). A line of sight is the same in every subband.
+        """
         for since in range(
             self._slot - self._slot % around.hold, self._slot + len(parts), around.hold
         ):
@@ -116,7 +132,9 @@ class RayleighFading(ChannelModel):
                 self._take_gains()
             stretch = parts[max(since - self._slot, 0) : since + around.hold - self._slot]
             stretch *= self._amplitude
-            self._direct.add_to(stretch, max(self._slot - since, 0))
+            direct = np.zeros_like(stretch[:, 0])
+            self._direct.add_to(direct, max(self._slot - since, 0))
+            stretch += direct[:, None]
 
     def _take_gains(self) -> None:
         counts = self.scenario.rrh_antennas, self.scenario.mbs_antennas

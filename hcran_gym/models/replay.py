@@ -13,6 +13,12 @@ def _rows(array: np.ndarray, start: int, slots: int) -> np.ndarray:
     return array[np.arange(start, start + slots) % len(array)]
 
 
+def _flat_over(subbands: int, parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A trace without subbands is the same in each, and its interference is shared among them."""
+    flat = {name: part[:, None].repeat(subbands, axis=1) for name, part in parts.items()}
+    return {name: part / subbands if part.ndim == 3 else part for name, part in flat.items()}
+
+
 class ChannelReplay(ChannelModel):
     """Plays a channel trace. Rayleigh fading supplies the MUEs or the MBS if the trace does not."""
 
@@ -38,7 +44,7 @@ class ChannelReplay(ChannelModel):
         self.gains = np.concatenate([recorded, self.gains[len(recorded) :]])
 
     def draw(self, slots: int) -> Channels:
-        users, rrhs, antennas = self.scenario.beam_shape
+        *band, users, rrhs, antennas = self.scenario.beam_shape
         parts = {
             name: _rows(array, self._slot, slots)
             for name, array in self._trace.arrays.items()
@@ -47,11 +53,13 @@ class ChannelReplay(ChannelModel):
         self._slot += slots
         if "mbs_channels" in parts:
             parts["mbs_interference"] = self._beams.interference(parts.pop("mbs_channels"))
+        if band and "subbands" not in self._trace.sizes:
+            parts = _flat_over(band[0], parts)
         if self._fading is not None:
             return self._fading.draw(slots)._replace(**parts)
         no_macro_cell = {
-            "mue_channels": np.zeros((slots, 0, rrhs, antennas)),
-            "mbs_interference": np.zeros((slots, users)),
+            "mue_channels": np.zeros((slots, *band, 0, rrhs, antennas)),
+            "mbs_interference": np.zeros((slots, *band, users)),
         }
         return Channels(**no_macro_cell | parts)
 

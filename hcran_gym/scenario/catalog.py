@@ -67,6 +67,15 @@ NAMED: dict[str, dict[str, Any]] = {
         "reward": "delivered",
     },
 }
+NAMED["wideband"] = NAMED["urban"] | {
+    "bandwidth": "20 MHz",
+    "subbands": 13,
+    "link": "nr",
+    "speed": "30 km/h",
+    "csi_delay": "2 ms",
+    "mbs_power": 0.0,  # In some episodes it would cut a user off, whatever the policy does.
+    "arrival_rate": "10 Mbit/s",
+}
 
 
 def _task(base: str, **changes: Any) -> dict[str, Any]:
@@ -100,8 +109,8 @@ TASKS: dict[str, dict[str, Any]] = {
 def load_scenario(scenario: ScenarioLike = "paper", **overrides: Any) -> Scenario:
     """The scenario for a name, file, mapping or `Scenario`, with any settings overridden.
 
-    The names are "paper", "ideal", "fronthaul", "large", "green", "urban" and "xr", and the tasks
-    of the suite, such as "bursts-v0". A file is TOML, YAML or JSON.
+    The names are "paper", "ideal", "fronthaul", "large", "green", "urban", "xr" and "wideband", and
+    the tasks of the suite, such as "bursts-v0". A file is TOML, YAML or JSON.
 
     >>> scenario = load_scenario("ideal", num_rues=6, max_power="20 dBm")
     >>> scenario.beam_shape, scenario.max_power

@@ -14,6 +14,7 @@ from .stored_models import Model
 class Channels(NamedTuple):
     """T consecutive slots of the radio channel. A received amplitude is h^H v.
 
+    With subbands, each array has an axis of F behind that of the slots.
     The gains are amplitudes that include the path loss. Here are 5 slots of a network with 4 RUEs,
     2 RRHs of 2 antennas and no macro cell:
 

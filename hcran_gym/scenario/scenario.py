@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core import checks
 from ..core.checks import Number, Points
-from ..core.size_limits import MAX_ANTENNAS, MAX_COUNT
+from ..core.size_limits import MAX_ANTENNAS, MAX_COUNT, MAX_SUBBANDS, check_values
 from ..core.units import PER_HZ, RATE_PER_HZ, SLOTS, TIME, convert
 from . import consumption, views
 from .fields import (
@@ -29,6 +29,7 @@ from .fields import (
     whole,
 )
 from .layout import DEFAULT_POSITIONS, LARGE_POSITIONS, Layout, distances, place
+from .link import OPTIONS, Link, LinkOptions, link, link_options
 from .objective import REWARDS, Objective
 from .propagation import LAWS, PATH_LOSSES, median_gain
 from .stored_models import Model, describe, measured_rates
@@ -38,7 +39,7 @@ from .traces.traffic import TrafficTrace
 
 FORMAT_VERSION = 1
 FADINGS = ("autoregressive", "jakes")
-_VIEWS = ("radio", "power", "queues", "objective", "variation")
+_VIEWS = ("radio", "power", "queues", "objective", "variation", "mcs")
 
 # A function may be given for these. It then goes beside the name, for which policies still plan.
 _OWN = {"reward": "own_reward", "power_model": "own_power_model"}
@@ -48,7 +49,7 @@ Each = float | tuple[float, ...]
 
 _POWER = Number(low=1e-30, positive=True, watts=True)
 _WATTS = Number(high=1e9, watts=True).each
-_DEFAULT_SIZES = {"rrh_antennas": 2, "mbs_antennas": 2} | {
+_DEFAULT_SIZES = {"rrh_antennas": 2, "mbs_antennas": 2, "subbands": 1} | {
     f"num_{kind}s": len(points) for kind, points in DEFAULT_POSITIONS.items()
 }
 
@@ -89,6 +90,16 @@ class Scenario:
         unit=TIME,
     )
     noise_density: float = setting(-174.0, Number(-300, 100), "dBm/Hz", unit="dBm/Hz")
+    noise_figure: float = setting(0.0, Number(0, 100), "dB, added to that noise", unit="dB")
+    subbands: int = setting(
+        None, whole(1, MAX_SUBBANDS), "F, parts of the band with their own beams"
+    )
+    delay_spread: float | None = setting(
+        None, Number(infinite=True), "s; correlates the subbands; unset, 100 ns", unit=TIME
+    )
+    link: LinkOptions | None = setting(
+        None, link_options, "nr, or a mapping of its options; unset, rates are Shannon's"
+    )
     path_loss: str = one_of("power-law", PATH_LOSSES, "the last two are 3GPP TR 38.901's")
     carrier_frequency: float = setting(
         3.5e9, Number(5e8, 1e11), "Hz; for umi, uma and speed", unit="Hz"
@@ -178,6 +189,9 @@ class Scenario:
     deadline: Each = setting(
         math.inf, slot_counts, "slots within which a bit must be served, or inf", "rue", unit=SLOTS
     )
+    delay_target: Each | None = setting(
+        None, Number(1, 1e6).each, "slots: mean delay that adaptive and graph keep to", "rue", SLOTS
+    )
 
     alpha: float = setting(0.1, Number(0, 1), "weight of rate against power in eta")
     omega: Each = setting(1.0, Number().each, "weight of a user's rate in eta", "rue")
@@ -237,6 +251,7 @@ class Scenario:
                 )
         for trace in self._traces():
             trace.check_fits(vars(self))
+        check_values("one slot's channels", math.prod(self.channel_shape))
         self._check_models()
 
     def replace(self, /, **changes: Any) -> "Scenario":
@@ -245,6 +260,7 @@ class Scenario:
         A new count generates positions. A new `layout_seed` generates those that were not given.
         """
         settings = self._settings()
+        changes = self._with_options(changes)
         for name in _OWN.keys() & changes.keys():
             changes.setdefault(_OWN[name], changes.pop(name) if callable(changes[name]) else None)
         if changes.get("channel_trace") is not None:  # Sizes that nobody chose give way to it.
@@ -278,6 +294,19 @@ class Scenario:
             self.traffic_trace.refuse_idle(differing)
         return changed
 
+    def _with_options(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """Fold names such as "link.target" into the setting whose option they are."""
+        options = {name[5:]: changes.pop(name) for name in [*changes] if name.startswith("link.")}
+        if options:
+            given = changes.get("link", self.link)
+            given = given and link_options("link", given)
+            if not given:
+                raise ValueError(
+                    f"link.{next(iter(options))} is an option of link='nr': set that too"
+                )
+            changes["link"] = vars(given) | options
+        return changes
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data, which `scenario=` reads back.
 
@@ -289,6 +318,8 @@ class Scenario:
                 data[name] = value.to_dict()
             elif isinstance(value, Model):
                 data[name] = describe(value)
+            elif isinstance(value, LinkOptions):
+                data[name] = dict(vars(value))
         if self.metrics:
             data["metrics"] = {name: describe(own) for name, own in self.metrics}
         return data
@@ -313,9 +344,19 @@ class Scenario:
         return np.full(self._size(kind), getattr(self, name), dtype=float)
 
     @property
-    def beam_shape(self) -> tuple[int, int, int]:
-        """(K, N, L), the shape of one slot's channels and beamformers."""
-        return self.num_rues, self.num_rrhs, self.rrh_antennas
+    def beam_shape(self) -> tuple[int, ...]:
+        """(K, N, L), the shape of one slot's channels and beams; with subbands, (F, K, N, L)."""
+        return *self.band_shape, self.num_rues, self.num_rrhs, self.rrh_antennas
+
+    @property
+    def band_shape(self) -> tuple[int, ...]:
+        """(F,), or no axis at all if there is one subband."""
+        return (self.subbands,) if self.subbands > 1 else ()
+
+    @property
+    def channel_shape(self) -> tuple[int, ...]:
+        """`beam_shape`, with the MUEs behind the RUEs."""
+        return *self.band_shape, self.num_rues + self.num_mues, self.num_rrhs, self.rrh_antennas
 
     @property
     def models_power(self) -> bool:
@@ -324,8 +365,8 @@ class Scenario:
 
     @property
     def noise_power(self) -> float:
-        """sigma^2, W."""
-        return 10 ** (self.noise_density / 10 - 3) * self.bandwidth
+        """sigma^2, W, in the whole band."""
+        return 10 ** ((self.noise_density + self.noise_figure) / 10 - 3) * self.bandwidth
 
     @property
     def ee_weights(self) -> tuple[np.ndarray, np.ndarray]:
@@ -350,6 +391,10 @@ class Scenario:
     @functools.cached_property
     def objective(self) -> Objective:
         return _frozen(views.objective(self))
+
+    @functools.cached_property
+    def mcs(self) -> Link:
+        return _frozen(link(self.link))
 
     @functools.cached_property
     def variation(self) -> views.Variation:
@@ -413,6 +458,9 @@ class Scenario:
         """A pickle leaves out the views, whose fields a later release may change."""
         return {name: value for name, value in vars(self).items() if name not in _VIEWS}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"subbands": 1} | state)  # Earlier releases had no such setting.
+
     def _settings(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
@@ -426,6 +474,8 @@ class Scenario:
         """Refuse settings that would silently do nothing."""
         if not self.power.sleeps and self.explicit_sleep:  # The view checks the power model.
             raise ValueError("explicit_sleep needs a named power_model, such as 'pico'")
+        if self.delay_spread is not None and self.subbands == 1:
+            raise ValueError("delay_spread correlates subbands, so it needs subbands of 2 or more")
         if self.fading == "jakes" and self.variation.doppler is None:
             raise ValueError("fading='jakes' needs a doppler or a speed")
         for name in "shadowing_db", "reference_gain_db", "path_loss_exponent":
@@ -461,6 +511,10 @@ class Scenario:
         return place(
             kind, self._size(kind), self.layout_seed, self.mbs_position, self.rrh_positions
         )
+
+
+NAMES = (*(field.name for field in fields(Scenario)), *(f"link.{name}" for name in OPTIONS))
+"""All that may be set or swept."""
 
 
 def _has_text(value: Any) -> bool:

@@ -15,6 +15,9 @@ _HEADING = """\
 _SAMPLES = {
     "layout_seed": 1,
     "doppler": 10.0,
+    "delay_spread": "100 ns",
+    "link": {"model": "nr", "table": 2, "target": 0.1},
+    "delay_target": "10 ms",
     "max_cluster_size": 2,
     "power_model": "pico",
     "static_power": 6.8,

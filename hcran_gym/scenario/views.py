@@ -23,6 +23,7 @@ class Radio(NamedTuple):
     link_threshold: float
     max_cluster_size: int
     """N, if there is no limit."""
+    subbands: int = 1
 
 
 class Power(NamedTuple):
@@ -71,6 +72,7 @@ def radio(scenario: Any) -> Radio:
         fronthaul_capacity=scenario.array("fronthaul_capacity"),
         link_threshold=scenario.link_threshold,
         max_cluster_size=min(scenario.max_cluster_size or rrhs, rrhs),
+        subbands=scenario.subbands,
     )
 
 

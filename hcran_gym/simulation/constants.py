@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core import checks
 from ..scenario.consumption import Consumption
+from ..scenario.link import SHANNON, Link
 from ..scenario.objective import Objective
 from ..scenario.scenario import Scenario
 from ..scenario.views import Power, Queues, Radio
@@ -23,6 +24,7 @@ class Constants(NamedTuple):
     power: Power
     queues: Queues
     objective: Objective
+    mcs: Link = SHANNON
 
 
 def constants(scenario: Scenario) -> Constants:

@@ -4,11 +4,12 @@ So policies that are played on one seed are compared under common random numbers
 """
 
 import copy
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..models.fading import Estimator, RayleighFading
+from ..models.fading import Estimator, RayleighFading, to_each_tier
 from ..models.replay import ChannelReplay, TrafficReplay
 from ..models.traffic import BUILT_IN, load_factor
 from ..models.waves import JAKES_WAVES
@@ -20,15 +21,30 @@ _LONGEST_BLOCK = 128  # slots
 
 
 class Block(NamedTuple):
-    """T slots of draws. In a batch, each array has one more axis in front."""
+    """T slots of draws. In a batch, each array has one more axis in front.
+
+    With subbands, the first three have an axis of F behind that of the slots.
+    """
 
     channels: np.ndarray  # complex64 (T, K + M, N, L): to the RUEs, then to the MUEs
     estimates: np.ndarray  # the same array as `channels` under perfect knowledge
     mbs_interference: np.ndarray  # (T, K), W
     arrivals: np.ndarray  # (T, K), bit/Hz
+    coins: np.ndarray  # (T, K), uniform: a block of the NR link fails if its chance is above this
 
     def of(self, index: int | slice | np.ndarray) -> "Block":
         return Block(*(array[index] for array in self))
+
+    def for_kernels(self) -> "Block":
+        """Views of a batch's block: channels (B, T, F, K + M, D), and interference (B, T, F, K)."""
+        *front, users = self.arrivals.shape
+        receivers, rrhs, antennas = self.channels.shape[-3:]
+        shape = (*front, -1, receivers, rrhs * antennas)
+        return self._replace(
+            channels=self.channels.reshape(shape),
+            estimates=self.estimates.reshape(shape),
+            mbs_interference=self.mbs_interference.reshape(*front, -1, users),
+        )
 
 
 def block_length(scenario: Scenario) -> int:
@@ -42,25 +58,37 @@ def bytes_per_env(scenario: Scenario) -> int:
     kept_to_rewind = (variation.doppler is not None) + bool(scenario.csi_delay)
     blocks = 1 + variation.estimated + kept_to_rewind
     slots = block_length(scenario) * blocks + scenario.csi_delay + 8
-    from_mbs = (3 * users + scenario.num_mues) * scenario.mbs_antennas
+    from_mbs = (3 * users * scenario.subbands + scenario.num_mues) * scenario.mbs_antennas
     waves = 2 * JAKES_WAVES * (scenario.fading == "jakes") + 8 * variation.gains_vary
     shadowing = 6 * WAVES * (scenario.num_rrhs + 1) if waves else 0
     course = waves * (_links(scenario) + from_mbs) + shadowing
     ages = 2 * users * scenario.queues.longest_deadline
-    return 8 * (slots * (_links(scenario) + 2 * users) + from_mbs + course + ages) + 8192
+    return (
+        8
+        * (slots * (_links(scenario) + (2 + scenario.subbands) * users) + from_mbs + course + ages)
+        + 8192
+    )
 
 
 def values_per_slot(scenario: Scenario) -> int:
     """The numbers in one slot of a `Block`."""
-    return _links(scenario) * (1 + scenario.variation.estimated) + 2 * scenario.num_rues
+    return (
+        _links(scenario) * (1 + scenario.variation.estimated)
+        + (1 + scenario.subbands) * scenario.num_rues
+    )
 
 
 def empty_blocks(scenario: Scenario, batch: int) -> Block:
-    users, rrhs, antennas = scenario.beam_shape
-    front = batch, block_length(scenario)
-    channels = np.zeros((*front, users + scenario.num_mues, rrhs, antennas), np.complex64)
+    users, front = scenario.num_rues, (batch, block_length(scenario))
+    channels = np.zeros(front + scenario.channel_shape, np.complex64)
     estimates = np.zeros_like(channels) if scenario.variation.estimated else channels
-    return Block(channels, estimates, np.zeros((*front, users)), np.zeros((*front, users)))
+    return Block(
+        channels,
+        estimates,
+        mbs_interference=np.zeros((*front, *scenario.band_shape, users)),
+        arrivals=np.zeros((*front, users)),
+        coins=np.zeros((*front, users if scenario.link else 0)),
+    )
 
 
 class Episode:
@@ -68,7 +96,7 @@ class Episode:
 
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
         # A stream for each part, so that changing one leaves the others' draws as they were.
-        self._streams = streams = _streams(rng)
+        self._streams = streams = _streams(scenario, rng)
         self.channel = _channel_model(scenario)
         self.channel.reset(scenario, streams[0])
         if not hasattr(self.channel, "gains"):
@@ -85,15 +113,17 @@ class Episode:
         """Draw the next slots into `block`."""
         self._fill_channels(block)
         self._fill_arrivals(block.arrivals)
+        self._fill_coins(block.coins)
 
     def redraw(self, block: Block, t: int, rng: np.random.Generator) -> None:
         """Replace the arrivals from slot `t` of the block on, and the channels after it."""
-        for stream, fresh in zip(self._streams, _streams(rng), strict=True):
+        for stream, fresh in zip(self._streams, _streams(self._scenario, rng), strict=True):
             stream.bit_generator.state = fresh.bit_generator.state
         arrivals, rest = block.arrivals[t:], Block(*(array[t + 1 :] for array in block))
         self.traffic.rewind(len(arrivals))
         self._slot -= len(arrivals)
         self._fill_arrivals(arrivals)
+        self._fill_coins(block.coins[t:])
         self.channel.rewind(len(rest.arrivals))
         if len(rest.arrivals):
             if self._estimator is not None:
@@ -104,9 +134,13 @@ class Episode:
         _next_arrivals(self._scenario, self.traffic, self._slot, arrivals)
         self._slot += len(arrivals)
 
+    def _fill_coins(self, coins: np.ndarray) -> None:
+        if self._scenario.link:
+            self._streams[3].random(out=coins)
+
     def _fill_channels(self, block: Block) -> None:
         slots, users = block.arrivals.shape
-        targets = block.channels[:, :users], block.channels[:, users:], block.mbs_interference
+        targets = *to_each_tier(block.channels, users), block.mbs_interference
         names = "channels", "mue_channels", "mbs_interference"
         for name, drawn, target in zip(names, self.channel.draw(slots), targets, strict=True):
             _store(self.channel, name, drawn, target)
@@ -157,10 +191,12 @@ def _store(model: object, name: str, drawn: np.ndarray, target: np.ndarray) -> N
     target[...] = drawn
 
 
-def _streams(rng: np.random.Generator) -> list[np.random.Generator]:
+def _streams(scenario: Scenario, rng: np.random.Generator) -> list[np.random.Generator]:
+    """Of the channels, the arrivals, the estimates and the link."""
     seeds = rng.integers(2**63, size=3).tolist()
+    seeds += [[*seeds]] if scenario.link else []  # It takes no draw, so later episodes stay too.
     return [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]  # NumPy's fastest
 
 
 def _links(scenario: Scenario) -> int:
-    return (scenario.num_rues + scenario.num_mues) * scenario.num_rrhs * scenario.rrh_antennas
+    return math.prod(scenario.channel_shape)

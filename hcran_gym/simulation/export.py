@@ -12,6 +12,7 @@ from ..core.size_limits import MAX_TABLE_BYTES, check_values
 from ..files.arrays import EPISODE_VERSION
 from ..files.atomic import atomic_path, to_json
 from ..files.guard import check_outputs
+from ..models.fading import to_each_tier
 from ..scenario.catalog import ScenarioLike, load_scenario
 from ..scenario.scenario import Scenario
 from ..scenario.traces.traffic import CSV_MARK
@@ -70,15 +71,11 @@ def _draw(scenario: Scenario, seed: int, slots: int, arrivals_only: bool) -> dic
 
 def _named(block: Block) -> dict[str, np.ndarray]:
     users = block.arrivals.shape[1]
-    parts = {
-        "channels": block.channels[:, :users],
-        "mue_channels": block.channels[:, users:],
-        "mbs_interference": block.mbs_interference,
-        "arrivals": block.arrivals,
-    }
+    parts = {}
+    parts["channels"], parts["mue_channels"] = to_each_tier(block.channels, users)
+    parts |= {"mbs_interference": block.mbs_interference, "arrivals": block.arrivals}
     if not np.may_share_memory(block.estimates, block.channels):
-        parts["estimates"] = block.estimates[:, :users]
-        parts["mue_estimates"] = block.estimates[:, users:]
+        parts["estimates"], parts["mue_estimates"] = to_each_tier(block.estimates, users)
     return parts
 
 

@@ -21,6 +21,7 @@ class Field(NamedTuple):
     """For a repair's flag, the field and the setting whose ratio the rendering shows."""
     needs: str = ""
     """An attribute of the scenario. Where that is false or 0, `info` leaves this out."""
+    dtype: type = float
 
     def shape(self, scenario: Scenario) -> tuple[int, ...]:
         return (getattr(scenario, f"num_{self.per}s"),) if self.per else ()
@@ -59,6 +60,8 @@ class Results(NamedTuple):
     asleep: Annotated[np.ndarray, Field("rrh", needs="power.sleeps")]
     expired: Annotated[np.ndarray, Field("rue", "bit/Hz", needs="queues.longest_deadline")]
     sinr: Annotated[np.ndarray, Field("rue")]
+    mcs: Annotated[np.ndarray, Field("rue", needs="link", dtype=int)]
+    failed: Annotated[np.ndarray, Field("rue", needs="link", dtype=bool)]
 
 
 FIELDS: dict[str, Field] = {n: hint.__metadata__[0] for n, hint in Results.__annotations__.items()}
@@ -67,7 +70,9 @@ INFO = {name: field for name, field in FIELDS.items() if name != "reward"}
 
 def empty_results(scenario: Scenario, batch: int) -> Results:
     fields = FIELDS.values()
-    return Results(*(np.zeros((batch, *f.shape(scenario)), "?" if f.flag else "d") for f in fields))
+    return Results(
+        *(np.zeros((batch, *f.shape(scenario)), bool if f.flag else f.dtype) for f in fields)
+    )
 
 
 def names_shown(scenario: Scenario) -> list[str]:

@@ -9,7 +9,7 @@ from ..core.linalg import span, upto
 from ..scenario.views import Power, Radio
 from .constants import Constants
 from .info import Results
-from .radio import link_power, received
+from .radio import band_power, received
 from .state import State
 
 ROUNDING = 1e-4  # A smaller relative excess is float32 rounding: mended, but not reported.
@@ -17,17 +17,18 @@ ROUNDING = 1e-4  # A smaller relative excess is float32 rounding: mended, but no
 
 @inline
 def read_beams(radio: Radio, state: State, asked: np.ndarray, b: int) -> None:
-    """Clip an action's first 2 K D entries into beams, and switch on the links that it asks for."""
+    """Clip an action's first 2 F K D entries into beams, and switch on the links that they use."""
     users, rrhs = state.links.shape[1:]
     width = state.beams.shape[1]
-    for k in range(users):
+    for row in range(len(state.beams)):
         for d in upto(width):
-            first = np.uint64(2) * (np.uint64(k * width) + d)
+            first = np.uint64(2) * (np.uint64(row * width) + d)
             real = min(max(np.float64(asked[first]), -1.0), 1.0)
             imaginary = min(max(np.float64(asked[first + np.uint64(1)]), -1.0), 1.0)
-            state.beams[k, d] = complex(real, imaginary)
+            state.beams[row, d] = complex(real, imaginary)
+    for k in range(users):
         for n in range(rrhs):
-            share = link_power(state.beams, k, n, radio.rrh_antennas)
+            share = band_power(state.beams, users, k, n, radio.rrh_antennas)
             state.links[b, k, n] = share > radio.link_threshold
 
 
@@ -46,7 +47,7 @@ def limit_clusters(network: Constants, state: State, b: int, out: Results) -> No
         for _ in range(count - radio.max_cluster_size):
             weakest, least = 0, math.inf
             for n in range(rrhs):
-                power = link_power(state.beams, k, n, radio.rrh_antennas) * peak[n]
+                power = band_power(state.beams, users, k, n, radio.rrh_antennas) * peak[n]
                 if state.links[b, k, n] and power <= least:
                     weakest, least = n, power
             state.links[b, k, weakest] = False
@@ -62,36 +63,39 @@ def limit_power(power: Power, state: State, b: int, out: Results) -> None:
     for n in range(rrhs):
         share = 0.0
         for k in range(users):
-            share += link_power(state.beams, k, n, antennas) if state.links[b, k, n] else 0.0
+            share += band_power(state.beams, users, k, n, antennas) if state.links[b, k, n] else 0.0
         repaired |= share > 1 + ROUNDING
         unit = power.max_power[n] / max(share, 1.0)
         out.power[b, n] = unit * share
-        for k in range(users):
+        k = 0
+        for row in range(len(state.beams)):
             amplitude = math.sqrt(unit) * state.links[b, k, n]
             for d in span(n, antennas):
-                beam = state.beams[k, d]
-                state.beams[k, d] = complex(beam.real * amplitude, beam.imag * amplitude)
+                beam = state.beams[row, d]
+                state.beams[row, d] = complex(beam.real * amplitude, beam.imag * amplitude)
+            k = k + 1 if k + 1 < users else 0
     out.repaired_power[b] = repaired
 
 
 @inline
 def limit_interference(radio: Radio, state: State, h: np.ndarray, b: int, out: Results) -> float:
     """C4: return the factor by which all powers fall so that every MUE is within its limit."""
-    users = len(state.beams)
-    backoff = 1.0
+    users = state.links.shape[1]
+    scale = 1.0
     for m in range(len(radio.interference_limit)):
         leak = 0.0
-        for j in range(users):
-            leak += received(h, users + m, state.beams, j)
+        for f in range(len(h)):
+            for j in range(users):
+                leak += received(h[f], users + m, state.beams, f * users + j)
         out.interference[b, m] = leak
-        if leak * backoff > radio.interference_limit[m]:
-            backoff = radio.interference_limit[m] / leak
+        if leak * scale > radio.interference_limit[m]:
+            scale = radio.interference_limit[m] / leak
     for m in range(len(radio.interference_limit)):
-        out.interference[b, m] *= backoff
+        out.interference[b, m] *= scale
     for n in range(out.power.shape[1]):
-        out.power[b, n] *= backoff
-    out.repaired_interference[b] = backoff * (1 + ROUNDING) < 1
-    return backoff
+        out.power[b, n] *= scale
+    out.repaired_interference[b] = scale * (1 + ROUNDING) < 1
+    return scale
 
 
 @inline
@@ -101,6 +105,12 @@ def fronthaul_load(links: np.ndarray, rates: np.ndarray, n: int) -> float:
     for k in range(len(rates)):
         load += rates[k] if links[k, n] else 0.0
     return load
+
+
+@inline
+def measure_fronthaul(state: State, b: int, out: Results) -> None:
+    for n in range(out.fronthaul_load.shape[1]):
+        out.fronthaul_load[b, n] = fronthaul_load(state.links[b], out.rate[b], n)
 
 
 @inline
@@ -120,6 +130,5 @@ def limit_fronthaul(radio: Radio, state: State, b: int, out: Results) -> None:
                 if links[k, n] and loads[n] > capacity[n]:
                     factor = min(factor, capacity[n] / loads[n])
             rates[k] *= factor
-        for n in range(len(loads)):
-            loads[n] = fronthaul_load(links, rates, n)
+        measure_fronthaul(state, b, out)
     out.repaired_fronthaul[b] = repaired

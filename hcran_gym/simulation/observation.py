@@ -26,7 +26,7 @@ class Observation(tuple[np.ndarray, ...]):
     """What an agent knows in a slot, in physical units. A batch adds one axis in front.
 
     As a tuple it is its first five fields, which every scenario has. The others are empty unless
-    the scenario has their settings.
+    the scenario has their settings. With subbands, the first three have an axis of F in front.
     """
 
     channels: np.ndarray
@@ -43,6 +43,8 @@ class Observation(tuple[np.ndarray, ...]):
     """(N,): the slots of silence that an RRH has left, and `wake_time` + 1 while it sleeps."""
     expiring: np.ndarray = _absent()  # noqa: RUF009
     """(K, longest deadline), bit/Hz: Q, by the further slots that it may wait."""
+    backoff: np.ndarray = _absent()  # noqa: RUF009
+    """(K,), dB: what the link takes off the SINR that it predicts."""
 
     _fields: ClassVar = ("channels", "mue_channels", "noise", "backlog", "virtual_queue")
 
@@ -69,6 +71,31 @@ class Observation(tuple[np.ndarray, ...]):
             **{name: part[index] for name, part in vars(self).items() if len(part)}
         )
 
+    def link_snr(self) -> np.ndarray:
+        """(B, K, N): each link's SNR for a watt, in the mean over subbands, less any back-off."""
+        each = self.by_subband()
+        parts = each.channels.view(float)
+        snr = np.einsum("bknl,bknl->bkn", parts, parts) / each.noise[..., None]
+        if each is not self:
+            snr = snr.reshape(len(self.backlog), -1, *snr.shape[1:]).mean(1)
+        return snr / 10 ** (self.backoff[..., None] / 10) if self.backoff.size else snr
+
+    def by_subband(self) -> Self:
+        """A batch as one of F times as many networks, each of which has one subband.
+
+        Each has the whole band's noise. So if it gets the whole power, its SINR is that of its
+        subband under an equal share.
+        """
+        if self.channels.ndim == 4:
+            return self
+        batch, subbands, users = self.noise.shape
+        shared = self._replace(channels=self.backlog, mue_channels=self.backlog, noise=self.backlog)
+        return shared.rows(np.arange(batch).repeat(subbands))._replace(
+            channels=self.channels.reshape(batch * subbands, *self.channels.shape[2:]),
+            mue_channels=self.mue_channels.reshape(batch * subbands, *self.mue_channels.shape[2:]),
+            noise=self.noise.reshape(batch * subbands, users) * subbands,
+        )
+
 
 def observation_space(scenario: Scenario) -> spaces.Box:
     """It carries the network's constants, since a policy class of SB3 is given only the spaces."""
@@ -87,7 +114,8 @@ def decode_observation(scenario: Scenario, observation: ArrayLike) -> Observatio
 
     The result has `channels`, complex (K, N, L); `mue_channels`, complex (M, N, L); `noise`, (K,),
     in W; `backlog`, (K,), in bit/Hz; and `virtual_queue`, (N,), in W slots. A power model adds
-    `dormant`, (N,), and deadlines add `expiring`, (K, longest deadline).
+    `dormant`, (N,), and deadlines add `expiring`, (K, longest deadline). The link adds `backoff`,
+    (K,), in dB. With subbands, the channels and the noise have an axis of F in front.
 
     >>> env = gym.make("HCRAN-v0")
     >>> seen = decode_observation(env.unwrapped.scenario, env.reset(seed=0)[0])
@@ -101,13 +129,15 @@ def decode_observation(scenario: Scenario, observation: ArrayLike) -> Observatio
             f"(batch, {layout.size}), not {flat.shape}"
         )
     batch = np.require(flat.reshape(-1, layout.size), requirements=["C", "W"])
-    users, rrhs, antennas = scenario.beam_shape
-    links = np.empty((len(batch), users + scenario.num_mues, rrhs, antennas), complex)
+    receivers = layout.subbands * (layout.users + layout.mues)
+    links = np.empty((len(batch), receivers, layout.rrhs, layout.antennas), complex)
     levels = np.empty(batch.shape)
     if not _decode(batch, layout.reference_gain, layout.units, layout.floors, links, levels):
         raise ValueError("the observation holds NaN or infinite values")
     row = slice(None) if flat.ndim == 2 else 0
-    fields = {"channels": links[row, :users], "mue_channels": links[row, users:]}
+    rues, fields = layout.subbands * layout.users, {}
+    for name, part in ("channels", links[row, :rues]), ("mue_channels", links[row, rues:]):
+        fields[name] = part.reshape(flat.shape[:-1] + layout.table[name].shape[:-1])
     for name, section in layout.levels.items():
         fields[name] = levels[row, section.place].reshape(flat.shape[:-1] + section.shape)
     if "dormant" in fields:
@@ -130,13 +160,14 @@ def encode_action(
     array([0. , 0.5], dtype=float32)
     """
     beams = np.asarray(beamformers)
-    if beams.shape[-3:] != scenario.beam_shape:
+    front = beams.shape[: -len(scenario.beam_shape)]
+    if beams.shape != front + scenario.beam_shape:
         raise ValueError(f"beamformers must have shape {scenario.beam_shape}, not {beams.shape}")
     relative = beams / np.sqrt(scenario.power.max_power)[:, None]
     flat = np.ascontiguousarray(relative, np.complex64).view(np.float32)
     if sleep is not None and not scenario.explicit_sleep:
         raise ValueError("the action holds sleep only under the setting explicit_sleep=True")
-    flat = flat.reshape(*beams.shape[:-3], 2 * math.prod(scenario.beam_shape)).clip(-1, 1)
+    flat = flat.reshape(*front, 2 * math.prod(scenario.beam_shape)).clip(-1, 1)
     return with_sleep(scenario, flat, sleep)
 
 
@@ -153,6 +184,7 @@ class _Level(NamedTuple):
     start: int
     size: int
     unit: float
+    offset: float  # is added to a value, so that none is negative
 
 
 class Encoder(NamedTuple):
@@ -163,22 +195,30 @@ class Encoder(NamedTuple):
     virtual_queue: _Level
     dormant: _Level
     expiring: _Level
+    backoff: _Level
     reference_gain: float
     antennas: int
-    factors: np.ndarray  # ((K + M) N,): by which each link's channel is multiplied
+    places: np.ndarray  # (F (K + M) N,): each link's place among those of the observation
+    factors: np.ndarray  # likewise: by which its channel is multiplied
 
     @classmethod
     def of(cls, layout: Sections) -> "Encoder":
         levels = {
-            name: _Level(section.start, math.prod(section.shape), section.unit)
+            name: _Level(
+                section.start, math.prod(section.shape), section.unit, max(-section.floor, 0.0)
+            )
             for name, section in layout.table.items()
             if name in cls._fields
         }
+        links = np.arange(layout.subbands * (layout.users + layout.mues) * layout.rrhs)
+        tiers = np.split(links, [layout.subbands * layout.users * layout.rrhs])
+        by_subband = [tier.reshape(layout.subbands, len(tier) // layout.subbands) for tier in tiers]
         return cls(
             **levels,
             reference_gain=layout.reference_gain,
             antennas=layout.antennas,
-            factors=np.empty((layout.users + layout.mues) * layout.rrhs),
+            places=np.hstack(by_subband).ravel().astype(np.uint64),
+            factors=np.empty(len(links)),
         )
 
 
@@ -192,7 +232,7 @@ def encode(
 ) -> None:
     """Write the current slot of the channels, the noise and the queues into `out`.
 
-    `channels` holds real and imaginary parts, (B, T, 2 (K + M) D).
+    `channels` holds real and imaginary parts, (B, T, 2 F (K + M) D).
     """
     users, ages = state.expiring.shape[1:]
     for b in range(len(out)):
@@ -203,6 +243,7 @@ def encode(
         _encode_level(layout.backlog, state.backlog[b], row)
         _encode_level(layout.virtual_queue, state.virtual_queue[b], row)
         _encode_level(layout.dormant, state.dormant[b], row)
+        _encode_level(layout.backoff, state.backoff[b], row)
         for k in range(users):
             first = layout.expiring.start + k * ages
             for age in range(ages):
@@ -223,15 +264,16 @@ def _encode_links(layout: Encoder, parts: np.ndarray, row: np.ndarray) -> None:
         compressed = min(math.sqrt(math.sqrt(norm)), BOUND)
         factors[link] = compressed / (norm * root_gain) if norm > 0 else 0.0
     for link in upto(len(factors)):
-        for i in span(link, link_parts):
-            row[i] = parts[i] * factors[link]
+        source, target = link * np.uint64(link_parts), layout.places[link] * np.uint64(link_parts)
+        for i in upto(link_parts):
+            row[target + i] = parts[source + i] * factors[link]
 
 
 @inline
 def _encode_level(level: _Level, values: np.ndarray, row: np.ndarray) -> None:
-    """`values` leave out the section's floor."""
+    """`values` leave out a floor that is positive."""
     for i in range(level.size):
-        row[level.start + i] = _compress(values[i] / level.unit)
+        row[level.start + i] = _compress(values[i] / level.unit + level.offset)
 
 
 @inline

@@ -30,3 +30,39 @@ def link_power(beams: np.ndarray, k: int, n: int, antennas: int) -> float:
 def shannon_rate(signal: float, disturbance: float) -> float:
     """R = log2(1 + SINR)."""
     return math.log2(1.0 + signal / disturbance)
+
+
+@inline
+def band_power(beams: np.ndarray, users: int, k: int, n: int, antennas: int) -> float:
+    """A link's power in all subbands, of beams that are (F K, D)."""
+    total, row = 0.0, k
+    while row < len(beams):
+        total += link_power(beams, row, n, antennas)
+        row += users
+    return total
+
+
+@inline
+def receive(
+    channels: np.ndarray,
+    beams: np.ndarray,
+    scale: float,
+    noise_power: float,
+    mbs_interference: np.ndarray,
+    sinr: np.ndarray,
+) -> None:
+    """Fill in the SINR, (K, F), when every beam is sent at `scale` times its power.
+
+    `channels` is (F, K + M, D), and `mbs_interference` (F, K). `noise_power` is a subband's.
+    """
+    users, subbands = sinr.shape
+    for f in range(subbands):
+        h, first = channels[f], f * users
+        for k in range(users):
+            signal = crosstalk = 0.0
+            for j in range(users):
+                heard = received(h, k, beams, first + j)
+                signal += heard if j == k else 0.0
+                crosstalk += 0.0 if j == k else heard
+            noise = noise_power + mbs_interference[f, k]
+            sinr[k, f] = scale * signal / (scale * crosstalk + noise)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..scenario.link import MOST_BACKOFF
 from ..scenario.scenario import Scenario
 from .constants import Constants
 
@@ -47,19 +48,24 @@ class Sections:
         longest_deadline: int,
         noise_power: float,
         peak_power: float,
+        subbands: int,
+        has_link: bool,
     ) -> None:
+        band = (subbands,) if subbands > 1 else ()
         channels = {  # The last axis holds the real and the imaginary part.
-            "channels": Section((users, rrhs, antennas, 2), rrh_axis=1),
-            "mue_channels": Section((mues, rrhs, antennas, 2), rrh_axis=1),
+            "channels": Section((*band, users, rrhs, antennas, 2), rrh_axis=-3),
+            "mue_channels": Section((*band, mues, rrhs, antennas, 2), rrh_axis=-3),
         }
         levels = {
-            "noise": Section((users,), unit=noise_power, floor=1.0),
+            "noise": Section((*band, users), unit=noise_power / subbands, floor=1.0),
             "backlog": Section((users,)),
             "virtual_queue": Section((rrhs,), unit=peak_power, rrh_axis=0),
             "dormant": Section((rrhs if sleeps else 0,), rrh_axis=0),
             "expiring": Section((users, longest_deadline)),
+            "backoff": Section((users if has_link else 0,), floor=-MOST_BACKOFF),
         }
         self.users, self.mues, self.rrhs, self.antennas = users, mues, rrhs, antennas
+        self.subbands = subbands
         self.reference_gain = _REFERENCE_SNR * noise_power / peak_power
         self.table: dict[str, Section] = {}
         self.size = 0
@@ -76,7 +82,7 @@ class Sections:
 
     @property
     def extras(self) -> int:
-        """The entries at the vector's end that sleep and deadlines add."""
+        """The entries at the vector's end that sleep, deadlines and the link add."""
         return self.size - self.table["dormant"].start
 
     def local_entries(self, rrh: int) -> np.ndarray:
@@ -104,4 +110,6 @@ def sections(network: Scenario | Constants) -> Sections:
         longest_deadline=queues.longest_deadline,
         noise_power=radio.noise_power,
         peak_power=max(power.max_power.tolist()),
+        subbands=radio.subbands,
+        has_link=bool(network.mcs.efficiency.size),
     )

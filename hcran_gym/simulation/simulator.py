@@ -46,8 +46,14 @@ class Simulator:
         self._packed_state, self._packed_results = packed(self.state), packed(self.results)
         self._block = empty_blocks(scenario, self.num_envs)
         self._length = self._block.arrivals.shape[1]
-        self._flat_shape = (*self._block.channels.shape[:3], -1)
+        self._draws = packed(self._block.for_kernels())
         self._observation_shape = self.num_envs, layout.size
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_draws": None}  # A copy of these views would not follow the block.
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _draws=packed(state["_block"].for_kernels()))
 
     def reset(self, generators: Mapping[int, np.random.Generator]) -> np.ndarray:
         """Start an episode in each environment named, and return all the observations."""
@@ -61,15 +67,9 @@ class Simulator:
 
     def step(self, actions: np.ndarray) -> np.ndarray:
         """Play one slot with actions from `read_action`, and return the observations."""
-        block, state = self._block, self.state
+        state = self.state
         used_up = step(
-            self._network,
-            self._packed_state,
-            actions,
-            block.channels.reshape(self._flat_shape),
-            block.mbs_interference,
-            block.arrivals,
-            self._packed_results,
+            self._network, self._packed_state, actions, self._draws, self._packed_results
         )
         if used_up == INVALID:
             raise ValueError(NAN_ACTION)
@@ -115,5 +115,6 @@ class Simulator:
     def _observe(self) -> np.ndarray:
         out = np.empty(self._observation_shape, np.float32)
         parts = self._block.estimates.reshape(self.num_envs, self._length, -1).view(np.float32)
-        encode(self._encoder, parts, self._block.mbs_interference, self._packed_state, out)
+        noise = self._block.mbs_interference.reshape(self.num_envs, self._length, -1)
+        encode(self._encoder, parts, noise, self._packed_state, out)
         return out

@@ -6,10 +6,19 @@ import numpy as np
 
 from ..core.jit import inline, kernel
 from .constants import Constants
+from .draws import Block
 from .info import Results
-from .limits import limit_clusters, limit_fronthaul, limit_interference, limit_power, read_beams
+from .limits import (
+    limit_clusters,
+    limit_fronthaul,
+    limit_interference,
+    limit_power,
+    measure_fronthaul,
+    read_beams,
+)
+from .link import deliver, lower_mcs, schedule, shannon_rates
 from .queues import keep_queues, move_queues, move_virtual_queues
-from .radio import received, shannon_rate
+from .radio import receive
 from .rewards import price_queues, score
 from .sleep import consume, sleep_and_wake
 from .state import State
@@ -18,30 +27,21 @@ INVALID = -1
 
 
 @kernel
-def step(
-    network: Constants,
-    state: State,
-    actions: np.ndarray,
-    channels: np.ndarray,
-    mbs_interference: np.ndarray,
-    arrivals: np.ndarray,
-    out: Results,
-) -> int:
+def step(network: Constants, state: State, actions: np.ndarray, draws: Block, out: Results) -> int:
     """Play a slot, and return how many environments have used up their block of draws.
 
-    Return `INVALID`, with nothing changed, if an action holds NaN.
-    `actions` is (B, 2 K N L), with N more under explicit sleep, `channels`
-    (B, T, K + M, D), and the other two (B, T, K).
+    Return `INVALID`, with nothing changed, if an action holds NaN. `actions` is (B, 2 F K N L),
+    with N more under explicit sleep. `draws` come from `Block.for_kernels`.
     """
     if _holds_nan(actions, state.resting):
         return INVALID
     radio, power = network.radio, network.power
-    beam_entries, block_length, used_up = 2 * state.beams.size, arrivals.shape[1], 0
+    beam_entries, block_length, used_up = 2 * state.beams.size, draws.arrivals.shape[1], 0
     for b in range(len(actions)):
         if state.resting[b]:
             continue
         t = state.clock[b] % block_length
-        h = channels[b, t]
+        h, from_mbs = draws.channels[b, t], draws.mbs_interference[b, t]
 
         # Repair the action.
         read_beams(radio, state, actions[b], b)
@@ -49,17 +49,25 @@ def step(
             sleep_and_wake(power, state, actions[b, beam_entries:], b, out)
         limit_clusters(network, state, b, out)
         limit_power(power, state, b, out)
-        backoff = limit_interference(radio, state, h, b, out)
+        scale = limit_interference(radio, state, h, b, out)
 
         # Carry the bits.
-        _receive(h, state.beams, backoff, radio.noise_power, mbs_interference[b, t], out.sinr[b])
-        for k in range(len(state.beams)):
-            out.rate[b, k] = shannon_rate(out.sinr[b, k], 1.0)
-        limit_fronthaul(radio, state, b, out)
+        noise = radio.noise_power / radio.subbands
+        receive(h, state.beams, scale, noise, from_mbs, state.sinr)
+        if len(network.mcs.efficiency):
+            receive(draws.estimates[b, t], state.beams, scale, noise, from_mbs, state.predicted)
+            schedule(network.mcs, state, b, out)
+            limit_fronthaul(radio, state, b, out)
+            lower_mcs(network.mcs, state, b, out)
+            measure_fronthaul(state, b, out)
+            deliver(network.mcs, state, draws.coins[b, t], b, out)
+        else:
+            shannon_rates(state, b, out)
+            limit_fronthaul(radio, state, b, out)
         consume(power, b, out)
 
         # Move the queues, and score the slot while the old ones are still known.
-        move_queues(network.queues, state, arrivals[b, t], b, out)
+        move_queues(network.queues, state, draws.arrivals[b, t], b, out)
         move_virtual_queues(power, state, b, out)
         price_queues(network, state, b, out)
         score(network.objective, b, out)
@@ -77,23 +85,3 @@ def _holds_nan(actions: np.ndarray, resting: np.ndarray) -> bool:
         for i in range(actions.shape[1]):
             found |= math.isnan(actions[b, i]) & ~resting[b]
     return found
-
-
-@inline
-def _receive(
-    channels: np.ndarray,
-    beams: np.ndarray,
-    backoff: float,
-    noise_power: float,
-    mbs_interference: np.ndarray,
-    sinr: np.ndarray,
-) -> None:
-    """Fill in each user's SINR, when every beam is sent at `backoff` times its power."""
-    for k in range(len(beams)):
-        signal = crosstalk = 0.0
-        for j in range(len(beams)):
-            heard = received(channels, k, beams, j)
-            signal += heard if j == k else 0.0
-            crosstalk += 0.0 if j == k else heard
-        noise = noise_power + mbs_interference[k]
-        sinr[k] = backoff * signal / (backoff * crosstalk + noise)

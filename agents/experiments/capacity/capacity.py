@@ -40,7 +40,8 @@ def max_load(
         env: an environment, or a scenario in any form.
         episodes: if each episode is another network, as with `random_layout`, the result is for
             the worst of this many. Episode i is seeded with `seed + i`.
-        slots: the size of the sample of channels: by default 1,024, or 512 on large networks.
+        slots: the size of the sample of channels: by default 1,024, or 512 on large networks,
+            divided among any subbands.
         certify: whether `upper` must rest on proven bounds. The default is as in `bound`.
         progress: called now and then with the work done and the work in all.
 
@@ -52,6 +53,7 @@ def max_load(
     certified, many = certifies(scenario, certify), varies(scenario)
     if slots is None:
         slots = _FEWER if many or np.prod(scenario.beam_shape) > _SMALL else _SLOTS
+        slots = max(slots // scenario.subbands, 2 * GROUPS)
     slots = -(-checks.whole("slots", slots, GROUPS) // GROUPS) * GROUPS
     check_values(f"a sample of {slots:,} slots", slots * values_per_slot(scenario))
     if not scenario.mean_arrivals.any():
@@ -96,12 +98,14 @@ def _lower(region: Region) -> float:
 
 
 def _upper(region: Region, certify: bool) -> tuple[float, bool]:
-    """The value, and whether it is the fronthaul's alone, which needs no sample."""
+    """The value, and whether it is the fronthaul's or the top MCS's, which needs no sample."""
     scenario, load = region.scenario, region.scenario.mean_arrivals
     found = optimum(scenario, region.block, region.weights, region.prices, certify=certify)
     sampled = _mean(found.value).high + region.prices @ scenario.array("average_power")
     capacity = scenario.array("fronthaul_capacity")
-    exact = min(capacity.sum() / load.sum(), capacity.max() / load.max())
+    exact = min(
+        capacity.sum() / load.sum(), min(capacity.max(), scenario.mcs.top_rate) / load.max()
+    )
     return float(min(max(sampled, region.carried), exact)), bool(exact <= sampled)
 
 

@@ -4,17 +4,22 @@ import numpy as np
 
 from hcran_gym import Scenario
 from hcran_gym.core.packing import packed
+from hcran_gym.models.fading import to_each_tier
+from hcran_gym.scenario.link import MOST_BACKOFF, Link
 from hcran_gym.simulation.constants import constants
 from hcran_gym.simulation.draws import Block
-from hcran_gym.simulation.info import empty_results
+from hcran_gym.simulation.info import Results, empty_results
+from hcran_gym.simulation.link import NO_BLOCK
 from hcran_gym.simulation.observation import Observation
 from hcran_gym.simulation.state import empty_state
 from hcran_gym.simulation.step import step
 
-from ...control.controller import Directive, Optimiser
+from ...control.controller import Optimiser
+from ...control.directive import Directive
 from ..slots import ROUGH, Optimum, chunks, draw, joined
 
 GROUPS = 32  # A sample has so many runs of slots, whose means are taken as independent.
+_PILOT = 32  # slots, from which the link's back-off is estimated
 _LONG = 4096  # slots, in which the MBS changes its beams often enough
 
 
@@ -39,18 +44,36 @@ def of_network(scenario: Scenario, seed: int, slots: int) -> Block:
 def played(scenario: Scenario, block: Block, weights: np.ndarray, prices: np.ndarray) -> Optimum:
     """What the environment makes of beams that were planned on the channels' estimates."""
     controller = Optimiser(scenario, "search", **vars(ROUGH))
-    users, parts = scenario.num_rues, []
-    for part in map(block.of, chunks(block)):
-        count, known = len(part.arrivals), part.estimates.astype(complex)
-        state, out = empty_state(scenario, count), empty_results(scenario, count)
-        noise = part.mbs_interference + scenario.noise_power
-        seen = Observation(
-            known[:, :users], known[:, users:], noise, state.backlog, state.virtual_queue
-        )
-        directive = Directive(np.tile(weights, (count, 1)), np.tile(prices, (count, 1)))
-        actions = controller(seen, directive)
-        channels = part.channels.reshape(count, 1, known.shape[1], -1)
-        draws = part.mbs_interference[:, None], part.arrivals[:, None]
-        step(packed(constants(scenario)), packed(state), actions, channels, *draws, packed(out))
-        parts.append((out.rate @ weights - out.power @ prices, out.rate, out.power))
+    asked, backoff = Directive(weights[None], prices[None]), np.zeros(scenario.num_rues)
+    if scenario.link and scenario.variation.estimated:
+        pilot = _step(controller, block.of(slice(_PILOT)), asked, backoff)
+        backoff = _settled_backoff(scenario.mcs, pilot)
+    slots = (_step(controller, block.of(own), asked, backoff) for own in chunks(block))
+    parts = [(out.rate @ weights - out.power @ prices, out.rate, out.power) for out in slots]
     return Optimum(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _step(controller: Optimiser, block: Block, asked: Directive, backoff: np.ndarray) -> Results:
+    """Each slot as the first of an environment of its own."""
+    scenario, count = controller.scenario, len(block.arrivals)
+    state, out = empty_state(scenario, count), empty_results(scenario, count)
+    state.backoff[:] = backoff
+    seen = Observation(
+        *to_each_tier(block.estimates.astype(complex), scenario.num_rues),
+        block.mbs_interference + scenario.noise_power / scenario.subbands,
+        state.backlog,
+        state.virtual_queue,
+        backoff=state.backoff,
+    )
+    actions = controller(seen, asked.rows(np.zeros(count, int)))
+    draws = Block(*(np.ascontiguousarray(part[:, None]) for part in block)).for_kernels()
+    step(packed(constants(scenario)), packed(state), actions, packed(draws), packed(out))
+    return out
+
+
+def _settled_backoff(link: Link, pilot: Results) -> np.ndarray:
+    """About where the outer loop settles: only `target` of the blocks fall further short, in dB."""
+    short = 10 * np.log10(link.threshold[pilot.mcs] / np.maximum(pilot.sinr, 1e-30))
+    sent = (own[mcs != NO_BLOCK] for own, mcs in zip(short.T, pilot.mcs.T, strict=True))
+    found = [np.quantile(own, 1 - link.target) if len(own) else 0.0 for own in sent]
+    return np.clip(found, 0, MOST_BACKOFF)

@@ -6,6 +6,7 @@ import math
 import numbers
 import os
 from collections.abc import Iterable, Mapping
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -15,6 +16,7 @@ from hcran_gym import Scenario, load_scenario
 from hcran_gym.core import checks
 from hcran_gym.core.fingerprint import fingerprint
 from hcran_gym.scenario.catalog import ScenarioLike
+from hcran_gym.scenario.scenario import NAMES
 
 from ...execution.jobs import Recipe
 from ...execution.store import digest
@@ -36,7 +38,7 @@ class GridPoint(NamedTuple):
 def read_axes(grid: Mapping[str, Any] | None) -> dict[str, list[Any]]:
     if not isinstance(grid, Mapping | None):
         raise ValueError(f"grid must be a mapping, such as {{'V': [10, 100]}}, not {grid!r}")
-    known = ["scenario", "solver", *(field.name for field in dataclasses.fields(Scenario))]
+    known = ["scenario", "solver", *NAMES]
     return {
         checks.choice("setting", name, known): listed(name, values)
         for name, values in (grid or {}).items()
@@ -89,7 +91,7 @@ def expand(
                 point.traffic_trace.refuse_idle(changes)
             columns = {"scenario": _label(source, number)} if "scenario" in axes else {}
             for name, (place, given) in zip(names, picks, strict=True):
-                value = getattr(point, name)  # As checked: "23 dBm" has become a number.
+                value = attrgetter(name)(point)  # As checked: "23 dBm" has become a number.
                 columns[name] = _label(
                     value if _is_plain(value) and not callable(given) else given, place
                 )

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from hcran_gym.simulation.observation import Observation, decode_observation
 
 from ...control.budget import price_budget
-from ...control.controller import Directive, Optimiser, drift_plus_penalty
+from ...control.controller import Optimiser
+from ...control.directive import Directive, drift_plus_penalty
 from ...control.memory import recall, restarted
 from ...control.planner import Planner
 from ..base import Policy
@@ -40,6 +41,18 @@ def log_factors(xp: Any, w: Weights, features: Array, graphs: list[Array]) -> Ar
     return 5 * xp.tanh(total / 5)
 
 
+def _one_band(seen: Observation) -> Observation:
+    """The features know one subband. They get the middle one, with the mean gains of all."""
+    if seen.channels.ndim == 4 and not seen.backoff.size:
+        return seen
+    each, batch = seen.by_subband(), len(seen.backlog)
+    subbands = len(each.backlog) // batch
+    middle = each.rows(np.arange(batch) * subbands + subbands // 2)
+    own = middle._replace(backoff=np.zeros(0)).link_snr()
+    factors = np.sqrt(seen.link_snr() / (own + 1e-300))
+    return middle._replace(channels=middle.channels * factors[..., None])
+
+
 class PlainGraphPolicy(Policy):
     """`graph` with Algorithm 1's rate weights in place of the learned ones."""
 
@@ -60,7 +73,7 @@ class PlainGraphPolicy(Policy):
         self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
     ) -> tuple[np.ndarray, Memory]:
         seen = decode_observation(self.scenario, raw)
-        fresh = no_memory(*seen.channels.shape[:3])
+        fresh = no_memory(*seen.backlog.shape, self.scenario.num_rrhs)
         memory = recall(fresh, self._memory, state, episode_start)
         # Bursty queues are often all empty, but only a reset takes away bits that were left.
         reset = (seen.backlog.sum(1) == 0) & (memory.last.left.sum(1) > 1)
@@ -73,11 +86,14 @@ class PlainGraphPolicy(Policy):
         power, objective = scenario.power, scenario.objective
         plain = drift_plus_penalty(objective, V, backlog, seen.virtual_queue)
         usual = np.maximum(memory.worth, self.hold)
-        surcharge, power_price = price_budget(memory.power_price, seen, usual, power.average_power)
+        scale = np.maximum(usual, memory.notes.delay_level)
+        surcharge, power_price = price_budget(memory.power_price, seen, scale, power.average_power)
         prices = plain.prices / V + surcharge
 
         floor = PRICE_FLOOR * usual.mean(1, keepdims=True) / power.max_power
-        situation = Situation(memory, seen, np.maximum(prices, floor), power.max_power, self.hold)
+        situation = Situation(
+            memory, _one_band(seen), np.maximum(prices, floor), power.max_power, self.hold
+        )
         shown = view(scenario, situation)
         weights = self._weigh(shown, backlog, plain.weights / V)
 

@@ -8,7 +8,8 @@ from hcran_gym.interfaces.base import Interface
 from hcran_gym.interfaces.features import Features
 from hcran_gym.interfaces.structured import clipped
 
-from ...control.controller import Optimiser, drift_plus_penalty
+from ...control.controller import Optimiser
+from ...control.directive import drift_plus_penalty
 from ...steering.loop import WEIGHT_RANGE
 
 # The solver sees the channels in full; more of them here would only add noise to learning.

@@ -10,18 +10,23 @@ from typing import Any
 import numpy as np
 
 from ...core import checks
-from ...core.size_limits import MAX_ANTENNAS, MAX_COUNT
+from ...core.size_limits import MAX_ANTENNAS, MAX_COUNT, MAX_SUBBANDS
 from ...files.arrays import open_arrays
 from .base import Settings, Trace, numeric, option
 
-AXES = ("slot", "user", "rrh", "antenna")
+AXES = ("slot", "subband", "user", "rrh", "antenna")
 # What each axis of each array counts: the trace's slots, or a size of the scenario.
+_FRONT, _FROM_RRHS = (
+    {"slot": "slots", "subband": "subbands"},
+    {"rrh": "num_rrhs", "antenna": "rrh_antennas"},
+)
 _SIZES = {
-    "channels": dict(zip(AXES, ("slots", "num_rues", "num_rrhs", "rrh_antennas"), strict=True)),
-    "mue_channels": dict(zip(AXES, ("slots", "num_mues", "num_rrhs", "rrh_antennas"), strict=True)),
-    "mbs_channels": {"slot": "slots", "user": "num_rues", "antenna": "mbs_antennas"},
-    "mbs_interference": {"slot": "slots", "user": "num_rues"},
+    "channels": _FRONT | {"user": "num_rues"} | _FROM_RRHS,
+    "mue_channels": _FRONT | {"user": "num_mues"} | _FROM_RRHS,
+    "mbs_channels": _FRONT | {"user": "num_rues", "antenna": "mbs_antennas"},
+    "mbs_interference": _FRONT | {"user": "num_rues"},
 }
+_NARROW_AXES = tuple(axis for axis in AXES if axis != "subband")
 _POWERS = ("mbs_interference", "mean_gains")
 _UNITS = ("amplitude", "power", "dB", "dB loss")
 _PLAUSIBLE_SNR = (-20, 100)  # dB; the named scenarios have 50 to 60
@@ -70,9 +75,10 @@ class ChannelTrace(Trace):
             )
 
     def summary(self, settings: Settings) -> list[str]:
-        slots, *sizes = self.arrays["channels"].shape
+        slots, *band, users, rrhs, antennas = self.arrays["channels"].shape
+        sizes = f"{users} users and {rrhs} RRHs of {antennas} antennas"
         return [
-            f"{', '.join(self.arrays)}: " + "{} users and {} RRHs of {} antennas".format(*sizes),
+            f"{', '.join(self.arrays)}: {sizes}" + (f", in {band[0]} subbands" if band else ""),
             f"{slots:,} slots, or {slots * settings['slot_duration']:g} s, and then it repeats",
             f"mean SNR of a user's best link at peak power: {self._snr(settings):.1f} dB",
         ]
@@ -91,7 +97,7 @@ class ChannelTrace(Trace):
                 * (snr < 0)
             )
         channels = self.arrays["channels"]
-        slots, users, rrhs, antennas = channels.shape
+        slots, *band, users, rrhs, antennas = channels.shape
         if self.unit is None and not channels.imag.any() and (channels.real < 0).any():
             yield (
                 f"{self.label}: its values are real, and some are negative. If an axis holds real "
@@ -102,22 +108,25 @@ class ChannelTrace(Trace):
         gains = np.mean(abs(channels[:1000]) ** 2, axis=0).reshape(-1, antennas)
         uneven = slots >= 50 and np.mean(gains.max(1) > 20 * gains.min(1)) > 0.5
         odd = slots < max(users, rrhs, antennas) or rrhs > max(4 * users, 15) or uneven
-        if odd and self.axes is None:
+        unasked = band and "subbands" not in settings["_given"]
+        if (odd or unasked) and self.axes is None:
+            order, parts = (AXES, f"{band[0]} subbands, ") if band else (_NARROW_AXES, "")
             yield (
-                f"{self.label}: it reads as {slots:,} slots, {users} users and {rrhs} RRHs of "
-                f"{antennas} antennas. Set axes to its order, even if that is {', '.join(AXES)}"
+                f"{self.label}: it reads as {slots:,} slots, {parts}{users} users and {rrhs} RRHs "
+                f"of {antennas} antennas. Set axes to its order, even if that is {', '.join(order)}"
             )
 
     def _snr(self, settings: Settings) -> float:
         """dB over thermal noise, as the mean over the users that anything reaches."""
         best = (self._link_gains * settings["max_power"]).max(axis=1)
-        noise = settings["noise_density"] - 30 + 10 * np.log10(settings["bandwidth"])
+        noise = settings["noise_density"] + settings["noise_figure"] - 30
+        noise += 10 * np.log10(settings["bandwidth"])
         return float(10 * np.log10(best[best > 0]).mean() - noise) if best.any() else -np.inf
 
     @functools.cached_property
     def _link_gains(self) -> np.ndarray:
         channels = self.arrays["channels"]
-        return np.mean(abs(channels[:: max(len(channels) // 1000, 1)]) ** 2, (0, 3), dtype=float)
+        return _mean_gains(channels[:: max(len(channels) // 1000, 1)])
 
     def _read(self, given: dict[str, Any]) -> dict[str, np.ndarray]:
         from_matlab = False
@@ -133,14 +142,16 @@ class ChannelTrace(Trace):
         found = {name: array for name, array in found.items() if array.size}
         if "mbs_channels" in found and "mbs_interference" in found:
             raise ValueError("give mbs_channels or mbs_interference, not both")
-        arranged = {name: self._arrange(name, array, from_matlab) for name, array in found.items()}
+        # A fifth axis of real numbers is more likely to hold real and imaginary parts.
+        is_wide = found["channels"].ndim == len(AXES) and found["channels"].dtype.kind == "c"
+        axes = self.axes or (AXES if is_wide else _NARROW_AXES)
+        arranged = {name: _arrange(name, array, axes, from_matlab) for name, array in found.items()}
         _check_limits(_sizes(arranged))
         arrays = {name: self._convert(name, array) for name, array in arranged.items()}
         links = [arrays[name] for name in ("channels", "mue_channels") if name in arrays]
-        shape = sum(array.shape[1] for array in links), links[0].shape[2]
+        shape = sum(array.shape[-3] for array in links), links[0].shape[-2]
         if "mean_gains" not in arrays:
-            gains = [np.mean(abs(array) ** 2, axis=(0, 3), dtype=float) for array in links]
-            arrays["mean_gains"] = np.concatenate(gains)
+            arrays["mean_gains"] = np.concatenate([_mean_gains(array) for array in links])
         if arrays["mean_gains"].shape != shape:
             raise ValueError(f"mean_gains has shape {found['mean_gains'].shape}; expected {shape}")
         return arrays
@@ -157,26 +168,6 @@ class ChannelTrace(Trace):
             if self.channels is None and len(file.names) == 1 == len(names):
                 names["channels"] = file.names[0]
             return dict(zip(names, file.read(list(names.values())), strict=True)), file.from_matlab
-
-    def _arrange(self, name: str, array: np.ndarray, from_matlab: bool) -> np.ndarray:
-        """A view with all of the array's axes, in the order of `AXES`."""
-        if name not in _SIZES:
-            return array
-        stored = [axis for axis in self.axes or AXES if axis in _SIZES[name]]
-        if from_matlab and array.ndim < len(stored):
-            array = array.reshape(array.shape + (1,) * (len(stored) - array.ndim))
-        elif from_matlab and len(stored) == 1 and array.size in array.shape:
-            array = array.ravel()
-        if array.ndim != len(stored):
-            raise ValueError(
-                f"{name} has shape {array.shape}, but its axes are to be "
-                f"({', '.join(stored)}). {_ORDER_HINT}"
-                + ". Real and imaginary parts must be joined into complex numbers"
-                * (array.ndim > len(stored) and 2 in array.shape and array.dtype.kind != "c")
-            )
-        absent = [axis for axis in _SIZES[name] if axis not in stored]
-        order = [(stored + absent).index(axis) for axis in _SIZES[name]]
-        return array.reshape(array.shape + (1,) * len(absent)).transpose(order)
 
     def _linear(self, name: str, array: np.ndarray) -> np.ndarray:
         """Amplitudes, or for `mean_gains` powers."""
@@ -210,7 +201,7 @@ class ChannelTrace(Trace):
             good &= values >= 0
         if not good.all():
             index = np.unravel_index(good.argmin(), good.shape)
-            axes = _SIZES.get(name, ("user", "rrh"))
+            axes = _axes_of(name, array) if name in _SIZES else ("user", "rrh")
             place = ", ".join(f"{axis} {i}" for axis, i in zip(axes, index, strict=False))
             raise ValueError(
                 f"{name} holds {array[index]} at {place} (counted from 0). Values must be finite "
@@ -219,10 +210,44 @@ class ChannelTrace(Trace):
         return np.conjugate(values, out=values) if self.conjugate else values
 
 
+def _arrange(name: str, array: np.ndarray, axes: tuple[str, ...], from_matlab: bool) -> np.ndarray:
+    """A view with all of the array's axes, in the order of `AXES`; one subband has none."""
+    if name not in _SIZES:
+        return array
+    stored = [axis for axis in axes if axis in _SIZES[name]]
+    if from_matlab and array.ndim < len(stored):
+        array = array.reshape(array.shape + (1,) * (len(stored) - array.ndim))
+    elif from_matlab and len(stored) == 1 and array.size in array.shape:
+        array = array.ravel()
+    if array.ndim != len(stored):
+        raise ValueError(
+            f"{name} has shape {array.shape}, but its axes are to be "
+            f"({', '.join(stored)}). {_ORDER_HINT}"
+            + ". Real and imaginary parts must be joined into complex numbers"
+            * (array.ndim > len(stored) and 2 in array.shape and array.dtype.kind != "c")
+        )
+    absent = [axis for axis in _SIZES[name] if axis not in stored]
+    order = [(stored + absent).index(axis) for axis in _SIZES[name]]
+    whole = array.reshape(array.shape + (1,) * len(absent)).transpose(order)
+    return whole[:, 0] if whole.shape[1] == 1 else whole
+
+
+def _axes_of(name: str, arranged: np.ndarray) -> dict[str, str]:
+    is_wide = arranged.ndim == len(_SIZES[name])
+    return {axis: size for axis, size in _SIZES[name].items() if is_wide or axis != "subband"}
+
+
+def _mean_gains(channels: np.ndarray) -> np.ndarray:
+    """(users, RRHs)."""
+    return np.mean(abs(channels) ** 2, axis=(*range(channels.ndim - 3), -1), dtype=float)
+
+
 def _sizes(arrays: dict[str, np.ndarray]) -> dict[str, int]:
     sizes: dict[str, int] = {}
     for name in (name for name in _SIZES if name in arrays):
-        for (axis, size), length in zip(_SIZES[name].items(), arrays[name].shape, strict=True):
+        for (axis, size), length in zip(
+            _axes_of(name, arrays[name]).items(), arrays[name].shape, strict=True
+        ):
             if sizes.setdefault(size, length) != length:
                 raise ValueError(
                     f"the {axis} axis has length {length} in {name}, but {sizes[size]} in channels"
@@ -234,6 +259,7 @@ def _check_limits(sizes: dict[str, int]) -> None:
     limits = [(f"{k.upper()}s", sizes.get(f"num_{k}s", 0), most) for k, most in MAX_COUNT.items()]
     limits.append(("RRH antennas", sizes["num_rrhs"] * sizes["rrh_antennas"], MAX_ANTENNAS))
     limits.append(("MBS antennas", sizes.get("mbs_antennas", 0), MAX_ANTENNAS))
+    limits.append(("subbands", sizes.get("subbands", 0), MAX_SUBBANDS))
     for what, count, most in limits:
         if count > most:
             raise ValueError(f"it has {count:,} {what}; the limit is {most:,}. {_ORDER_HINT}")
