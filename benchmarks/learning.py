@@ -1,6 +1,6 @@
 """What stock algorithms learn on HCRANControl-v0, beside its zero action, `neutral`.
 
-usage: python benchmarks/learning.py FOLDER [recipes] [defaults] [shared] [plot]
+usage: python benchmarks/learning.py FOLDER [recipes] [defaults] [shared] [wideband] [plot]
 
 It takes about an hour of one core. FOLDER keeps the runs, and a second call goes on from them.
 """
@@ -32,7 +32,7 @@ TRAINING_SEED, EPISODES = 10**6, 10
 
 _IDEAL = {"extends": "ideal", "reward": "delivered"}
 OWN = {
-    "3 x 5": _IDEAL | {"layout_seed": 31, "num_rrhs": 3, "num_rues": 5, "arrival_rate": 3},
+    "3 x 5": _IDEAL | {"layout_seed": 31, "num_rrhs": 3, "num_rues": 5, "arrival_rate": 6},
     "2 x 3, Poisson": _IDEAL
     | {"layout_seed": 32, "num_rues": 3, "traffic": "poisson", "packet_size": 6, "arrival_rate": 3},
     "2 x 6, on-off": _IDEAL
@@ -75,6 +75,26 @@ def shared(folder: Path) -> None:
     report("PPO, shared, trained on 4 x 8", run, TASKS["large-v0"])
 
 
+def wideband(folder: Path) -> None:
+    """A slot costs some thirty times that of `paper`, so the recipe gets fewer."""
+    scenario = load_scenario("wideband")
+    run = trained(folder / "wideband", scenario=scenario, steps=150_000)
+    policies = {
+        "`neutral`": load_policy("neutral", scenario),
+        "PPO": load_policy(run, scenario),
+        "`adaptive`": load_policy("adaptive", scenario),
+        "`adaptive`, planning for Shannon's rate": load_policy("adaptive", scenario, link=False),
+        "`graph`": load_policy("graph", scenario),
+    }
+    print("| policy | verdict | return | minus `neutral`'s | delay, ms | power, mW | BLER |")
+    results = {name: evaluate(policy, scenario, 8) for name, policy in policies.items()}
+    for name, result in results.items():
+        returns, power = result.per_episode["return"], result.per_episode["power"]
+        gain = estimate(returns - results["`neutral`"].per_episode["return"])
+        cells = result["return"], f"{gain:+.1f}", result["delay"], estimate(1e3 * power)
+        print(f"| {name} | {result.verdict} | {' | '.join(map(str, cells))} | {result['bler']} |")
+
+
 def defaults(_: Path) -> None:
     """With no argument but a seed that keeps the training episodes apart."""
     print("| network | algorithm | decisions | return a slot, minus `neutral`'s |")
@@ -115,7 +135,9 @@ def plot(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts: dict[str, Any] = {part.__name__: part for part in (recipes, defaults, shared, plot)}
+    parts: dict[str, Any] = {
+        part.__name__: part for part in (recipes, defaults, shared, wideband, plot)
+    }
     for asked in sys.argv[2:] or parts:
         name, *arguments = asked.split(":")  # as in recipes:sac
         parts[name](Path(sys.argv[1]), *arguments)

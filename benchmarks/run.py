@@ -14,11 +14,14 @@ def main() -> int:
     import scaling
     import solving
     import stepping
+    import wideband
 
     parts = {
         "single": stepping.single,
         "vector": stepping.vector,
         "everything": stepping.everything,
+        "subbands": wideband.subbands,
+        "control": wideband.control,
         "cvxpy": solving.against_cvxpy,
         "search": solving.search_and_threads,
         "release": solving.against_the_release,

@@ -22,6 +22,7 @@ VERDICTS = FEASIBLE, UNDECIDED, OVER_BUDGET, UNSTABLE = (
     "unstable",
 )
 BUDGET_SLACK = 1.02  # A virtual queue meets the budget only in the long run.
+_SPARE = 0.5  # of its budget, under which an RRH plainly has power to spare
 _BUDGET_DOUBT = 1.06  # The whole interval of a feasible run's use lies below this.
 
 
@@ -57,17 +58,29 @@ def _judge(scenario: Scenario, seen: Evidence, power: np.ndarray) -> Judgement:
     if reason := queues.losing():
         room = "a later deadline" if scenario.queues.longest_deadline else "a larger buffer"
         return Judgement(UNSTABLE, reason, f"Try a smaller V, {room} or a lighter load.")
-    doubt = queues.unproven()
+    doubt, thrift = queues.unproven(), _thrift(scenario, power)
     if doubt and (reason := queues.given_up()):
-        return Judgement(UNSTABLE, reason, "Check that the policy can serve every user.")
+        return Judgement(UNSTABLE, reason, f"Check that the policy can serve every user.{thrift}")
     if doubt and (reason := queues.overloaded()):
-        advice = f"Lower the load or, if it is only slow to settle, try {longer}."
+        advice = f"Lower the load or, if it is only slow to settle, try {longer}.{thrift}"
         return Judgement(UNSTABLE, reason, advice)
     budget = _budget(scenario, seen, power)
     if doubt and budget.verdict != OVER_BUDGET:
         more = " --episodes 10" * (len(power) < 8)
-        return Judgement(UNDECIDED, doubt, f"Run it again with {longer}{more}.")
+        return Judgement(UNDECIDED, doubt, f"Run it again with {longer}{more}.{thrift}")
     return budget
+
+
+def _thrift(scenario: Scenario, power: np.ndarray) -> str:
+    """A hint, if queues grow although there is power to spare."""
+    use = (power.mean(0) / scenario.array("average_power")).max()
+    if use >= _SPARE or scenario.delay_target:
+        return ""
+    return (
+        f" No RRH uses over {max(use, 0.01):.0%} of its power budget, so mu may price power too "
+        "high for this network. With --set 'delay_target=20 ms', adaptive and graph keep that "
+        "delay at any mu."
+    )
 
 
 def _budget(scenario: Scenario, seen: Evidence, power: np.ndarray) -> Judgement:

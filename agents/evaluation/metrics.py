@@ -8,6 +8,7 @@ import numpy as np
 from hcran_gym import Scenario
 from hcran_gym.simulation.info import INFO, Results
 
+from ..reporting.units import Shown, of_result
 from .fifo import FifoDelay
 from .frames import Frames
 
@@ -93,6 +94,12 @@ METRICS = {
 # What else a result has for each episode, or a row of its tables.
 _TAKEN = {"user_backlog", "rrh_power", "unwrapped_return", "policy", "V", "seed", "verdict"}
 _TAKEN |= {"slot_ee_ratio", "unstable", "reason", "advice", "error", "unplanned", "steps"}
+
+
+def shown_unit(scenario: Scenario, name: str) -> Shown:
+    """That in which people read a metric. Consumed power stays in watts, as engineers give it."""
+    unit = METRICS[name].unit if name in METRICS else ""
+    return Shown(unit) if name == "consumed_power" else of_result(scenario, unit)
 
 
 def own_metrics(scenario: Scenario) -> list[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,18 @@ from hcran_gym.core import checks
 
 from ..reporting.estimate import Estimate, estimate
 from ..reporting.tables import Report, Table
+from ..reporting.units import restore
 from .feasibility import BUDGET_SLACK, FEASIBLE, OVER_BUDGET, UNSTABLE, unsatisfied
-from .metrics import METRICS, own_metrics
+from .metrics import METRICS, own_metrics, shown_unit
 
 FORMAT_VERSION = 1
+
+
+class _Row(NamedTuple):
+    name: str
+    label: str
+    value: Estimate
+    unit: str
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -65,13 +73,16 @@ class Evaluation(Report):
         return estimate(self.per_episode[name])
 
     def __iter__(self) -> Any:
-        return iter([*METRICS, *own_metrics(self.scenario)])
+        return (
+            name for name in (*METRICS, *own_metrics(self.scenario)) if name in self.per_episode
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, without the trace."""
         return {
             "version": FORMAT_VERSION,
             "scenario": self.scenario.to_dict(),
+            "units": self.scenario.units,
             "seeds": list(self.seeds),
             "warmup": self.warmup,
         } | self.measurements()
@@ -83,7 +94,7 @@ class Evaluation(Report):
         over = values["budget_use"].mean() > BUDGET_SLACK  # The first release kept no verdict.
         verdict = UNSTABLE if own["unstable"] else OVER_BUDGET if over else FEASIBLE
         return cls(
-            scenario=load_scenario(run["scenario"]),
+            scenario=restore(load_scenario(run["scenario"]), run),
             seeds=range(run["seeds"][0], run["seeds"][-1] + 1),
             warmup=run["warmup"],
             per_episode=values,
@@ -108,17 +119,29 @@ class Evaluation(Report):
             "per_episode": {name: values.tolist() for name, values in self.per_episode.items()},
         }
 
-    def _shown(self) -> dict[str, tuple[str, str]]:
-        """Labels and units. Where no bit can be lost, every user is satisfied whatever happens."""
-        hidden = () if self.scenario.queues.lossy.any() else ("satisfied",)
-        shown = {name: (m.label, m.unit) for name, m in METRICS.items() if name not in hidden}
-        return shown | {name: (name, "") for name in own_metrics(self.scenario)}
+    def _rows(self) -> list[_Row]:
+        """Those that can tell something in this scenario, in the units that it was given in."""
+        scenario = self.scenario
+        is_idle = {
+            "satisfied": not scenario.queues.lossy.any(),
+            "bler": not scenario.link,
+            "throughput_mbps": shown_unit(scenario, "throughput").name
+            != METRICS["throughput"].unit,
+        }
+        rows = []
+        for name in (name for name in self if not is_idle.get(name)):
+            label, unit = (
+                METRICS[name].label if name in METRICS else name,
+                shown_unit(scenario, name),
+            )
+            rows.append(_Row(name, label, unit(self[name]), unit.name))
+        return rows
 
     def _parts(self) -> list[Table | str]:
         rows = []
-        for name, (label, unit) in self._shown().items():
-            mean, _, margin = str(self[name]).partition(" ± ")
-            rows.append([label, mean, margin and f"± {margin}", unit])
+        for row in self._rows():
+            mean, _, margin = str(row.value).partition(" ± ")
+            rows.append([row.label, mean, margin and f"± {margin}", row.unit])
         rows.append(["time per decision", f"{1e6 * self.decision_time:.1f}", "", "microseconds"])
         verdict = [f"Verdict: {self.verdict.upper()}, as {self.reason}."]
         if self.advice:
@@ -128,9 +151,7 @@ class Evaluation(Report):
 
     def __repr__(self) -> str:
         """By the names that index it."""
-        lines = [
-            f"{name:<22} {self[name]} {unit}".rstrip() for name, (_, unit) in self._shown().items()
-        ]
+        lines = [f"{row.name:<22} {row.value} {row.unit}".rstrip() for row in self._rows()]
         lines += self.warnings() or [f"{self.verdict}: {self.reason}"]
         return "\n".join(lines + unplanned_notes([("This policy", self.unplanned)]))
 

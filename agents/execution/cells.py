@@ -67,7 +67,7 @@ class Match:
             "policy": self.recipe.identity,
             "options": self.recipe.options,
             "scenario": self.scenario.to_dict(),
-            "V is chosen": "V" in self.scenario._given,  # Or else some policies find their own.
+            "V is chosen": self.scenario.is_chosen("V"),  # Or else some policies find their own.
             "warmup": self.warmup,
             "course": self.course,
             "modules": self.modules,

@@ -4,6 +4,7 @@ import os
 
 import numpy as np
 
+from ..evaluation.metrics import shown_unit
 from ..evaluation.result import Evaluation
 from ..reporting import style
 
@@ -15,6 +16,7 @@ def draw(result: Evaluation, title: str, path: str | os.PathLike[str]) -> None:
     """Draw the first episode of an evaluation that has a trace."""
     assert result.trace is not None
     horizon = result.scenario.horizon
+    time, watts = (shown_unit(result.scenario, name) for name in ("delay", "power"))
     with style.figure(path, size=(7.5, 5.2)) as figure:
         queues, power = figure.subplots(2, sharex=True)
         panels = (queues, "backlog", "user", _POINTS), (power, "power", "RRH", _SMOOTHING)
@@ -23,7 +25,8 @@ def draw(result: Evaluation, title: str, path: str | os.PathLike[str]) -> None:
             starts = np.arange(0, horizon, window)
             lengths = np.diff(starts, append=horizon)
             values = np.add.reduceat(result.trace[name][0], starts) / lengths[:, None]
-            slots = starts + (lengths - 1) / 2
+            unit = shown_unit(result.scenario, name)
+            values, slots = unit(values), time(starts + (lengths - 1) / 2)
             if values.shape[1] <= len(style.COLOURS):
                 labels = [f"{node} {index}" for index in range(values.shape[1])]
                 for line, text in zip(axes.plot(slots, values, linewidth=1), labels, strict=True):
@@ -32,17 +35,18 @@ def draw(result: Evaluation, title: str, path: str | os.PathLike[str]) -> None:
                 lines = axes.plot(slots, values, color="0.7", linewidth=0.5)
                 lines[0].set_label(f"each {node}")
                 axes.plot(slots, values.mean(1), color=style.COLOURS[0], label="mean")
-            unit = "bit/Hz" if axes is queues else "W"
             axes.set_ylabel(
-                f"{name} ({unit})" + (f"\nmean of {window} slots" if window > 1 else "")
+                f"{name} ({unit.name})" + (f"\nmean of {window} slots" if window > 1 else "")
             )
             if result.warmup:
                 text = "warm-up" if axes is queues else ""
-                axes.axvspan(0, result.warmup, color="0.93", zorder=0, label=text)
-        for index, budget in enumerate(np.unique(result.scenario.array("average_power"))):
+                axes.axvspan(0, time(result.warmup), color="0.93", zorder=0, label=text)
+        for index, budget in enumerate(watts(np.unique(result.scenario.power.average_power))):
             power.axhline(budget, color="black", linestyle="--", label=None if index else "budget")
         for axes in (queues, power):
-            axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+            if axes is queues or not watts.in_decibels:
+                axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
         queues.set_title(style.literal(title))
-        power.set(xlabel="slot", xlim=(0, horizon))
+        label = "slot" if time.name == "slots" else f"time ({time.name})"
+        power.set(xlabel=label, xlim=(0, time(horizon)))

@@ -23,6 +23,7 @@ from .bound.result import Bound
 from .compare import plot
 from .compare.entry import Entry
 from .suite.result import Scores
+from .sweep.shown import as_shown, with_twins
 
 _FILES = ("comparison.json", "benchmark.json", "results.csv", "curve.json")
 
@@ -104,7 +105,9 @@ def _read(path: Path) -> _Stored:
         for entry in entries
     ]
     top = data.get("bound") and Bound._stored(entries[0].evaluation, data["bound"])
-    return _Stored(pd.concat(frames), entries if "entries" in data else (), top)
+    table = pd.concat(frames)
+    table = with_twins(table, [entries[0].evaluation.scenario] * len(table))
+    return _Stored(table, entries if "entries" in data else (), top)
 
 
 def _entry(run: dict[str, Any], own: dict[str, Any]) -> Entry:
@@ -118,6 +121,7 @@ def _entry(run: dict[str, Any], own: dict[str, Any]) -> Entry:
 
 def _draw(table: pd.DataFrame, out: Path, x: str | None, y: str | None) -> None:
     """A line for each policy and setting, along `x` if that is a setting, and otherwise along V."""
+    table, units = as_shown(table)
     keys = [name for name in table.columns[: table.columns.get_loc("seed")] if name != "run"]
     numbers = [name for name in table.select_dtypes("number") if table[name].notna().any()]
     x = x or next(name for name in ("steps", "backlog", "V") if name in table)
@@ -130,7 +134,9 @@ def _draw(table: pd.DataFrame, out: Path, x: str | None, y: str | None) -> None:
         axes, looks, left_out = figure.subplots(), style.line_styles(), []
         for key, line in table.groupby(lines, sort=False, dropna=False):
             parts = zip(lines, key, strict=True)
-            name = " ".join(v if n == "policy" else f"{n}={v}" for n, v in parts if pd.notna(v))
+            name = " ".join(
+                v if n == "policy" else _setting(n, v, units) for n, v in parts if pd.notna(v)
+            )
             points = []
             for at, point in line.groupby(along, dropna=False):
                 verdict = max(point["verdict"], key=VERDICTS.index)
@@ -145,7 +151,7 @@ def _draw(table: pd.DataFrame, out: Path, x: str | None, y: str | None) -> None:
         low, high = axes.dataLim.intervalx
         if 0 < 10 * low < high:
             axes.set_xscale("log")
-        axes.set(xlabel=_label(x), ylabel=_label(y))
+        axes.set(xlabel=_label(x, units), ylabel=_label(y, units))
         figure.legend(loc="outside right upper")
 
 
@@ -153,6 +159,11 @@ def _varies(table: pd.DataFrame, name: str) -> bool:
     return bool(table.groupby("policy")[name].nunique().max() > 1)
 
 
-def _label(name: str) -> str:
+def _setting(name: str, value: Any, units: dict[str, str]) -> str:
+    return f"{name}={value:g} {units[name]}" if name in units else f"{name}={value}"
+
+
+def _label(name: str, units: dict[str, str]) -> str:
     label, unit, _ = METRICS.get(name, (style.literal(name), "", None))
+    unit = units.get(name, unit)
     return f"{label} ({unit})" if unit else label

@@ -50,7 +50,10 @@ class LyapunovPolicy(Policy):
         self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
     ) -> tuple[np.ndarray, Any]:
         seen = decode_observation(self.scenario, raw)
-        return self._controller(seen, self._directive(seen.backlog, seen.virtual_queue)), None
+        asked = self._directive(seen.backlog, seen.virtual_queue)
+        if self.solver == "search" and not self.scenario.is_papers_link:
+            asked = asked._replace(caps=seen.backlog)
+        return self._controller(seen, asked), None
 
     def _directive(self, backlog: np.ndarray, virtual_queue: np.ndarray) -> Directive:
         return drift_plus_penalty(self.scenario.objective, self.V, backlog, virtual_queue)

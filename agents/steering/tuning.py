@@ -26,7 +26,7 @@ _found: dict[str, float] = {}
 def with_best_v(scenario: Scenario, design: Design) -> Design:
     """With the scenario's V if someone chose it, or if its reward puts no price on backlog."""
     objective = scenario.objective
-    if "V" in scenario._given or not objective.cost_weight * objective.backlog_weight:
+    if scenario.is_chosen("V") or not objective.cost_weight * objective.backlog_weight:
         return design._replace(V=scenario.V)
     plain = scenario.replace(
         horizon=_SLOTS,

@@ -84,6 +84,14 @@ def split_amount(text: str) -> tuple[float, Unit] | None:
         return None
 
 
+def unit_typed(value: Any) -> str | None:
+    """The unit behind a number, or behind the first of several that has one, as it was written."""
+    for item in np.ravel(np.array(value, object)):
+        if isinstance(item, str) and split_amount(item):
+            return _AMOUNT.sub(r"\2", item.strip().replace("\N{MINUS SIGN}", "-"))
+    return None
+
+
 def convert(name: str, value: Any, kind: str, bandwidth: float = 1, slot: float = 1) -> Any:
     """`value` with any text such as "2 Mbit/s" as a number of `kind`. The rest is left as it is."""
     if isinstance(value, list | tuple) or (

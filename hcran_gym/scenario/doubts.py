@@ -20,7 +20,7 @@ def doubts(scenario: Scenario) -> Iterator[str]:
     yield from _of_units(scenario)
     yield from _of_distances(scenario)
     peak, budget = scenario.power.max_power.max(), scenario.power.average_power.max()
-    if "average_power" not in scenario._given and peak > _UNUSED_PEAK * budget:
+    if not scenario.is_chosen("average_power") and peak > _UNUSED_PEAK * budget:
         yield (
             f"max_power is {peak:.3g} W, but average_power, the budget that each RRH must keep in "
             f"the long run, is still the default {budget:g} W. Set average_power too"
@@ -50,7 +50,7 @@ def _of_distances(scenario: Scenario) -> Iterator[str]:
     mbs, rrhs, rues, mues = scenario.layout
     to_mues = distances(mues, mbs[None]).max(initial=0)
     left_behind = scenario.mue_positions == DEFAULT_POSITIONS["mue"] and to_mues > _MACRO_CELL
-    if (left_behind and "mue_positions" not in scenario._given) or to_mues > _OUT_OF_REACH:
+    if (left_behind and not scenario.is_chosen("mue_positions")) or to_mues > _OUT_OF_REACH:
         yield (
             f"an MUE stands {to_mues:,.0f} m from the MBS, since mue_positions do not follow "
             "mbs_position. Set mue_positions too, or a layout_seed to generate them around the MBS"

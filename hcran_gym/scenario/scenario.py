@@ -2,9 +2,11 @@
 
 # ruff: noqa: RUF009 (`setting` and its kin return dataclass fields)
 
+import copy
 import functools
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeVar
 
@@ -13,7 +15,7 @@ import numpy as np
 from ..core import checks
 from ..core.checks import Number, Points
 from ..core.size_limits import MAX_ANTENNAS, MAX_COUNT, MAX_SUBBANDS, check_values
-from ..core.units import PER_HZ, RATE_PER_HZ, SLOTS, TIME, convert
+from ..core.units import PER_HZ, RATE_PER_HZ, SLOTS, TIME, convert, unit_typed
 from . import consumption, views
 from .fields import (
     TRAFFIC,
@@ -210,9 +212,10 @@ class Scenario:
         None, functions, "functions of a slot's info, by name"
     )
 
-    # Not settings, and so not fields: what was typed with a unit, the files that were read, and
-    # the names of the settings that someone chose.
+    # Not settings, and so not fields: what was typed with a unit and those units, the files that
+    # were read, and the names of the settings that someone chose.
     _typed: ClassVar[dict[str, Any]] = {}
+    _units: ClassVar[dict[str, str]] = {}
     _files: ClassVar[tuple[str, ...]] = ()
     _given: ClassVar[tuple[str, ...]] = ()
 
@@ -224,6 +227,7 @@ class Scenario:
 
     def __post_init__(self) -> None:
         self._set("_typed", {})
+        self._set("_units", {})
         for name, own in _OWN.items():
             if callable(getattr(self, name)):
                 self._set(own, getattr(self, name))
@@ -233,6 +237,8 @@ class Scenario:
             if unit:
                 typed = value
                 value = convert(field.name, typed, unit, self.bandwidth, self.slot_duration)
+                if (written := unit_typed(typed)) and typed is not field.default:
+                    self._units[field.name] = written
                 if unit in (PER_HZ, RATE_PER_HZ, SLOTS) and _has_text(typed):
                     self._typed[field.name] = typed
             if value is not None or field.default is not None:
@@ -287,6 +293,7 @@ class Scenario:
         # What was typed with a unit is read again, so "2 Mbit/s" outlasts a new bandwidth.
         changed = Scenario(**settings | self._typed | changes)
         changed._set("_files", self._files)
+        changed._set("_units", self._units | changed._units)
         changed._set("_given", tuple(dict.fromkeys([*self._given, *changes])))
         if self.traffic_trace is not None and "traffic_trace" not in changes:
             replaced = "traffic", "arrival_rate", "load_swing"
@@ -330,6 +337,21 @@ class Scenario:
         values = [*self._settings().values(), *dict(self.metrics or ()).values()]
         return [value for value in values if isinstance(value, Model)]
 
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit in which each setting was written, if it had one. Output follows them."""
+        return dict(self._units)
+
+    def with_units(self, units: Mapping[str, str]) -> "Scenario":
+        """A copy whose output follows these units, as those of a stored result."""
+        twin = copy.copy(self)
+        twin._set("_units", dict(units))
+        return twin
+
+    def is_chosen(self, name: str) -> bool:
+        """Whether someone gave this setting, even if as its default."""
+        return name in self._given
+
     def input_files(self) -> list[str]:
         """The files that this scenario was read from, which no output may replace."""
         paths = [trace.path for trace in self._traces() if trace.path]
@@ -352,6 +374,11 @@ class Scenario:
     def band_shape(self) -> tuple[int, ...]:
         """(F,), or no axis at all if there is one subband."""
         return (self.subbands,) if self.subbands > 1 else ()
+
+    @property
+    def is_papers_link(self) -> bool:
+        """Whether there is one subband with Shannon's rate, as in the paper."""
+        return self.subbands == 1 and self.link is None
 
     @property
     def channel_shape(self) -> tuple[int, ...]:

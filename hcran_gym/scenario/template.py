@@ -58,7 +58,9 @@ def scenario_text(scenario: Scenario, form: str) -> str:
         if isinstance(setting.default, str) and value == getattr(Scenario(), name):
             value = setting.default  # "-97 dBm" reads better than its watts.
         line = _line(name, _SAMPLES[name] if value is None else value, form)
-        is_unchosen = name == "V" and name not in scenario._given  # Some policies then find theirs.
+        is_unchosen = name == "V" and not scenario.is_chosen(
+            name
+        )  # Some policies then find theirs.
         if is_count := name.startswith("num_"):
             about += f"; give this or {name[4:-1]}_positions"
         lines += [

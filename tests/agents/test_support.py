@@ -25,11 +25,11 @@ def test_every_solver_and_built_in_policy_has_a_row_that_names_only_features():
 
 
 def test_a_new_feature_is_refused_by_name_until_a_part_declares_it(monkeypatch):
-    monkeypatch.setitem(support.FEATURES, "new", support.Feature("subbands", lambda _: True))
+    monkeypatch.setitem(support.FEATURES, "new", support.Feature("relays", lambda _: True))
     for name in *BUILT_IN, "graph", "ppo", "ppo-weights", "td3-raw":
-        with pytest.raises(ValueError, match="does not model subbands"):
+        with pytest.raises(ValueError, match="does not model relays"):
             load_policy(name, load_scenario())
-    with pytest.raises(ValueError, match="bound does not model subbands"):
+    with pytest.raises(ValueError, match="bound does not model relays"):
         bound()
 
 

@@ -1,6 +1,10 @@
 """A plain NumPy reading of docs/model.md, which the compiled physics is compared against."""
 
 import numpy as np
+from scipy.special import logsumexp
+from scipy.stats import norm
+
+from hcran_gym.scenario.link import link
 
 
 def beamformers(scenario, action):
@@ -11,17 +15,17 @@ def beamformers(scenario, action):
 
 def heard(channels, beams):
     """|h_k^H v_j|^2, indexed [k, j]."""
-    return abs(np.einsum("knl,jnl->kj", channels.conj(), beams)) ** 2
+    return abs(np.einsum("...knl,...jnl->...kj", channels.conj(), beams)) ** 2
 
 
 def powers(beams):
-    return (abs(beams) ** 2).sum(axis=(0, 2))
+    return (abs(beams) ** 2).sum(axis=-1).reshape(-1, beams.shape[-2]).sum(axis=0)
 
 
 def sinrs(channels, beams, noise):
     received = heard(channels, beams)
-    crosstalk = (received * (1 - np.eye(len(beams)))).sum(axis=1)
-    return received.diagonal() / (crosstalk + noise)
+    crosstalk = (received * (1 - np.eye(beams.shape[-3]))).sum(axis=-1)
+    return received.diagonal(0, -2, -1) / (crosstalk + noise)
 
 
 def rates(channels, beams, noise):
@@ -33,22 +37,79 @@ def allowed(use, limit):
     return np.divide(limit, use, out=np.ones(len(use)), where=use > limit)
 
 
-def slot(scenario, action, channels, mue_channels, noise, backlog, virtual_queue, arrivals):
-    """One slot's `info`, with its reward."""
-    beams = beamformers(scenario, action)
-    links = (abs(beams) ** 2).sum(axis=2) > scenario.link_threshold * scenario.array("max_power")
-    ranks = np.argsort(np.argsort(-(abs(beams) ** 2).sum(axis=2) * links, kind="stable"))
+def link_curves(options):
+    """For each MCS: its efficiency, its beta, the dB at 10% errors, and the curve's width."""
+    table = link(options)
+    efficiency = table.efficiency
+    s10 = 10 * np.log10(2**efficiency - 1) + 1.46 + 0.23 * efficiency + options.margin_db
+    return efficiency, table.beta, s10, 0.35 + 0.035 * efficiency
+
+
+def eesm(sinr, beta):
+    return -beta * (logsumexp(-sinr / beta) - np.log(len(sinr)))
+
+
+def nr_link(scenario, true, predicted, links, backoff, coins):
+    """From SINRs, (F, K): each user's MCS, scheduled rate, SINR and failure, and next back-off."""
+    options, (efficiency, betas, s10, width) = scenario.link, link_curves(scenario.link)
+    used, users = predicted > 1e-3, range(len(coins))
+
+    def chance(sinr, m):
+        return norm.sf(norm.isf(0.1) + (10 * np.log10(sinr) - s10[m]) / width[m])
+
+    def rate(m, k):
+        return (m >= 0) * efficiency[m] * used[:, k].mean() * (1 - options.overhead)
+
+    def choose(k):
+        hoped = [eesm(predicted[used[:, k], k], beta) / 10 ** (backoff[k] / 10) for beta in betas]
+        return max([0, *(m for m, sinr in enumerate(hoped) if chance(sinr, m) <= options.target)])
+
+    mcs = np.array([choose(k) if used[:, k].any() else -1 for k in users])
+    wanted = np.array([rate(mcs[k], k) for k in users])
+    fronthaul = allowed(wanted @ links, scenario.array("fronthaul_capacity"))
+    room = wanted * np.where(links, fronthaul, 1).min(axis=1) * (1 + 1e-9)
+    mcs = np.array([max(m for m in range(-1, mcs[k] + 1) if rate(m, k) <= room[k]) for k in users])
+    sinr, failed, backoff = np.zeros(len(mcs)), np.zeros(len(mcs), bool), backoff.copy()
+    for k in np.flatnonzero(mcs >= 0):
+        own = true[used[:, k], k]
+        sinr[k] = eesm(own, betas[mcs[k]])
+        information = np.minimum(np.log2(1 + own), {1: 6, 2: 8}[options.table]).mean()
+        failed[k] = coins[k] < chance(sinr[k], mcs[k]) or efficiency[mcs[k]] > information
+        step = 1 if failed[k] else -options.target / (1 - options.target)
+        backoff[k] = np.clip(backoff[k] + options.step_db * step, -20, 20)
+    scheduled = np.array([rate(mcs[k], k) for k in users])
+    return scheduled, fronthaul, {"sinr": sinr, "mcs": mcs, "failed": failed, "backoff": backoff}
+
+
+def slot(
+    scenario, action, channels, mue_channels, noise, backlog, virtual_queue, arrivals, nr=None
+):
+    """One slot's `info` and reward. For the link, `nr` is the estimates, back-off and coins."""
+    shape = scenario.subbands, *scenario.beam_shape[-3:]
+    beams, channels = beamformers(scenario, action).reshape(shape), channels.reshape(shape)
+    mue_channels = mue_channels.reshape(shape[0], scenario.num_mues, *shape[2:])
+    strength = (abs(beams) ** 2).sum(axis=(0, 3))
+    links = strength > scenario.link_threshold * scenario.array("max_power")
+    ranks = np.argsort(np.argsort(-strength * links, kind="stable"))
     surplus = links & (ranks >= (scenario.max_cluster_size or np.inf))
     links &= ~surplus
     beams = beams * links[..., None]
 
     peak = allowed(powers(beams), scenario.array("max_power"))
     beams = beams * np.sqrt(peak)[:, None]
-    leak = allowed(heard(mue_channels, beams).sum(axis=1), scenario.array("interference_limit"))
+    leak = allowed(heard(mue_channels, beams).sum((0, 2)), scenario.array("interference_limit"))
     beams = beams * np.sqrt(leak.min(initial=1))
-    shannon = rates(channels, beams, noise)
-    fronthaul = allowed(shannon @ links, scenario.array("fronthaul_capacity"))
-    rate, power = shannon * np.where(links, fronthaul, 1).min(axis=1), powers(beams)
+    true, power = sinrs(channels, beams, noise), powers(beams)
+    if scenario.link:
+        estimates, backoff, coins = nr
+        predicted = sinrs(estimates.reshape(shape), beams, noise)
+        scheduled, fronthaul, of_link = nr_link(scenario, true, predicted, links, backoff, coins)
+        rate = scheduled * ~of_link["failed"]
+    else:
+        each = np.log2(1 + true)
+        fronthaul = allowed(each.mean(0) @ links, scenario.array("fronthaul_capacity"))
+        rate = scheduled = each.mean(0) * np.where(links, fronthaul, 1).min(axis=1)
+        of_link = {"sinr": 2 ** (each.sum(0) / np.maximum((true > 1e-3).sum(0), 1)) - 1}
 
     served = np.minimum(backlog, rate)
     offered = backlog - served + arrivals
@@ -71,15 +132,15 @@ def slot(scenario, action, channels, mue_channels, noise, backlog, virtual_queue
         "reward": (delivered_ee if scenario.reward == "delivered" else ee) + queue_term,
         "delivered_ee": delivered_ee,
         "rate": rate,
-        "sinr": sinrs(channels, beams, noise),
+        **of_link,
         "served": served,
         "arrivals": arrivals,
         "backlog": next_backlog,
         "dropped": offered - next_backlog,
         "power": power,
         "virtual_queue": next_virtual_queue,
-        "fronthaul_load": rate @ links,
-        "interference": heard(mue_channels, beams).sum(axis=1),
+        "fronthaul_load": scheduled @ links,
+        "interference": heard(mue_channels, beams).sum((0, 2)),
         "ee": ee,
         "ee_ratio": served.sum() / power.sum() if power.any() else 0.0,
         "queue_term": queue_term,

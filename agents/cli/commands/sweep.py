@@ -117,13 +117,18 @@ def _grid(arguments: argparse.Namespace) -> dict[str, list[Any]]:
 
 def _summarise(table: "pd.DataFrame") -> None:
     from ...evaluation.result import unplanned_notes
+    from ...experiments.sweep.shown import as_shown
     from ...experiments.sweep.summary import summary
     from ..display import say
 
     if (means := summary(table, _MOST_ROWS)) is None:
         return
     say(means)
-    say("\nMeans over seeds, with 95% intervals. Backlog is in bit/Hz a user, delay in slots.")
+    units = {"backlog": "bit/Hz", "delay": "slots"} | as_shown(table)[1]
+    say(
+        f"\nMeans over seeds, with 95% intervals. Backlog is in {units['backlog']} a user, delay "
+        f"in {units['delay']}."
+    )
     if (table["verdict"].dropna() != "feasible").any():
         say("Rank only the feasible rows. The table's reason and advice explain the others.")
     played = table.dropna(subset="unplanned")

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...evaluation.feasibility import FEASIBLE
+from ...evaluation.metrics import shown_unit
 from ...reporting import style
 from ...reporting.estimate import Estimate
 from ...reporting.tables import short
@@ -32,6 +33,9 @@ def draw(everyone: Sequence[Entry], top: Bound | None, *paths: str | os.PathLike
     with style.figure(*paths, size=(14 if top else 10, 4.8)) as figure:
         main, gaps, *returns = figure.subplots(1, 3 if top else 2, sharex=True)
         _frame(main, gaps, curve, others)
+        for axes in figure.axes:
+            unit = shown_unit(everyone[0].evaluation.scenario, "backlog").name
+            axes.set_xlabel(f"mean backlog per user ({unit})")
         _draw_curve(main, curve)
         if eta_of(everyone[0].evaluation) != "ee":
             main.set_ylabel(r"weighted EE $\eta$ of delivered bits")
@@ -63,7 +67,7 @@ def _frame(main: Axes, gaps: Axes, curve: list[Entry], others: list[Entry]) -> N
     main.set(title="Energy efficiency against backlog", ylabel=r"weighted EE $\eta$")
     gaps.set(title="Gap to the curve at equal backlog", ylabel=r"paired difference in $\eta$")
     for axes in (main, gaps):
-        axes.set(xscale="log", xlabel="mean backlog per user (bit/Hz)")
+        axes.set(xscale="log")
     positive = backlogs[backlogs > 0]
     low, high = (positive.min(), positive.max()) if len(positive) else (1.0, 10.0)
     near = [x for x in _means(others, "backlog") if low / _REACH <= x <= high * _REACH]
@@ -85,7 +89,11 @@ def _frame(main: Axes, gaps: Axes, curve: list[Entry], others: list[Entry]) -> N
 
 
 def _means(entries: list[Entry], name: str) -> np.ndarray:
-    return np.array([(_eta(e) if name == "ee" else e.evaluation[name]).mean for e in entries])
+    return np.array([(_eta(e) if name == "ee" else _backlog(e)).mean for e in entries])
+
+
+def _backlog(entry: Entry) -> Estimate:
+    return shown_unit(entry.evaluation.scenario, "backlog")(entry.evaluation["backlog"])
 
 
 def _eta(entry: Entry) -> Estimate:
@@ -112,7 +120,6 @@ def _draw_curve(axes: Axes, curve: list[Entry]) -> None:
 def _draw_ceiling(axes: Axes, top: Bound, curve: list[Entry], others: list[Entry]) -> None:
     """The panel reaches twice as far below Algorithm 1's best return as the ceiling lies above."""
     axes.set(title="Return against the ceiling", ylabel="return a slot")
-    axes.set(xlabel="mean backlog per user (bit/Hz)")
     ceiling, own = top.per_slot(top["return"]), top.per_slot
     returns = [own(entry.evaluation["return"]) for entry in curve]
     best = max((own(e.evaluation["return"]).mean for e in curve or others), default=ceiling.mean)
@@ -127,7 +134,7 @@ def _draw_point(
     axes: Axes, entry: Entry, y: Estimate, look: dict[str, Any], place: str | None
 ) -> None:
     """`place` says where its V is written, if at all."""
-    x = entry.evaluation["backlog"]
+    x = _backlog(entry)
     at = np.clip(x.mean, *axes.get_xlim()), np.clip(y.mean, *axes.get_ylim())
     text = f"V={entry.V:g}" if place and entry.V is not None else ""
     offset, side = (5, -10), "left"

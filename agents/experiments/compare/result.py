@@ -11,7 +11,7 @@ from hcran_gym.core import checks
 from hcran_gym.files.guard import PathLike
 
 from ...evaluation.feasibility import FEASIBLE, VERDICTS
-from ...evaluation.metrics import own_metrics
+from ...evaluation.metrics import METRICS, own_metrics, shown_unit
 from ...evaluation.result import Evaluation
 from ...reporting.provenance import versions
 from ...reporting.published import Published
@@ -21,8 +21,6 @@ from .curve import ABOVE, NEAREST, eta_of
 from .entry import REFERENCE, Entry, label
 
 FORMAT_VERSION = 1
-
-_HEADERS = ("policy", "verdict", "eta", "backlog", "bit/Hz/J", "eta gap", "ret. gain", "us")
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,6 +88,7 @@ class Comparison(Published):
             "version": FORMAT_VERSION,
             "versions": versions(),
             "scenario": self.scenario.to_dict(),
+            "units": self.scenario.units,
             "seeds": list(self.seeds),
             "warmup": self.warmup,
             "best_V": self.best_V,
@@ -124,7 +123,10 @@ class Comparison(Published):
         footnote = "* The gap is to the curve's nearest point." * starred
         own = own_metrics(self.scenario)
         rows = [[*_cells(entry), *(str(entry.evaluation[n]) for n in own)] for entry in ordered]
-        return Table((*_HEADERS, *own), rows, left=(0, 1), footnote=footnote)
+        queue, energy = (shown_unit(self.scenario, name).name for name in ("backlog", "ee_ratio"))
+        backlog = "backlog" if queue == METRICS["backlog"].unit else f"backlog, {queue}"
+        headers = "policy", "verdict", "eta", backlog, energy, "eta gap", "ret. gain", "us", *own
+        return Table(headers, rows, left=(0, 1), footnote=footnote)
 
     def _parts(self) -> list[Table | str]:
         best = "(none is feasible)" if self.best_V is None else f"V={self.best_V:g}, its best V"
@@ -169,7 +171,8 @@ def _unsatisfied(result: Evaluation) -> str:
 
 def _cells(entry: Entry) -> list[str]:
     result = entry.evaluation
-    backlog, micros = result["backlog"], 1e6 * result.decision_time
+    backlog, ratio = (shown_unit(result.scenario, n)(result[n]) for n in ("backlog", "ee_ratio"))
+    micros = 1e6 * result.decision_time
     queue = format(backlog, ".2f" if backlog.mean < 1 else ".1f" if backlog.mean < 100 else ".0f")
     if result.verdict != FEASIBLE:  # Its EE may have been bought by breaking a limit.
         cells = [result.verdict.upper(), "", queue, "", "", ""]
@@ -180,7 +183,7 @@ def _cells(entry: Entry) -> list[str]:
             FEASIBLE + _unsatisfied(result),
             f"{result[eta_of(result)]:.3f}",
             queue,
-            f"{result['ee_ratio'].mean:.{1 if result['ee_ratio'].mean >= 10 else 3}f}",
+            f"{ratio.mean:.{1 if ratio.mean >= 10 else 3}f}",
             f"{'*' * (status == NEAREST)}{entry.ee_gap:+.3f}" if entry.ee_gap else words,
             format(gain, "+.1f" if abs(gain.mean) < 100 else "+.0f") if gain else "",
         ]

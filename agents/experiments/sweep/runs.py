@@ -39,7 +39,7 @@ def plan_run(
         "code": code_version(),
         "training": settled,
         "scenario": scenario.to_dict(),
-        "V is chosen": "V" in scenario._given,
+        "V is chosen": scenario.is_chosen("V"),
     }
     settings["modules"] = fingerprint([scenario, options]).modules
     folder = parent.absolute() / f"{algorithm}-seed{seed}-{digest(settings)[:12]}"

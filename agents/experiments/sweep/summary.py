@@ -6,12 +6,14 @@ import pandas as pd
 
 from ...reporting.estimate import estimate
 from ...reporting.tables import Table
+from .shown import as_shown
 
 _SHOWN = {"ee": "eta", "ee_ratio": "bit/Hz/J", "backlog": "backlog", "delay": "delay", "power": "W"}
 
 
 def summary(table: pd.DataFrame, most_rows: int) -> Table | None:
     """The mean and interval for each policy and point, unless there are too many of those."""
+    table, units = as_shown(table)
     keys = [name for name in table.columns[: table.columns.get_loc("seed")] if name != "run"]
     labels = [table[name].map(_text, na_action="ignore").astype(object).fillna("") for name in keys]
     groups = table.groupby(labels, sort=False)
@@ -26,7 +28,16 @@ def summary(table: pd.DataFrame, most_rows: int) -> Table | None:
         unsatisfied = [f"{100 * missed:.3g}% unsatisfied"] * bool(missed > 1e-9)
         note = ", ".join([*good["verdict"].unique(), *unsatisfied, *failed])
         rows.append([*key, *(str(estimate(good[n])) if len(good) else "" for n in shown), note])
-    return Table([*keys, *shown.values(), "verdict"], rows, left=(0, len(keys) + len(shown)))
+    headers = [
+        _header(name, label, units) for name, label in ({k: k for k in keys} | shown).items()
+    ]
+    return Table([*headers, "verdict"], rows, left=(0, len(keys) + len(shown)))
+
+
+def _header(name: str, label: str, units: dict[str, str]) -> str:
+    if name not in units:
+        return label
+    return units[name] if name in ("ee_ratio", "power") else f"{label}, {units[name]}"
 
 
 def _text(value: Any) -> str:

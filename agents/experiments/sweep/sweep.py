@@ -25,6 +25,7 @@ from ...reporting.latex import write_tabular
 from ...reporting.tables import write_csv
 from .grid import check_size, expand, listed, read_axes, read_policies, read_seeds, recipe_for
 from .runs import Run, plan_run, train_all
+from .shown import with_twins
 from .summary import summary
 
 TABLE, LATEX = "results.csv", "results.tex"
@@ -140,7 +141,9 @@ def sweep(
             for index, (columns, *_) in enumerate(entries)
             for seed in episodes
         ]
-        table = _report(cells, folder, [*own])
+        scenarios = [where for _, where, _ in entries for _ in episodes]
+        table = with_twins(tabulate(cells, [*own]), scenarios)
+        _report(table, cells, folder)
         table.attrs["reused"] = reused
         return table
 
@@ -169,13 +172,9 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     write_csv(path, table.astype(object).where(table.notna(), None).to_dict("records"))
 
 
-def _report(
-    cells: list[tuple[dict[str, Any], Result]], folder: Path, own: list[str]
-) -> pd.DataFrame:
-    table = tabulate(cells, own)
+def _report(table: pd.DataFrame, cells: list[tuple[dict[str, Any], Result]], folder: Path) -> None:
     write_table(folder / TABLE, table)
     write_tabular(folder / LATEX, summary(table, _MOST_LATEX_ROWS))
     if failures := log_failures(folder, cells):
         message = f"{len(failures)} of {len(cells)} cells failed; the first: {failures[0].reason}"
         warnings.warn(message, FailedCells, stacklevel=3)
-    return table

@@ -44,8 +44,9 @@ def view(scenario: Scenario, s: Situation) -> View:
 
 
 def padding_value(scenario: Scenario) -> np.ndarray:
-    """(K,): what a bit earns that is sent from an empty queue."""
-    return scenario.objective.rate_value * scenario.objective.padding_weight
+    """(K,): what a bit earns that is sent from an empty queue. Only the paper's link is padded."""
+    objective = scenario.objective
+    return objective.rate_value * objective.padding_weight * scenario.is_papers_link
 
 
 def _ratios(scenario: Scenario, s: Situation) -> dict[str, np.ndarray]:
