@@ -38,6 +38,7 @@ nav:
   - How-to guides:
       - suite.md
       - evaluation.md
+      - control.md
       - training.md
       - data.md
       - sweeps.md
@@ -47,6 +48,7 @@ nav:
   - Explanation:
       - model.md
       - realism.md
+      - link.md
       - policies.md
       - bounds.md
       - results.md

@@ -14,6 +14,8 @@ import hcran_agents
 import hcran_gym
 from hcran_agents.evaluation.metrics import METRICS
 from hcran_agents.policies.registry import BUILT_IN
+from hcran_agents.steering.env import ControlEnv
+from hcran_agents.steering.features import RrhFeatures, UserFeatures
 from hcran_gym import Scenario
 from hcran_gym.envs.single import HCRANEnv, StructuredEnv
 from hcran_gym.scenario.catalog import TASKS
@@ -22,7 +24,8 @@ from hcran_gym.simulation.info import INFO
 DOCS = Path(__file__).parents[1] / "docs"
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
 HOMES = {name: package for package in (hcran_gym, hcran_agents) for name in package.__all__}
-NEED_TORCH = {"BeamformingPolicy", "make_sb3_env", "train"}
+CLASSES = {kind.__name__: kind for kind in (HCRANEnv, StructuredEnv, ControlEnv)}
+NEED_TORCH = {"BeamformingPolicy", "SharedPolicy", "SharedSACPolicy", "make_sb3_env", "train"}
 
 
 def rows(heading, page="environment.md"):
@@ -47,7 +50,9 @@ def test_every_setting_is_listed_once_with_its_default():
 
 
 def test_every_info_key_is_listed_with_its_shape():
-    env = gym.make("HCRAN-v0", num_rues=3, num_rrhs=2, num_mues=1, deadline=5, power_model="pico")
+    env = gym.make(
+        "HCRAN-v0", num_rues=3, num_rrhs=2, num_mues=1, deadline=5, power_model="pico", link="nr"
+    )
     env.reset(seed=0)
     shapes = {(3,): "(K,)", (2,): "(N,)", (1,): "(M,)"}
     assert {name: shape for name, shape, _ in rows("Info")} == {
@@ -68,13 +73,15 @@ def test_every_metric_and_built_in_policy_is_listed():
     "name",
     [
         pytest.param(name, marks=[pytest.mark.rl, pytest.mark.slow] if name in NEED_TORCH else [])
-        for name in [*HOMES, "HCRANEnv", "StructuredEnv"]
+        for name in [*HOMES, *CLASSES]
     ],
 )
 def test_a_public_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    if name.startswith("parallel_"):
+        pytest.importorskip("pettingzoo")
     public = {each: getattr(HOMES[each], each) for each in HOMES.keys() - (NEED_TORCH - {name})}
-    known = public | {"gym": gym, "np": np, "HCRANEnv": HCRANEnv, "StructuredEnv": StructuredEnv}
+    known = public | CLASSES | {"gym": gym, "np": np}
     example = doctest.DocTestParser().get_doctest(known[name].__doc__, known, name, None, 0)
     outcome = doctest.DocTestRunner().run(example)
     assert outcome.attempted and not outcome.failed
@@ -89,6 +96,11 @@ def test_the_tasks_and_the_features_are_counted_rightly():
     assert f"There are {features} on `paper`" in (DOCS / "training.md").read_text(encoding="utf-8")
 
 
+def test_every_feature_of_the_control_environment_is_listed():
+    listed = [name for name, *_ in rows("Observation", "control.md")]
+    assert listed == [*UserFeatures._fields, *RrhFeatures._fields]
+
+
 def test_no_folder_holds_more_than_15_modules():
     for root in "hcran_gym", "agents":
         for package in (DOCS.parent / root).rglob("__init__.py"):
@@ -96,7 +108,7 @@ def test_no_folder_holds_more_than_15_modules():
 
 
 @pytest.mark.parametrize(
-    "page", ["model.md", "environment.md", "clients.md", "realism.md", "multi-agent.md"]
+    "page", ["model.md", "environment.md", "clients.md", "realism.md", "link.md", "multi-agent.md"]
 )
 def test_the_code_on_a_page_runs_and_its_assertions_hold(page):
     text = (DOCS / page).read_text(encoding="utf-8")

@@ -55,7 +55,7 @@ class BandPlanner:
         beams, rates = self._unfold(solve(easier))
         links, disagree = self._clusters(beams, rates, task)
         plan = self._plan(seen, task, beams, links)
-        for turn in range(1, max(self.rounds, 1 + disagree.any())):
+        for turn in range(1, max(self.rounds, 2)):
             is_tight = (plan.use.mean(1) > _TIGHT).any(1) & (self._subbands > 1)
             again = np.flatnonzero((is_tight & (turn < self.rounds)) | (disagree & (turn == 1)))
             if len(again):

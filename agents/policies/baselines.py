@@ -42,7 +42,8 @@ class RandomPolicy(Policy):
 class ZeroForcingPolicy(Policy):
     """Regularised zero-forcing at Algorithm 1's weights. `V` is that of `LyapunovPolicy`."""
 
-    _parts, _controller_type = ("rzf",), ZeroForcing
+    _parts = ("rzf",)
+    _controller_type: type[ZeroForcing] = ZeroForcing
 
     def __init__(self, env: Any, V: float | None = None) -> None:
         super().__init__(env)

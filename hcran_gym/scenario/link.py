@@ -19,7 +19,7 @@ from ..core.units import convert
 MOST_BACKOFF = 20.0  # dB, either way
 
 # For each number of bits in a symbol: the code rates times 1,024, and their betas.
-_TABLES = {
+_TABLES: dict[int, dict[int, tuple[tuple[float, ...], tuple[float, ...]]]] = {
     1: {
         2: (
             (120, 157, 193, 251, 308, 379, 449, 526, 602, 679),

@@ -73,7 +73,7 @@ class PlainGraphPolicy(Policy):
         self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
     ) -> tuple[np.ndarray, Memory]:
         seen = decode_observation(self.scenario, raw)
-        fresh = no_memory(*seen.backlog.shape, self.scenario.num_rrhs)
+        fresh = no_memory(len(raw), self.scenario.num_rues, self.scenario.num_rrhs)
         memory = recall(fresh, self._memory, state, episode_start)
         # Bursty queues are often all empty, but only a reset takes away bits that were left.
         reset = (seen.backlog.sum(1) == 0) & (memory.last.left.sum(1) > 1)

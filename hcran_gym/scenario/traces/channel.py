@@ -229,7 +229,7 @@ def _arrange(name: str, array: np.ndarray, axes: tuple[str, ...], from_matlab: b
     absent = [axis for axis in _SIZES[name] if axis not in stored]
     order = [(stored + absent).index(axis) for axis in _SIZES[name]]
     whole = array.reshape(array.shape + (1,) * len(absent)).transpose(order)
-    return whole[:, 0] if whole.shape[1] == 1 else whole
+    return whole[:, 0] if np.size(whole, axis=1) == 1 else whole
 
 
 def _axes_of(name: str, arranged: np.ndarray) -> dict[str, str]:
