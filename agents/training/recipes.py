@@ -14,6 +14,7 @@ class Recipe(NamedTuple):
     control: dict[str, Any]
     """Arguments of the environment."""
     steps: int
+    """In slots. RL Zoo counts decisions."""
 
 
 def recipe(algorithm: str) -> Recipe:
@@ -23,4 +24,4 @@ def recipe(algorithm: str) -> Recipe:
     values["layers"] = values["critic_layers"] = values.pop("net_arch")
     values["learning_rate"] = float(values["learning_rate"].removeprefix("lin_"))
     values["normalize"] = values.get("normalize", {}).get("norm_reward", False)
-    return Recipe(values, control, steps)
+    return Recipe(values, control, steps * control.get("period", 1))

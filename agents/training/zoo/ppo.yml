@@ -1,4 +1,4 @@
-# RL Zoo counts decisions in n_timesteps, where hcran train counts slots.
+# With sleep a decision holds for 10 slots, and hcran train then takes a tenth of these steps.
 HCRANControl-v0:
   policy: MlpPolicy
   n_timesteps: 491520
