@@ -85,7 +85,7 @@ PARTS = {
         passes="drift",
         advice="use rzf, which shares the power among them",
     ),
-    "random": Part("policy", passes=f"{_OF_SOLVER} {_OF_POLICY}"),
+    "random": Part("policy", passes=f"{_OF_SOLVER} {_QUEUES} delay own"),
     "HCRANControl-v0": Part("trainer", f"{_QUEUES} own", ignores="delay", passes=_OF_SOLVER),
     "ppo, sac and td3": Part("trainer", f"{_OF_SOLVER} {_QUEUES} own", ignores="delay"),
     "ppo-weights": Part("trainer", "buffers own", "sleep deadlines delay", passes=_OF_SOLVER),

@@ -70,7 +70,8 @@ def untried(tried: dict[float, Trial]) -> list[float]:
 
 def best_vs(store: CellStore, runner: Runner) -> dict[str, dict[str, float]]:
     """Climb the grid on the tuning seeds, for each task and each policy that has a V."""
-    policies, named = [p for p in BUILT_IN if "V" in options_of(p)], {t.name: t for t in tasks()}
+    policies = [p for p in BUILT_IN if "V" in options_of(p) and p != "neutral"]  # It finds its own.
+    named = {task.name: task for task in tasks()}
     tried: dict[tuple[str, str], dict[float, Trial]] = {(t, p): {} for t in named for p in policies}
     while todo := [(t, p, V) for (t, p), own in tried.items() for V in untried(own)]:
         points = [point(p, V, named[t], named[t].tuning_seeds) for t, p, V in todo]

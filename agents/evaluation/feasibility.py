@@ -23,6 +23,7 @@ VERDICTS = FEASIBLE, UNDECIDED, OVER_BUDGET, UNSTABLE = (
 )
 BUDGET_SLACK = 1.02  # A virtual queue meets the budget only in the long run.
 _SPARE = 0.5  # of its budget, under which an RRH plainly has power to spare
+_LONG_ENOUGH = 500  # slots. In a shorter run, any queue may still be filling.
 _BUDGET_DOUBT = 1.06  # The whole interval of a feasible run's use lies below this.
 
 
@@ -58,7 +59,7 @@ def _judge(scenario: Scenario, seen: Evidence, power: np.ndarray) -> Judgement:
     if reason := queues.losing():
         room = "a later deadline" if scenario.queues.longest_deadline else "a larger buffer"
         return Judgement(UNSTABLE, reason, f"Try a smaller V, {room} or a lighter load.")
-    doubt, thrift = queues.unproven(), _thrift(scenario, power)
+    doubt, thrift = queues.unproven(), _thrift(scenario, power) * (seen.horizon >= _LONG_ENOUGH)
     if doubt and (reason := queues.given_up()):
         return Judgement(UNSTABLE, reason, f"Check that the policy can serve every user.{thrift}")
     if doubt and (reason := queues.overloaded()):

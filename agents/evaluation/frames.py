@@ -4,7 +4,7 @@ import numpy as np
 
 from hcran_gym import Scenario
 from hcran_gym.simulation.info import Results
-from hcran_gym.simulation.limits import ROUNDING
+from hcran_gym.simulation.slot.limits import ROUNDING
 
 _ENOUGH = 0.99  # of its frames, which a satisfied user passes
 

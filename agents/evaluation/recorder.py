@@ -7,7 +7,7 @@ import numpy as np
 
 from hcran_gym import Scenario
 from hcran_gym.simulation.info import FIELDS, Results, names_shown
-from hcran_gym.simulation.link import NO_BLOCK
+from hcran_gym.simulation.slot.link import NO_BLOCK
 
 from .evidence import Collector, Evidence
 from .fifo import FifoDelay

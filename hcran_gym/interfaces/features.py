@@ -13,7 +13,7 @@ from gymnasium import spaces
 from ..core.jit import inline, kernel
 from ..scenario.scenario import Scenario
 from ..simulation.observation import Observation
-from ..simulation.radio import link_power, received
+from ..simulation.slot.radio import link_power, received
 from .precoding import Workspace, build_covariance, steer, workspace
 
 BOUND = 10.0

@@ -8,8 +8,8 @@ from gymnasium import spaces
 from ..core.jit import kernel
 from ..scenario.scenario import Scenario
 from ..simulation.observation import with_sleep
-from ..simulation.radio import link_power
 from ..simulation.simulator import NAN_ACTION
+from ..simulation.slot.radio import link_power
 from .base import Interface
 from .features import Features, over_noise, user_power
 from .precoding import Workspace, build_covariance, steer, strongest, workspace

@@ -8,7 +8,7 @@ from ..scenario.scenario import Scenario
 from ..scenario.stored_models import Model, OwnFunction, StoredModel
 from .constants import constants
 from .info import FIELDS, Results, batch_info
-from .rewards import score_again
+from .slot.rewards import score_again
 
 
 class OwnFunctions:

@@ -15,8 +15,8 @@ from .info import empty_results, names_shown
 from .observation import Encoder, encode
 from .own import OwnFunctions
 from .sections import sections
+from .slot.step import INVALID, step
 from .state import empty_state
-from .step import INVALID, step
 
 MAX_BATCH_BYTES = 8 * 2**30
 NAN_ACTION = "the action holds NaN; the environment is as it was"

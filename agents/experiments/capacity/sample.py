@@ -9,10 +9,10 @@ from hcran_gym.scenario.link import MOST_BACKOFF, Link
 from hcran_gym.simulation.constants import constants
 from hcran_gym.simulation.draws import Block
 from hcran_gym.simulation.info import Results, empty_results
-from hcran_gym.simulation.link import NO_BLOCK
 from hcran_gym.simulation.observation import Observation
+from hcran_gym.simulation.slot.link import NO_BLOCK
+from hcran_gym.simulation.slot.step import step
 from hcran_gym.simulation.state import empty_state
-from hcran_gym.simulation.step import step
 
 from ...control.controller import Optimiser
 from ...control.directive import Directive

@@ -7,9 +7,9 @@ import numpy as np
 from hcran_gym.core.jit import inline, inner, kernel
 from hcran_gym.core.packing import packed
 from hcran_gym.scenario.link import Link
-from hcran_gym.simulation.limits import fronthaul_load
-from hcran_gym.simulation.link import NO_BLOCK
-from hcran_gym.simulation.radio import shannon_rate
+from hcran_gym.simulation.slot.limits import fronthaul_load
+from hcran_gym.simulation.slot.link import NO_BLOCK
+from hcran_gym.simulation.slot.radio import shannon_rate
 
 from ..threads import in_chunks
 from .powers import find_powers, measure_sinr, price_sinr

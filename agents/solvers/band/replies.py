@@ -4,8 +4,8 @@ import math
 
 from hcran_gym.core.jit import inline, inner
 from hcran_gym.scenario.link import Link
-from hcran_gym.simulation.link import NO_BLOCK
-from hcran_gym.simulation.radio import shannon_rate
+from hcran_gym.simulation.slot.link import NO_BLOCK
+from hcran_gym.simulation.slot.radio import shannon_rate
 
 from ..kernels.slot import LN2
 from .state import Band, Work

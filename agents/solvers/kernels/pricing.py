@@ -8,7 +8,7 @@ import math
 
 from hcran_gym.core.jit import inline, stage
 from hcran_gym.core.linalg import upto
-from hcran_gym.simulation.radio import link_power
+from hcran_gym.simulation.slot.radio import link_power
 
 from .dual import PRICED, solve_dual
 from .point import Point, allowed_rates, cut_link, measure, trim

@@ -7,7 +7,7 @@ import numpy as np
 
 from hcran_gym.core.jit import inline, inner
 from hcran_gym.core.linalg import RIDGE, abs2, cholesky, upto
-from hcran_gym.simulation.radio import received
+from hcran_gym.simulation.slot.radio import received
 
 from .blas import fortran
 

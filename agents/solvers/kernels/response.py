@@ -21,7 +21,7 @@ import numpy as np
 
 from hcran_gym.core.jit import inline, inner, stage
 from hcran_gym.core.linalg import abs2, add_outer, backward, forward, span, upto
-from hcran_gym.simulation.radio import link_power, received
+from hcran_gym.simulation.slot.radio import link_power, received
 
 from .point import Point
 from .products import complex_cholesky

@@ -4,7 +4,7 @@ import math
 
 from hcran_gym.core.jit import inline, inner, kernel, stage
 from hcran_gym.core.linalg import upto
-from hcran_gym.simulation.radio import link_power
+from hcran_gym.simulation.slot.radio import link_power
 
 from .dual import QCQP, solve_dual
 from .point import Point, allowed_rates, cut_link, measure, overloaded

@@ -6,8 +6,8 @@ import numpy as np
 
 from hcran_gym.core.jit import inline, inner, stage
 from hcran_gym.core.linalg import upto
-from hcran_gym.simulation.limits import fronthaul_load
-from hcran_gym.simulation.radio import link_power
+from hcran_gym.simulation.slot.limits import fronthaul_load
+from hcran_gym.simulation.slot.radio import link_power
 
 from ..kernels.products import all_received
 from ..kernels.slot import Slot

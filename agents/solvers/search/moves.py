@@ -6,7 +6,7 @@ Each user has a fixed number of moves, however large the network, so a round is 
 import numpy as np
 
 from hcran_gym.core.jit import inline, inner, stage
-from hcran_gym.simulation.radio import link_power, received
+from hcran_gym.simulation.slot.radio import link_power, received
 
 from ..kernels.slot import Slot
 from .state import RIVALS, Work

@@ -3,7 +3,7 @@
 import math
 
 from hcran_gym.core.jit import inline, inner
-from hcran_gym.simulation.radio import link_power
+from hcran_gym.simulation.slot.radio import link_power
 
 from ..kernels.slot import Slot
 from .moves import NONE, serve_from, serve_from_all

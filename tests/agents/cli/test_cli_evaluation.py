@@ -31,7 +31,10 @@ def test_run_prints_every_metric(capsys, tmp_path):
     assert main(["run", *SHORT]) == 0
     out = capsys.readouterr().out
     assert out.startswith("lyapunov V=100 solver=wmmse on paper with horizon=40: seeds 0 to 1")
-    assert [name for name, (label, *_) in METRICS.items() if label not in out] == ["satisfied"]
+    assert [name for name, (label, *_) in METRICS.items() if label not in out] == [
+        "satisfied",
+        "bler",
+    ]
     assert not list(tmp_path.iterdir())
 
 

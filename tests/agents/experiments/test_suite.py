@@ -64,7 +64,7 @@ def test_the_seeds_are_apart_from_each_other_and_from_those_of_training():
 def test_every_episode_has_room_and_every_built_in_policy_its_v():
     for anchor in anchors().values():
         assert (anchor.bound > anchor.reference).all() and len(anchor.bound) == 10
-        assert set(anchor.V) == {name for name in BUILT_IN if "V" in options_of(name)}
+        assert set(anchor.V) == {name for name in BUILT_IN if "V" in options_of(name)} - {"neutral"}
 
 
 @pytest.mark.parametrize(("name", "episode"), [("budget-v0", 9), ("xr-v0", 2)])

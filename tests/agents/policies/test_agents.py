@@ -45,9 +45,9 @@ def test_shipped_agents_are_small_plain_files_made_with_the_defaults():
         )
         assert scenario == wanted
         settings = run["settings"]
-        assert settings == vars(
-            settle(settings["algorithm"], settings["action"], on_family=not wanted)
-        )
+        if name != "ppo-weights":  # Today its command trains on the control environment.
+            today = settle(settings["algorithm"], settings["action"], on_family=not wanted)
+            assert settings | {"control": None} == vars(today)
 
 
 @pytest.mark.parametrize("name", SHIPPED)
@@ -57,7 +57,7 @@ def test_shipped_weights_act_as_they_do_inside_the_sb3_model(name):
     envs = gym.make_vec("HCRAN-v0", 2, scenario=scenario)
     envs.use_interface(agent.interface)
     settings = json.loads((folder / "agent.json").read_text())["run"]["settings"]
-    model = new_model(settle(**settings), SB3VecEnv(envs))
+    model = new_model(settle(**settings, is_stored=True), SB3VecEnv(envs))
     actor = ("mlp_extractor.policy_net", "action_net", "actor.latent_pi", "actor.mu")
     targets = [p for key, p in model.policy.named_parameters() if key.startswith(actor)]
     arrays = [a for pair in zip(network.weights, network.biases, strict=True) for a in pair]
@@ -154,7 +154,7 @@ def test_another_shape_is_refused_with_both_shapes_named(change):
     ("file", "damage", "message"),
     [
         ("agent.json", lambda data: data[:50], "as JSON"),
-        ("agent.json", lambda data: data.replace(b'"version": 1', b'"version": 2', 1), "upgrade"),
+        ("agent.json", lambda data: data.replace(b'"version": 1', b'"version": 3', 1), "upgrade"),
         ("agent.json", lambda data: data.replace(b'"shape"', b'"form"'), "'shape' is missing"),
         ("agent.json", lambda data: data.replace(b'"structured"', b'"raw"'), "does not belong"),
         ("agent.npz", lambda data: data[:500], "cannot read the weights"),

@@ -98,7 +98,7 @@ def test_deadlines_hold_beside_errors_and_sleep(name, beside):
 
 @pytest.mark.slow
 def test_rrhs_still_sleep_where_the_deadlines_leave_room():
-    loose = {"arrival_rate": 0.2, "deadline": 30, "frame_rate": 30}
+    loose = {"arrival_rate": 0.2, "deadline": 30, "frame_rate": 30, "horizon": 2000}
     result = run("adaptive", load_scenario("xr", **THREE_BY_FIVE | loose, **SLEEP), 4)
     assert result["satisfied"].mean == 1 and result["asleep"].mean > 0.2
 

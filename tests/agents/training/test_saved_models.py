@@ -10,7 +10,10 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from hcran_agents import compare, evaluate, load_policy, make_sb3_env
 
-SMALL = {"policy_kwargs": {"net_arch": [8]}, "seed": 0}
+
+def small():
+    """Anew for each model, since SAC writes into its policy_kwargs."""
+    return {"policy_kwargs": {"net_arch": [8]}, "seed": 0}
 
 
 @pytest.mark.parametrize("normalised", [False, True])
@@ -19,7 +22,7 @@ SMALL = {"policy_kwargs": {"net_arch": [8]}, "seed": 0}
 def test_only_a_model_that_met_vec_normalize_is_said_to(algorithm, env_id, normalised, tmp_path):
     env = make_vec_env(lambda: gym.make(env_id))
     sizes = {"n_steps": 16, "batch_size": 16} if algorithm is PPO else {"buffer_size": 50}
-    model = algorithm("MlpPolicy", VecNormalize(env) if normalised else env, **SMALL, **sizes)
+    model = algorithm("MlpPolicy", VecNormalize(env) if normalised else env, **small(), **sizes)
     model.learn(16).save(tmp_path / "model.zip")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -39,7 +42,7 @@ class Levels(gym.ActionWrapper):
 @pytest.mark.filterwarnings("error")
 def test_a_model_plays_behind_the_wrappers_that_it_fits(tmp_path):
     env, path = Levels(gym.make("HCRAN-v0", horizon=20)), tmp_path / "dqn.zip"
-    model = DQN("MlpPolicy", env, buffer_size=50, **SMALL).learn(16)
+    model = DQN("MlpPolicy", env, buffer_size=50, **small()).learn(16)
     model.save(path)
     expected = evaluate(model, env, 2)["return"]
     assert evaluate(load_policy(path, env), env, 2)["return"] == expected

@@ -60,7 +60,7 @@ def test_attributes_methods_and_frames():
 
 
 def test_bad_arguments_are_named():
-    with pytest.raises(ValueError, match="HCRAN-v0 or HCRANStructured-v0"):
+    with pytest.raises(ValueError, match="HCRANStructured-v0 or HCRANControl-v0"):
         make_sb3_env("Pendulum-v1", 2)
     with pytest.raises(ValueError, match="n_envs"):
         make_sb3_env(n_envs=0)

@@ -74,7 +74,7 @@ def python(program):
 def test_python_may_call_a_callee_that_a_kernel_has_compiled():
     program = """
 import gymnasium as gym
-from hcran_gym.simulation.radio import shannon_rate
+from hcran_gym.simulation.slot.radio import shannon_rate
 env = gym.make("HCRAN-v0")
 env.reset(seed=0), env.step(env.action_space.sample())
 print(shannon_rate(1.0, 1.0))
@@ -85,7 +85,7 @@ print(shannon_rate(1.0, 1.0))
 def test_the_real_kernels_have_the_same_cache_in_every_process():
     program = """
 from hcran_agents.solvers.solve import search, solve_wmmse
-from hcran_gym.simulation.step import step
+from hcran_gym.simulation.slot.step import step
 print([each.__qualname__ for each in (search, solve_wmmse, step)])
 """
     assert python(program) == python("import hcran_agents.policies.adaptive\n" + program)

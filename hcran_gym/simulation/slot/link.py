@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
-from ..core.jit import inline, inner
-from ..scenario.link import MOST_BACKOFF, Link
-from .info import Results
+from ...core.jit import inline, inner
+from ...scenario.link import MOST_BACKOFF, Link
+from ..info import Results
+from ..state import State
 from .radio import shannon_rate
-from .state import State
 
 NO_BLOCK = -1  # the MCS of a user who is sent nothing
 FAINT = 1e-3  # A subband with a lower predicted SINR counts as one without a beam.

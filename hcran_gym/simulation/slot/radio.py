@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..core.jit import inline
-from ..core.linalg import abs2, span
+from ...core.jit import inline
+from ...core.linalg import abs2, span
 
 
 @inline

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from ..core.jit import inline
-from ..core.linalg import span, upto
-from ..scenario.views import Power, Radio
-from .constants import Constants
-from .info import Results
+from ...core.jit import inline
+from ...core.linalg import span, upto
+from ...scenario.views import Power, Radio
+from ..constants import Constants
+from ..info import Results
+from ..state import State
 from .radio import band_power, received
-from .state import State
 
 ROUNDING = 1e-4  # A smaller relative excess is float32 rounding: mended, but not reported.
 

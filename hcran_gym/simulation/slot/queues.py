@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..core.jit import inline
-from ..scenario.views import Power, Queues
-from .info import Results
-from .state import State
+from ...core.jit import inline
+from ...scenario.views import Power, Queues
+from ..info import Results
+from ..state import State
 
 
 @inline

@@ -1,10 +1,10 @@
 """A slot's energy efficiency and its reward."""
 
-from ..core.jit import inline, kernel
-from ..scenario.objective import Objective
-from .constants import Constants
-from .info import Results
-from .state import State
+from ...core.jit import inline, kernel
+from ...scenario.objective import Objective
+from ..constants import Constants
+from ..info import Results
+from ..state import State
 
 
 @inline

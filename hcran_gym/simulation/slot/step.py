@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ..core.jit import inline, kernel
-from .constants import Constants
-from .draws import Block
-from .info import Results
+from ...core.jit import inline, kernel
+from ..constants import Constants
+from ..draws import Block
+from ..info import Results
+from ..state import State
 from .limits import (
     limit_clusters,
     limit_fronthaul,
@@ -21,7 +22,6 @@ from .queues import keep_queues, move_queues, move_virtual_queues
 from .radio import receive
 from .rewards import price_queues, score
 from .sleep import consume, sleep_and_wake
-from .state import State
 
 INVALID = -1
 

@@ -1,0 +1,1 @@
+"""The compiled physics of one slot. `step` calls the stages in order."""
