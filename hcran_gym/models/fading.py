@@ -132,9 +132,11 @@ class RayleighFading(ChannelModel):
                 self._take_gains()
             stretch = parts[max(since - self._slot, 0) : since + around.hold - self._slot]
             stretch *= self._amplitude
-            direct = np.zeros_like(stretch[:, 0])
+            is_wide = self.scenario.subbands > 1
+            direct = np.zeros_like(stretch[:, 0]) if is_wide else stretch[:, 0]
             self._direct.add_to(direct, max(self._slot - since, 0))
-            stretch += direct[:, None]
+            if is_wide:
+                stretch += direct[:, None]
 
     def _take_gains(self) -> None:
         counts = self.scenario.rrh_antennas, self.scenario.mbs_antennas

@@ -5,6 +5,7 @@ effective SINR mapping (EESM) are from Lagen et al., ICC 2020. The error curves 
 tables of Sionna, for code blocks of 500 bits.
 """
 
+import copy
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -121,7 +122,7 @@ SHANNON = Link(*(np.zeros(0) for _ in range(5)))  # type: ignore[arg-type]
 
 def link(options: LinkOptions | None) -> Link:
     if options is None:
-        return SHANNON
+        return copy.deepcopy(SHANNON)  # A scenario makes its views read-only.
     table, quantile = _TABLES[options.table], NormalDist().inv_cdf
     efficiency = np.array([bits * rate / 1024 for bits in table for rate in table[bits][0]])
     width_db = _WIDTH[0] + _WIDTH[1] * efficiency

@@ -38,7 +38,7 @@ class Simulator:
         """Those of the last slot. Each step writes over them."""
         self.info = {name: getattr(self.results, name) for name in names_shown(scenario)}
         self.info |= {name: np.zeros(self.num_envs) for name, _ in scenario.metrics or ()}
-        self._own = OwnFunctions(scenario)
+        self._own = OwnFunctions(scenario) or None
         self.episodes: dict[int, Episode] = {}
         """Those that can be played, by environment."""
         layout = sections(scenario)
@@ -46,14 +46,23 @@ class Simulator:
         self._packed_state, self._packed_results = packed(self.state), packed(self.results)
         self._block = empty_blocks(scenario, self.num_envs)
         self._length = self._block.arrivals.shape[1]
-        self._draws = packed(self._block.for_kernels())
         self._observation_shape = self.num_envs, layout.size
+        self._view_block()
+
+    def _view_block(self) -> None:
+        """As the kernels read it."""
+        front = self.num_envs, self._length, -1
+        self._draws = packed(self._block.for_kernels())
+        self._parts = self._block.estimates.reshape(front).view(np.float32)
+        self._from_mbs = self._block.mbs_interference.reshape(front)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_draws": None}  # A copy of these views would not follow the block.
+        """A copy of a view would not follow the copied block, so the views are made anew."""
+        return vars(self) | dict.fromkeys(("_draws", "_parts", "_from_mbs"))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _draws=packed(state["_block"].for_kernels()))
+        vars(self).update(state)
+        self._view_block()
 
     def reset(self, generators: Mapping[int, np.random.Generator]) -> np.ndarray:
         """Start an episode in each environment named, and return all the observations."""
@@ -114,7 +123,5 @@ class Simulator:
 
     def _observe(self) -> np.ndarray:
         out = np.empty(self._observation_shape, np.float32)
-        parts = self._block.estimates.reshape(self.num_envs, self._length, -1).view(np.float32)
-        noise = self._block.mbs_interference.reshape(self.num_envs, self._length, -1)
-        encode(self._encoder, parts, noise, self._packed_state, out)
+        encode(self._encoder, self._parts, self._from_mbs, self._packed_state, out)
         return out
