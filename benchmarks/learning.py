@@ -76,18 +76,20 @@ def shared(folder: Path) -> None:
 
 
 def wideband(folder: Path) -> None:
-    """A slot costs some thirty times that of `paper`, so the recipe gets fewer."""
-    scenario = load_scenario("wideband")
-    run = trained(folder / "wideband", scenario=scenario, steps=150_000)
+    """A slot costs some thirty times that of `paper`, so PPO gets fewer, and shares its weights."""
+    scenario, quick = load_scenario("wideband"), {"n_envs": 32, "learning_rate": 1e-3}
+    run = trained(
+        folder / "wideband", scenario=scenario, steps=100_000, policy="SharedPolicy", **quick
+    )
     policies = {
         "`neutral`": load_policy("neutral", scenario),
-        "PPO": load_policy(run, scenario),
+        "PPO, shared": load_policy(run, scenario),
         "`adaptive`": load_policy("adaptive", scenario),
         "`adaptive`, planning for Shannon's rate": load_policy("adaptive", scenario, link=False),
         "`graph`": load_policy("graph", scenario),
     }
     print("| policy | verdict | return | minus `neutral`'s | delay, ms | power, mW | BLER |")
-    results = {name: evaluate(policy, scenario, 8) for name, policy in policies.items()}
+    results = {name: evaluate(policy, scenario.replace(horizon=500), 10) for name, policy in policies.items()}
     for name, result in results.items():
         returns, power = result.per_episode["return"], result.per_episode["power"]
         gain = estimate(returns - results["`neutral`"].per_episode["return"])

@@ -55,6 +55,9 @@ class BandPlanner:
         beams, rates = self._unfold(solve(easier))
         links, disagree = self._clusters(beams, rates, task)
         plan = self._plan(seen, task, beams, links)
+        if self._link.efficiency.size:  # One user a subband may be better, and no sweep leads there.
+            from_silence = self._plan(seen, task, np.zeros_like(beams), links)
+            _keep_better(plan, np.arange(len(links)), from_silence)
         for turn in range(1, max(self.rounds, 2)):
             is_tight = (plan.use.mean(1) > _TIGHT).any(1) & (self._subbands > 1)
             again = np.flatnonzero((is_tight & (turn < self.rounds)) | (disagree & (turn == 1)))

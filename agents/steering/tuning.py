@@ -15,7 +15,8 @@ from .design import Design
 from .loop import Loop
 
 _SEED = 2**32 - 2**20  # above those that people type, and below those of training
-_SLOTS = 1000
+# Episodes and slots at each V. Where each episode is another network, one would not stand for all.
+_OF_ONE_NETWORK, _OF_MANY_NETWORKS = (1, 1000), (6, 300)
 _STRIDE = 4.0
 _LEAST_V, _MOST_V = 1e-3, 1e9
 _AS_GOOD = 0.001  # of all costs
@@ -29,7 +30,7 @@ def with_best_v(scenario: Scenario, design: Design) -> Design:
     if scenario.is_chosen("V") or not objective.cost_weight * objective.backlog_weight:
         return design._replace(V=scenario.V)
     plain = scenario.replace(
-        horizon=_SLOTS,
+        horizon=1,  # It does not matter, so one V serves every horizon.
         explicit_sleep=scenario.power.sleeps,
         own_reward=None,
         own_power_model=None,
@@ -69,14 +70,17 @@ def _best(tried: dict[float, _Trial]) -> float:
 
 
 def _trials(loop: Loop, grid: np.ndarray) -> dict[float, _Trial]:
-    """One episode at each V, all on one seed."""
-    scenario, batch = loop.scenario, len(grid)
-    simulator, memory, loop.V = Simulator(scenario, batch), loop.fresh(batch), grid[:, None]
-    raw = simulator.reset({b: seeding.np_random(_SEED)[0] for b in range(batch)})
-    results, (rewards, costs) = simulator.results, np.zeros((2, batch))
-    for _ in range(_SLOTS):
+    """Every V plays the same episodes."""
+    scenario = loop.scenario
+    episodes, slots = _OF_MANY_NETWORKS if scenario.variation.gains_vary else _OF_ONE_NETWORK
+    batch, loop.V = len(grid) * episodes, grid.repeat(episodes)[:, None]
+    simulator, memory = Simulator(scenario, batch), loop.fresh(batch)
+    raw = simulator.reset({b: seeding.np_random(_SEED + b % episodes)[0] for b in range(batch)})
+    results, totals = simulator.results, np.zeros((2, batch))
+    for _ in range(slots):
         actions, memory = loop.play(decode_observation(scenario, raw), memory)
         raw = simulator.step(actions)
-        rewards += results.reward
-        costs += results.cost + results.consumed_power @ scenario.objective.consumed_cost
+        power_cost = results.consumed_power @ scenario.objective.consumed_cost
+        totals += results.reward, results.cost + power_cost
+    rewards, costs = totals.reshape(2, len(grid), episodes).sum(2)
     return dict(zip(grid, map(_Trial, rewards, costs), strict=True))

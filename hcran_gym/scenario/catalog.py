@@ -74,7 +74,7 @@ NAMED["wideband"] = NAMED["urban"] | {
     "speed": "30 km/h",
     "csi_delay": "2 ms",
     "mbs_power": 0.0,  # In some episodes it would cut a user off, whatever the policy does.
-    "arrival_rate": "12 Mbit/s",
+    "arrival_rate": "10 Mbit/s",
 }
 
 

@@ -14,7 +14,7 @@ from hcran_gym.simulation.slot.radio import shannon_rate
 from ..threads import in_chunks
 from .powers import find_powers, measure_sinr, price_sinr
 from .replies import pick_mcs, step_down, water_fill
-from .state import Band, Shares, Work, empty_work, measure_use
+from .state import Band, Shares, Work, empty_work, measure_use, sort_by_rank
 
 _SWEEPS, _LINK_SWEEPS = 40, 12
 _TOLERANCE = 1e-3  # of the value, and of a limit that has a price
@@ -71,7 +71,7 @@ def _start(band: Band, has_link: bool, b: int, w: Work, out: Shares) -> None:
     _scale_down(band, b, max(measure_use(band, b, w) / _FULL, 1.0), w)
     spend, tight = 0.0, 0  # Water-filling spends about a user's weight on each subband that it has.
     for k in range(users):
-        w.mcs[k], w.marginal[k] = NO_BLOCK, 1.0
+        w.mcs[k], w.marginal[k], w.ranks[k] = NO_BLOCK, 1.0, -band.weights[b, k]
         for f in range(subbands):
             spend += band.weights[b, k] * w.sinr[k, f] / (1 + w.sinr[k, f]) / subbands
     for c in range(len(w.use)):
@@ -80,6 +80,7 @@ def _start(band: Band, has_link: bool, b: int, w: Work, out: Shares) -> None:
         guess = max(spend / max(tight, 1) - band.prices[b, c], 0.0)
         w.multipliers[c], w.steps[c] = guess * (w.use[c] > _TIGHT), _FIRST_STEP
     _share_fronthaul(band, b, w)
+    sort_by_rank(w.turns, w.ranks)
 
 
 @inner
@@ -104,7 +105,7 @@ def _sweep(band: Band, link: Link, b: int, w: Work) -> None:
             for c in range(len(w.use)):
                 price = band.prices[b, c] + w.multipliers[c] + least
                 w.costs[f, k] += price * band.usage[b, f, k, c]
-    for k in range(users):
+    for k in w.turns:
         room = math.inf
         for n in range(len(band.capacity)):
             if band.links[b, k, n]:

@@ -8,7 +8,7 @@ from hcran_gym.simulation.slot.link import NO_BLOCK
 from hcran_gym.simulation.slot.radio import shannon_rate
 
 from ..kernels.slot import LN2
-from .state import Band, Work
+from .state import Band, Work, sort_by_rank
 
 _HALVINGS = 28
 _SAFE = 1.0005  # of a threshold, so that no rounding of the action costs an MCS
@@ -105,13 +105,10 @@ def _rate_a_subband(link: Link, mcs: int, w: Work) -> float:
 
 @inner
 def _rank_subbands(k: int, w: Work) -> None:
-    """Cheapest first, at the SINR that the user has had so far. It is an insertion sort."""
+    """Cheapest first, at the SINR that the user has had so far."""
     usual = 1.0
     for f in range(len(w.order)):
         usual = max(usual, w.sinr[k, f])
     for f in range(len(w.order)):
-        place, cost = f, _cost(usual, f, w)
-        while place > 0 and _cost(usual, w.order[place - 1], w) > cost:
-            w.order[place] = w.order[place - 1]
-            place -= 1
-        w.order[place] = f
+        w.ranks[f] = _cost(usual, f, w)
+    sort_by_rank(w.order, w.ranks)

@@ -35,6 +35,7 @@ class Shares(NamedTuple):
 
 
 class Work(NamedTuple):
+    turns: np.ndarray  # (K,): the users, by falling weight
     sinr: np.ndarray  # (K, F)
     rates: np.ndarray  # (K,)
     mcs: np.ndarray  # (K,)
@@ -48,7 +49,8 @@ class Work(NamedTuple):
     slope: np.ndarray  # a
     saturation: np.ndarray  # b
     most: np.ndarray  # the SINR at which its beam alone would use up a limit
-    order: np.ndarray
+    order: np.ndarray  # of the subbands, cheapest first
+    ranks: np.ndarray  # (max(F, K),) scratch, for sorting
     # Scratch for one subband's equations.
     system: np.ndarray  # (K, K + 2)
     served: np.ndarray  # (K,)
@@ -57,6 +59,7 @@ class Work(NamedTuple):
 def empty_work(band: Band) -> Work:
     subbands, users, limits = band.usage.shape[1:]
     return Work(
+        turns=np.zeros(users, np.int64),
         sinr=np.zeros((users, subbands)),
         rates=np.zeros(users),
         mcs=np.zeros(users, np.int64),
@@ -70,6 +73,7 @@ def empty_work(band: Band) -> Work:
         saturation=np.zeros(subbands),
         most=np.zeros(subbands),
         order=np.zeros(subbands, np.int64),
+        ranks=np.zeros(max(subbands, users)),
         system=np.zeros((users, users + 2)),
         served=np.zeros(users, np.int64),
     )
@@ -87,3 +91,14 @@ def measure_use(band: Band, b: int, w: Work) -> float:
                 total += band.usage[b, f, k, c] * w.powers[f, k]
         w.use[c], most = total, max(most, total)
     return most
+
+
+@inner
+def sort_by_rank(order: np.ndarray, ranks: np.ndarray) -> None:
+    """Fill `order` with its indices, by rising rank. It is an insertion sort."""
+    for i in range(len(order)):
+        place = i
+        while place > 0 and ranks[order[place - 1]] > ranks[i]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = i
