@@ -89,7 +89,10 @@ def wideband(folder: Path) -> None:
         "`graph`": load_policy("graph", scenario),
     }
     print("| policy | verdict | return | minus `neutral`'s | delay, ms | power, mW | BLER |")
-    results = {name: evaluate(policy, scenario.replace(horizon=500), 10) for name, policy in policies.items()}
+    results = {
+        name: evaluate(policy, scenario.replace(horizon=500), 10)
+        for name, policy in policies.items()
+    }
     for name, result in results.items():
         returns, power = result.per_episode["return"], result.per_episode["power"]
         gain = estimate(returns - results["`neutral`"].per_episode["return"])

@@ -39,10 +39,8 @@ class BandPlanner:
 
     def __init__(self, scenario: Scenario, link: Link, rounds: int, avoids_others: bool) -> None:
         self._scenario, self._subbands, self.rounds = scenario, scenario.subbands, rounds
-        self._link, self._avoids_others = (
-            copy.deepcopy(link),
-            avoids_others,
-        )  # Writable, as a copy is.
+        self._link = copy.deepcopy(link)  # Writable, as a copied policy's is.
+        self._avoids_others = avoids_others
         radio = scenario.radio
         self._has_clusters = bool(
             np.isfinite(radio.fronthaul_capacity).any()
@@ -55,7 +53,8 @@ class BandPlanner:
         beams, rates = self._unfold(solve(easier))
         links, disagree = self._clusters(beams, rates, task)
         plan = self._plan(seen, task, beams, links)
-        if self._link.efficiency.size:  # One user a subband may be better, and no sweep leads there.
+        if self._link.efficiency.size:
+            # One user in each subband may be better, and no sweep leads there from many.
             from_silence = self._plan(seen, task, np.zeros_like(beams), links)
             _keep_better(plan, np.arange(len(links)), from_silence)
         for turn in range(1, max(self.rounds, 2)):

@@ -122,11 +122,12 @@ class Evaluation(Report):
     def _rows(self) -> list[_Row]:
         """Those that can tell something in this scenario, in the units that it was given in."""
         scenario = self.scenario
+        in_bits = shown_unit(scenario, "throughput").name != METRICS["throughput"].unit
         is_idle = {
             "satisfied": not scenario.queues.lossy.any(),
             "bler": not scenario.link,
-            "throughput_mbps": shown_unit(scenario, "throughput").name
-            != METRICS["throughput"].unit,
+            "throughput_mbps": in_bits,  # Another row then shows the same.
+            "bits_per_joule": in_bits,
         }
         rows = []
         for name in (name for name in self if not is_idle.get(name)):

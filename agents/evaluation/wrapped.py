@@ -26,60 +26,70 @@ _ACTING = {"TransformAction", "StickyAction"}
 
 def play_wrapped(predictor: Predictor, outer: Any, seed: int, record: Recorder) -> Iterator[None]:
     """Slots are measured under the wrappers, which may skip them; the return is the wrappers'."""
-    with _frozen_copy(outer) as env, ExitStack() as patches:
+    with _frozen_copy(outer) as env, ExitStack() as undo:
         core: Any = env.unwrapped
-        step, total, beneath = core.step, 0.0, dict[str, Any]()
-
-        def add(reward: Any, info: dict[str, Any]) -> None:
-            if record.slots < record.scenario.horizon:
-                record.add(reward, info)
-
-        def measured(action: Any) -> Any:
-            result = step(action)
-            beneath.update(copy.deepcopy({name: result[4].get(name) for name in INFO}))
-            if not steers:
-                add(result[1], result[4])
-            return result
-
-        def lend(name: str, value: Any) -> None:
-            patches.callback(setattr, core, name, getattr(core, name))
-            setattr(core, name, value)
-
-        if steers := design_of(core):
+        if design := design_of(core):
             _refuse_other_design(predictor.policy, core)
-            lend("on_slot", add)
-            lend("shaping", False)
-        if record.scenario.metrics != core.scenario.metrics:
-            lend("scenario", core.scenario.replace(metrics=record.scenario.metrics))
-        patches.enter_context(mock.patch.object(core, "step", measured))
-        idle = None
-        if getattr(predictor.policy, "_plays_beneath", False):
-            door, idle = (
-                _door(predictor.policy, layers_of(env)),
-                copy.deepcopy(env.action_space).sample(),
-            )
-            enter, shape = door.step, core.action_space.shape
-
-            def own(_: Any) -> Any:
-                return enter(predictor.one(core._observations()[0].copy(), shape))
-
-            patches.enter_context(mock.patch.object(door, "step", own))
-        elif _has_own_masks(env):
-            predictor.obey(_masks_of(env))
-        elif steers and steers.actions != "box":  # Its masks forbid only what has no effect.
-            predictor.obey(core.action_masks, needed=False)
-        observation, _ = env.reset(seed=seed)
+        beneath = _measure(core, record, undo)
+        choose = _chooser(predictor, env, undo)
+        observation, total = env.reset(seed=seed)[0], 0.0
         while True:
-            action = predictor.one(observation, env.action_space.shape) if idle is None else idle
             slots_before = record.slots
-            observation, reward, terminated, truncated, info = env.step(action)
-            if record.slots == slots_before + (steers.period if steers else 1):
+            observation, reward, terminated, truncated, info = env.step(choose(observation))
+            if record.slots == slots_before + (design.period if design else 1):
                 _warn_if_rewritten(beneath, info)
             total += float(reward) if record.slots > record.warmup else 0.0
             yield None
             if terminated or truncated or record.slots >= record.scenario.horizon:
                 break
     record.wrapped_return = total
+
+
+def _measure(core: Any, record: Recorder, undo: ExitStack) -> dict[str, Any]:
+    """Have each slot recorded. Return a mapping that always holds the last step's own `info`."""
+    step, steers, last_info = core.step, isinstance(core, Steered), dict[str, Any]()
+
+    def add(reward: Any, info: dict[str, Any]) -> None:
+        if record.slots < record.scenario.horizon:
+            record.add(reward, info)
+
+    def measured(action: Any) -> Any:
+        _, reward, _, _, info = result = step(action)
+        last_info.update(copy.deepcopy({name: info.get(name) for name in INFO}))
+        if not steers:
+            add(reward, info)
+        return result
+
+    lent: dict[str, Any] = {"on_slot": add, "shaping": False} if steers else {}
+    if record.scenario.metrics != core.scenario.metrics:
+        lent["scenario"] = core.scenario.replace(metrics=record.scenario.metrics)
+    for name, value in lent.items():
+        undo.callback(setattr, core, name, getattr(core, name))
+        setattr(core, name, value)
+    undo.enter_context(mock.patch.object(core, "step", measured))
+    return last_info
+
+
+def _chooser(predictor: Predictor, env: Any, undo: ExitStack) -> Callable[[Any], Any]:
+    """From the outermost observation to the outermost action."""
+    core = env.unwrapped
+    if getattr(predictor.policy, "_plays_beneath", False):
+        door, idle = (
+            _door(predictor.policy, layers_of(env)),
+            copy.deepcopy(env.action_space).sample(),
+        )
+        enter, shape = door.step, core.action_space.shape
+
+        def own(_: Any) -> Any:
+            return enter(predictor.one(core._observations()[0].copy(), shape))
+
+        undo.enter_context(mock.patch.object(door, "step", own))
+        return lambda _: idle
+    if _has_own_masks(env):
+        predictor.obey(_masks_of(env))
+    elif isinstance(core, Steered) and core.design.actions != "box":
+        predictor.obey(env.unwrapped.action_masks, needed=False)  # They forbid nothing harmful.
+    return lambda observation: predictor.one(observation, env.action_space.shape)
 
 
 def _warn_if_rewritten(beneath: dict[str, Any], shown: dict[str, Any]) -> None:

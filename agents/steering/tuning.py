@@ -30,7 +30,7 @@ def with_best_v(scenario: Scenario, design: Design) -> Design:
     if scenario.is_chosen("V") or not objective.cost_weight * objective.backlog_weight:
         return design._replace(V=scenario.V)
     plain = scenario.replace(
-        horizon=1,  # It does not matter, so one V serves every horizon.
+        horizon=Scenario.horizon,  # One V serves every horizon.
         explicit_sleep=scenario.power.sleeps,
         own_reward=None,
         own_power_model=None,

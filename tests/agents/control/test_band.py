@@ -66,6 +66,36 @@ def test_no_power_is_spent_past_an_mcs_and_no_mcs_past_the_queue(name, subbands)
     assert (trace["rate"] - trace["served"]).max() < largest_step
 
 
+@pytest.mark.parametrize("seed", range(24))
+def test_odd_networks_get_legal_actions(seed):
+    rng = np.random.default_rng(seed)
+    rrhs, users = int(rng.integers(1, 4)), int(rng.integers(1, 6))
+    scenario = load_scenario(
+        num_rrhs=rrhs,
+        num_rues=users,
+        num_mues=int(rng.integers(3)),
+        rrh_antennas=int(rng.integers(1, 4)),
+        subbands=int(rng.choice([2, 5])),
+        delay_spread=rng.choice([0, np.inf]),
+        link=[None, "nr", {"table": 1, "target": 0.5}][seed % 3],
+        fronthaul_capacity=rng.choice([0, 0.05, 2, np.inf], rrhs),
+        max_cluster_size=int(rng.integers(1, 4)),
+        interference_limit=10 ** rng.uniform(-17, -11),
+        reference_gain_db=rng.uniform(-70, 20),
+        arrival_rate=rng.choice([0, 1e-6, 1, 1e4], users),
+        mu=rng.choice([0, 10]),
+        alpha=rng.choice([0, 0.1]),
+        power_model=[None, "pico"][seed % 2],
+        explicit_sleep=bool(seed % 2),
+        V=100,
+        horizon=6,
+    )
+    for name in PLANNERS:
+        trace = evaluate(load_policy(name, scenario), scenario, 2, trace=True).trace
+        assert np.isfinite(trace["reward"]).all()
+        assert not [key for key in trace if key.startswith("repaired") and trace[key].any()], name
+
+
 def test_an_answer_does_not_depend_on_its_batch():
     scenario = load_scenario(**LIMITS, link="nr")
     policy = load_policy("search", scenario)

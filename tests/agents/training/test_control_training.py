@@ -18,6 +18,7 @@ from hcran_agents import (
     train,
 )
 from hcran_agents.cli import main
+from hcran_agents.policies.learned.records import shipped_agents
 from hcran_gym import load_scenario
 
 ID = "HCRANControl-v0"
@@ -155,3 +156,18 @@ def test_an_algorithm_that_cannot_take_the_action_says_so(tmp_path):
         train(tmp_path / "run", algorithm="sac", control={"actions": "multi", "V": 100})
     with pytest.raises(ValueError, match="applies to the action 'control'"):
         train(tmp_path / "other", action="raw", control={"period": 2})
+
+
+@pytest.mark.slow
+def test_a_run_of_the_weights_action_in_the_first_format_resumes_and_plays(tmp_path):
+    shipped = json.loads((shipped_agents()["ppo-weights"] / "agent.json").read_text())["run"]
+    shipped["settings"] |= {"steps": 16, "eval_episodes": 1}
+    shipped["settings"]["hyperparameters"] |= {"n_envs": 2, "n_steps": 8}
+    shipped["scenario"]["horizon"] = 20
+    (tmp_path / "run.json").write_text(json.dumps({"version": 1} | shipped))
+    for steps in 16, 32:
+        train(tmp_path, resume=True, steps=steps)
+    assert json.loads((tmp_path / "curve.json").read_text())["points"][-1]["steps"] == 32
+    assert json.loads((tmp_path / "agent.json").read_text())["version"] == 1
+    scenario = load_scenario(horizon=20)
+    assert evaluate(load_policy(tmp_path, scenario), scenario, 1)["throughput"].mean > 3
