@@ -63,7 +63,7 @@ def parallel_control_env(
     >>> env = parallel_control_env("green", V=100)
     >>> observations, infos = env.reset(seed=0)
     >>> actions = {agent: int(agent == "rrh_0") for agent in env.agents}
-    >>> env.step(actions)[4]["rrh_0"]["asleep"].round()
+    >>> env.step(actions)[4]["rrh_0"]["asleep"]
     array([1., 0., 0., 0., 0.])
     """
     from .steering.parallel import ControlParallelEnv

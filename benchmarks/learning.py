@@ -79,7 +79,7 @@ def wideband(folder: Path) -> None:
     """A slot costs some thirty times that of `paper`, so PPO gets fewer, and shares its weights."""
     scenario, quick = load_scenario("wideband"), {"n_envs": 32, "learning_rate": 1e-3}
     run = trained(
-        folder / "wideband", scenario=scenario, steps=100_000, policy="SharedPolicy", **quick
+        folder / "wideband", scenario=scenario, steps=200_000, policy="SharedPolicy", **quick
     )
     policies = {
         "`neutral`": load_policy("neutral", scenario),
@@ -90,7 +90,7 @@ def wideband(folder: Path) -> None:
     }
     print("| policy | verdict | return | minus `neutral`'s | delay, ms | power, mW | BLER |")
     results = {
-        name: evaluate(policy, scenario.replace(horizon=500), 10)
+        name: evaluate(policy, scenario.replace(horizon=400), 24, seed=10)
         for name, policy in policies.items()
     }
     for name, result in results.items():

@@ -49,6 +49,8 @@ class Steered(Simulated):
         self._past, self._rewards = no_past(num_envs, scenario.num_rues), np.zeros(num_envs)
 
     def _interface_for(self, scenario: Scenario) -> Loop:
+        if scenario.is_chosen("V") and scenario.V != self.V:
+            raise ValueError(f"this environment has V = {self.V:g}; for another, make a new one")
         return Loop(with_explicit_sleep(scenario), self.design)
 
     @property
@@ -138,14 +140,13 @@ def _summary(slots: list[dict[str, np.ndarray]], lengths: np.ndarray) -> dict[st
         return slots[0]
     summary, played = {}, np.arange(len(slots))[:, None] < lengths
     for name, last in slots[-1].items():
-        values = np.array([slot[name] for slot in slots])
         if name in _STATES:
             summary[name] = last
-        elif last.dtype == bool:
-            summary[name] = np.einsum("tb,tb...->b...", played, values)
-        else:
-            shares = played if name in ("utility", "shaped") else played / np.maximum(lengths, 1)
-            summary[name] = np.einsum("tb,tb...->b...", shares, values)
+            continue
+        values = np.array([slot[name] for slot in slots])
+        total = np.einsum("tb,tb...->b...", played, values)  # For flags, whether any was raised.
+        is_mean = last.dtype != bool and name not in ("utility", "shaped")
+        summary[name] = (total.T / np.maximum(lengths, 1)).T if is_mean else total
     return summary
 
 
@@ -190,7 +191,7 @@ class ControlEnv(Steered, HCRANEnv, gym.Env[np.ndarray, np.ndarray]):  # skrl re
     >>> env = gym.make("hcran_agents:HCRANControl-v0", scenario="green", decisions="sleep", V=100)
     >>> observation, info = env.reset(seed=0)
     >>> observation, reward, terminated, truncated, info = env.step([1, 1, -1, 1, -1])
-    >>> info["asleep"].round()
+    >>> info["asleep"]
     array([1., 1., 0., 1., 0.])
     """
 

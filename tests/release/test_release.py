@@ -151,6 +151,7 @@ def test_a_stored_bound_and_capacity_can_be_made_again():
 
 
 @pytest.mark.parametrize("name", ["scores", "results", "sweep", "run-graph"])
+@pytest.mark.slow
 def test_a_stored_result_is_drawn(name, tmp_path):
     release.hcran("plot", SECOND / name, "--out", tmp_path / "plot.pdf")
     assert (tmp_path / "plot.pdf").read_bytes().startswith(b"%PDF")

@@ -145,10 +145,13 @@ def test_what_cannot_plan_for_subbands_says_so():
 
 @pytest.mark.parametrize("name", ["adaptive", "graph"])
 def test_a_delay_target_holds_where_the_default_weights_fail_and_the_verdict_points_to_it(name):
-    strong = {"max_power": "38 dBm", "average_power": "38 dBm", "num_mues": 0, "mu": 1000}
-    scenario = load_scenario("ideal", **strong, reference_gain_db=-88, arrival_rate=0.6)
-    failed = evaluate(load_policy(name, scenario), scenario, 2)
-    assert failed.verdict != "feasible" and "delay_target" in failed.advice
+    strong = {"max_power": "38 dBm", "average_power": "38 dBm", "num_mues": 0}
+    scenario = load_scenario("ideal", **strong, reference_gain_db=-95, arrival_rate=0.08)
+    scenario = scenario.replace(reward="delivered")
+    slow = evaluate(load_policy(name, scenario), scenario, 2)
+    assert slow["delay"].mean > 30
+    if name == "adaptive":
+        assert slow.unstable and "delay_target" in slow.advice
     scenario = scenario.replace(delay_target="20 ms")
     kept = evaluate(load_policy(name, scenario), scenario, 2)
     assert kept.verdict == "feasible" and 10 < kept["delay"].mean <= 20

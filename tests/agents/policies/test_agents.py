@@ -51,6 +51,7 @@ def test_shipped_agents_are_small_plain_files_made_with_the_defaults():
 
 
 @pytest.mark.parametrize("name", SHIPPED)
+@pytest.mark.slow
 def test_shipped_weights_act_as_they_do_inside_the_sb3_model(name):
     folder, scenario = shipped_agents()[name], load_scenario(SHIPPED[name])
     agent, network = load_agent(name, scenario), Network.load(folder / "agent.npz")
@@ -90,6 +91,7 @@ def test_the_best_agents_beat_algorithm_1_at_its_best_v(name):
     assert estimate(ours - theirs).low > 0
 
 
+@pytest.mark.slow
 def test_without_the_rl_extra_agents_run_and_train_says_what_to_install(tmp_path):
     code = """
 import sys

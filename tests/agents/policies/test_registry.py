@@ -11,6 +11,7 @@ ENV = gym.make("HCRAN-v0")
 
 
 @pytest.mark.parametrize("name", [*BUILT_IN, *shipped_agents()])
+@pytest.mark.slow
 def test_every_name_gives_a_policy(name):
     action, _ = load_policy(name, ENV).predict(ENV.reset(seed=0)[0])
     assert action in ENV.action_space

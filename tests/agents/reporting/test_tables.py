@@ -62,6 +62,7 @@ def test_results_show_as_tables_in_a_notebook_and_names_stay_text():
     assert compared.plot()._repr_png_().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_compare_and_sweep_write_the_table_but_never_over_a_file_of_the_users(tmp_path):
     compared = compare({"my_rzf": "rzf"}, SMALL, 2, V=[10, 100], built_in=False)
     for _ in range(2):

@@ -47,6 +47,7 @@ def qcqp_objective(slot, start, v):
     ],
     ids=["C3", "C4", "C6"],
 )
+@pytest.mark.slow
 def test_compiled_qcqp_matches_cvxpy(overrides, binding):
     bound = 0
     for seed in range(8):

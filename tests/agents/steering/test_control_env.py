@@ -142,7 +142,7 @@ def test_each_kind_of_action_can_say_the_same_and_sleep_needs_no_beam():
         env.reset(seed=0)
         info = [env.step(step) for step in steps][-1][4]
         assert not info["power"].any()
-        return info["asleep"].round(9).tolist()
+        return info["asleep"].tolist()
 
     said = asleep("box", [0, 0.1, -1, 1, 0]), asleep("multi", [0, 1, 0, 1, 0])
     assert [*said, asleep("discrete", 0b01010)] == [[0, 1, 0, 1, 0]] * 3
@@ -212,6 +212,15 @@ def test_a_bad_action_changes_nothing(actions, bad):
     with pytest.raises(ValueError, match="action"):
         env.step(bad)
     np.testing.assert_equal(env.step(zeros(env)()), twin.step(zeros(env)()))
+
+
+def test_a_new_scenario_keeps_the_design_and_cannot_change_v_in_silence():
+    env = gym.make(ID, **GREEN).unwrapped
+    env.scenario = load_scenario("green", arrival_rate=0)
+    env.reset(seed=0)
+    assert env.V == 200 and not env.step(zeros(env)())[4]["arrivals"].any()
+    with pytest.raises(ValueError, match="has V = 200"):
+        env.scenario = load_scenario("green", V=50)
 
 
 def test_it_renders():

@@ -52,6 +52,7 @@ def run(package, **environment):
     return int(done.stdout), done.stderr.count("is compiling")
 
 
+@pytest.mark.slow
 def test_compiling_is_announced_cached_and_repeated_when_a_callee_changes(package):
     assert run(package) == (22, 1)
     assert run(package) == (22, 0)

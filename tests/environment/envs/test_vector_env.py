@@ -49,6 +49,7 @@ def test_make_vec_is_native_by_default(name):
         {"horizon": 5, "scenario": "large"},
     ],
 )
+@pytest.mark.slow
 def test_equal_step_for_step_across_autoresets(name, settings):
     native, separate = pair(name, **settings)
     assert_equal(native.reset(seed=7), separate.reset(seed=7))

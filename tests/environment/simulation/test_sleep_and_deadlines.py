@@ -64,6 +64,7 @@ class Blinking:
 
 
 @given(st.integers(0, 10**6))
+@pytest.mark.slow
 def test_bits_and_joules_are_conserved_with_every_setting_on(seed):
     rng = np.random.default_rng(seed)
     users, rrhs, wake_time = rng.integers([1, 1, 0], [5, 4, 4]).tolist()
@@ -116,6 +117,7 @@ def test_bits_and_joules_are_conserved_with_every_setting_on(seed):
 
 
 @pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.slow
 def test_both_ids_play_every_setting_alone_and_in_batches(env_id):
     settings = REAL | {"horizon": 150, "csi_error": 0.01}
     check_env(gym.make(env_id, **settings).unwrapped, skip_render_check=True)
