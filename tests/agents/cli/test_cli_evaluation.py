@@ -21,14 +21,12 @@ def in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.slow
 def test_run_says_how_it_read_a_channel_trace(capsys):
     np.save("rays.npy", np.full((4, 2, 3, 5), 1e-5))
     assert main(["run", "random", "--set", "channel_trace=rays.npy", *SHORT]) == 0
     assert "4 slots, 2 users and 3 RRHs of 5 antennas" in capsys.readouterr().err
 
 
-@pytest.mark.slow
 def test_run_prints_every_metric(capsys, tmp_path):
     assert main(["run", *SHORT]) == 0
     out = capsys.readouterr().out
@@ -40,7 +38,6 @@ def test_run_prints_every_metric(capsys, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.slow
 def test_run_json_is_enough_to_run_again(capsys):
     flags = [
         "--V",

@@ -216,7 +216,6 @@ def test_a_comparison_gives_each_policys_share_of_the_way_and_keeps_the_ceiling(
     assert "ceiling (certified)" in (tmp_path / "again.svg").read_text()
 
 
-@pytest.mark.slow
 def test_the_command_prints_the_bound_as_json(capsys):
     assert main(["bound", "--set", "horizon=8", "--episodes", "2", "--seed", "3", "--json"]) == 0
     data, top = json.loads(capsys.readouterr().out), bound(load_scenario(horizon=8), 2, 3)
