@@ -111,6 +111,8 @@ def test_no_folder_holds_more_than_15_modules():
     "page", ["model.md", "environment.md", "clients.md", "realism.md", "link.md", "multi-agent.md"]
 )
 def test_the_code_on_a_page_runs_and_its_assertions_hold(page):
+    if page == "multi-agent.md":
+        pytest.importorskip("pettingzoo")
     text = (DOCS / page).read_text(encoding="utf-8")
     code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))
     assert "assert " in code

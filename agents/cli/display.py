@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from rich.console import Console
 from rich.progress import (
@@ -29,7 +29,7 @@ class _Label(TextColumn):
 def progress_bar(label: str) -> Iterator[Callable[..., None]]:
     """Yield `update(done, total, label=None)`. The bar is drawn only on a terminal's stderr."""
     console = Console(stderr=True)
-    with Progress(
+    bar = Progress(
         _Label(""),
         BarColumn(),
         TaskProgressColumn(),
@@ -37,8 +37,8 @@ def progress_bar(label: str) -> Iterator[Callable[..., None]]:
         console=console,
         transient=True,
         redirect_stdout=False,
-        disable=not console.is_terminal,
-    ) as bar:
+    )
+    with bar if console.is_terminal else nullcontext():
         task = bar.add_task(label, total=None)
 
         def update(done: float, total: float, label: str | None = None) -> None:

@@ -12,7 +12,7 @@ from hcran_gym.core.fingerprint import fingerprint
 from ..policies.learned.extra import needs_rl_extra
 from ..policies.learned.records import ACTIONS
 from ..steering.design import Design
-from .recipes import Recipe, recipe
+from .zoo import Recipe, recipe
 
 ALGORITHMS = ("ppo", "sac", "td3", "dqn", "td3-raw", "graph")
 OWN_ACTION = {"td3-raw": "raw", "graph": "weights"}

@@ -23,6 +23,8 @@ class Horizon(int):
     longer episode short. The scenario alone ends an episode, so this limit is never reached.
     """
 
+    dtype = np.dtype(int)  # by which the `Box` of Gymnasium 1.1 knows it for an integer
+
     def __le__(self, elapsed: int) -> bool:
         """Python asks this for `TimeLimit`'s test `elapsed >= limit`."""
         return False

@@ -73,14 +73,13 @@ def _acquire(path: Path) -> Any:
     from filelock import FileLock, Timeout
 
     while True:
-        path.touch()
-        with suppress(FileNotFoundError):
-            before = path.stat()
+        with path.open("a") as pinned:  # While it is open, no new file can take its identity.
             try:
                 held = FileLock(path).acquire(blocking=False)
             except Timeout:
                 busy = f"{path.parent} is in use by another run; wait, or name another folder"
                 raise FolderBusy(busy) from None
-            if path.exists() and os.path.samestat(before, path.stat()):
-                return held
+            with suppress(FileNotFoundError):
+                if os.path.samestat(os.fstat(pinned.fileno()), path.stat()):
+                    return held
             held.lock.release()

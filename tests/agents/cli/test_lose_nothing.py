@@ -5,11 +5,12 @@ from pathlib import Path
 
 import pytest
 
-from hcran_agents import compare, train
+from hcran_agents import compare
 from hcran_agents.cli import main
 from hcran_gym import export_episode, load_scenario
 from hcran_gym.files.guard import locked
 
+TRAININGS = [pytest.param(words, marks=pytest.mark.rl) for words in ("train", "train --resume")]
 STORED = Path(__file__).parents[2] / "release" / "0319438"
 
 
@@ -64,14 +65,17 @@ def test_functions_refuse_too(files):
     assert Path("comparison.csv").read_text() == "1\n2.5\n"
 
 
-@pytest.mark.parametrize("command", ["train", "train --resume", "compare", "reproduce --quick"])
+@pytest.mark.parametrize("command", [*TRAININGS, "compare", "reproduce --quick"])
 def test_a_folder_has_one_writer(command, tmp_path, capsys):
     with locked(tmp_path):
         assert main([*command.split(), "--out", str(tmp_path)]) == 1
     assert "in use by another run" in capsys.readouterr().err
 
 
+@pytest.mark.rl
 def test_a_training_holds_its_folder_while_it_runs(tmp_path):
+    from hcran_agents import train
+
     refusals = []
 
     def second(point):

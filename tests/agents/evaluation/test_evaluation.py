@@ -150,6 +150,7 @@ def test_an_environment_that_cannot_be_copied_is_run_itself(tmp_path):
     assert "step" not in vars(env.unwrapped)
 
 
+@pytest.mark.rl
 def test_sb3_models_run_on_their_own_environment_or_its_scenario():
     from stable_baselines3 import PPO
     from stable_baselines3.common.vec_env import VecNormalize

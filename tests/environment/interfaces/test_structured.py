@@ -34,6 +34,7 @@ def beams_of(scenario, actions):
 
 
 @pytest.mark.parametrize("settings", SCENARIOS)
+@pytest.mark.rl
 def test_both_checkers_pass_without_a_warning(settings):
     from stable_baselines3.common.env_checker import check_env as sb3_check_env
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-FOLDER = Path(__file__).with_name("zoo")
+FOLDER = Path(__file__).parent
 
 
 class Recipe(NamedTuple):
