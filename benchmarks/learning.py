@@ -77,7 +77,7 @@ def shared(folder: Path) -> None:
 
 def wideband(folder: Path) -> None:
     """A slot costs some thirty times that of `paper`, so PPO gets fewer, and shares its weights."""
-    scenario, quick = load_scenario("wideband"), {"n_envs": 32, "learning_rate": 1e-3}
+    scenario, quick = load_scenario("wideband", V=60), {"n_envs": 32, "learning_rate": 1e-3}
     run = trained(
         folder / "wideband", scenario=scenario, steps=200_000, policy="SharedPolicy", **quick
     )
@@ -130,9 +130,8 @@ def plot(folder: Path) -> None:
             slots = [point["steps"] / 1000 for point in points]
             panels[name].plot(slots, gains, ".-", color=colour, label=algorithm.upper())
         for name, axes in panels.items():
-            top = max(axes.get_ylim()[1], 5)
             axes.axhline(0, color="grey", linewidth=0.8)
-            axes.set(title=name, ylim=(-top / 2, top))
+            axes.set(title=name, ylim=(min(axes.get_ylim()[0], -2), max(axes.get_ylim()[1], 4)))
             if len(axes.lines) > 2:
                 axes.legend(loc="lower right")
         drawing.supxlabel("slots of training, thousands")

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -23,9 +24,10 @@ _PROGRAM = f"import {__name__} as it; it.compile_all()"
 
 
 def compile_all() -> None:
-    """The slot is too large for Algorithm 1 to run first. The precoder evens out the work."""
+    """The slot is too large for Algorithm 1 to run first. The precoder is needed later."""
     ones: dict[str, Any] = dict.fromkeys(("noise", "max_power", "rate_weights", "power_prices"), 1)
     solve_slot(SlotProblem(channels=np.ones((1, 1, 32)), **ones), "search")
+    print(flush=True)  # The other process goes on from here.
     rzf_directions(np.ones((1, 1, 1, 1)), 1)
     layer = StructuredInterface(Scenario())
     seen = np.ones((2, sections(layer.scenario).size), np.float32)
@@ -40,9 +42,12 @@ def compiling_search() -> Iterator[Callable[[], object]]:
         yield lambda: None
         return
     with subprocess.Popen(
-        [sys.executable, "-P", "-c", _PROGRAM], stderr=subprocess.DEVNULL
+        [sys.executable, "-P", "-c", _PROGRAM], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
     ) as child:
+        assert child.stdout is not None
+        told = threading.Thread(target=child.stdout.readline, daemon=True)
+        told.start()
         try:
-            yield child.wait
+            yield told.join
         finally:
             child.kill()

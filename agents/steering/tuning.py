@@ -15,8 +15,7 @@ from .design import Design
 from .loop import Loop
 
 _SEED = 2**32 - 2**20  # above those that people type, and below those of training
-# Episodes and slots at each V. Where each episode is another network, one would not stand for all.
-_OF_ONE_NETWORK, _OF_MANY_NETWORKS = (1, 1000), (6, 300)
+_SLOTS = 1000  # In a few hundred, a V so large that it starves a user would look best.
 _STRIDE = 4.0
 _LEAST_V, _MOST_V = 1e-3, 1e9
 _AS_GOOD = 0.001  # of all costs
@@ -70,17 +69,14 @@ def _best(tried: dict[float, _Trial]) -> float:
 
 
 def _trials(loop: Loop, grid: np.ndarray) -> dict[float, _Trial]:
-    """Every V plays the same episodes."""
-    scenario = loop.scenario
-    episodes, slots = _OF_MANY_NETWORKS if scenario.variation.gains_vary else _OF_ONE_NETWORK
-    batch, loop.V = len(grid) * episodes, grid.repeat(episodes)[:, None]
-    simulator, memory = Simulator(scenario, batch), loop.fresh(batch)
-    raw = simulator.reset({b: seeding.np_random(_SEED + b % episodes)[0] for b in range(batch)})
-    results, totals = simulator.results, np.zeros((2, batch))
-    for _ in range(slots):
+    """One episode at each V, all on one seed."""
+    scenario, batch = loop.scenario, len(grid)
+    simulator, memory, loop.V = Simulator(scenario, batch), loop.fresh(batch), grid[:, None]
+    raw = simulator.reset({b: seeding.np_random(_SEED)[0] for b in range(batch)})
+    results, (rewards, costs) = simulator.results, np.zeros((2, batch))
+    for _ in range(_SLOTS):
         actions, memory = loop.play(decode_observation(scenario, raw), memory)
         raw = simulator.step(actions)
-        power_cost = results.consumed_power @ scenario.objective.consumed_cost
-        totals += results.reward, results.cost + power_cost
-    rewards, costs = totals.reshape(2, len(grid), episodes).sum(2)
+        rewards += results.reward
+        costs += results.cost + results.consumed_power @ scenario.objective.consumed_cost
     return dict(zip(grid, map(_Trial, rewards, costs), strict=True))

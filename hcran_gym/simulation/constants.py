@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core import checks
+from ..core.packing import packed
 from ..scenario.consumption import Consumption
 from ..scenario.link import SHANNON, Link
 from ..scenario.objective import Objective
@@ -31,6 +32,11 @@ def constants(scenario: Scenario) -> Constants:
     """With writable arrays, as a copied environment has them, so that one kernel serves both."""
     views = (getattr(scenario, name) for name in Constants._fields)
     return copy.deepcopy(Constants(*views))
+
+
+def packed_link(scenario: Scenario) -> Link | None:
+    """As the kernel `step` takes it."""
+    return packed(constants(scenario).mcs) if scenario.link else None
 
 
 def to_plain(network: Constants) -> dict[str, Any]:

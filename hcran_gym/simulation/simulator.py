@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 from ..core import checks
 from ..core.packing import packed
 from ..scenario.scenario import Scenario
-from .constants import constants
+from .constants import constants, packed_link
 from .draws import Episode, bytes_per_env, empty_blocks
 from .info import empty_results, names_shown
 from .observation import Encoder, encode
@@ -43,6 +43,7 @@ class Simulator:
         """Those that can be played, by environment."""
         layout = sections(scenario)
         self._network, self._encoder = packed(constants(scenario)), packed(Encoder.of(layout))
+        self._link = packed_link(scenario)
         self._packed_state, self._packed_results = packed(self.state), packed(self.results)
         self._block = empty_blocks(scenario, self.num_envs)
         self._length = self._block.arrivals.shape[1]
@@ -78,7 +79,12 @@ class Simulator:
         """Play one slot with actions from `read_action`, and return the observations."""
         state = self.state
         used_up = step(
-            self._network, self._packed_state, actions, self._draws, self._packed_results
+            self._network,
+            self._link,
+            self._packed_state,
+            actions,
+            self._draws,
+            self._packed_results,
         )
         if used_up == INVALID:
             raise ValueError(NAN_ACTION)

@@ -6,7 +6,7 @@ from hcran_gym import Scenario
 from hcran_gym.core.packing import packed
 from hcran_gym.models.fading import to_each_tier
 from hcran_gym.scenario.link import MOST_BACKOFF, Link
-from hcran_gym.simulation.constants import constants
+from hcran_gym.simulation.constants import constants, packed_link
 from hcran_gym.simulation.draws import Block
 from hcran_gym.simulation.info import Results, empty_results
 from hcran_gym.simulation.observation import Observation
@@ -67,7 +67,8 @@ def _step(controller: Optimiser, block: Block, asked: Directive, backoff: np.nda
     )
     actions = controller(seen, asked.rows(np.zeros(count, int)))
     draws = Block(*(np.ascontiguousarray(part[:, None]) for part in block)).for_kernels()
-    step(packed(constants(scenario)), packed(state), actions, packed(draws), packed(out))
+    network, link = packed(constants(scenario)), packed_link(scenario)
+    step(network, link, packed(state), actions, packed(draws), packed(out))
     return out
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...core.jit import inline, kernel
+from ...scenario.link import Link
 from ..constants import Constants
 from ..draws import Block
 from ..info import Results
@@ -27,11 +28,19 @@ INVALID = -1
 
 
 @kernel
-def step(network: Constants, state: State, actions: np.ndarray, draws: Block, out: Results) -> int:
+def step(
+    network: Constants,
+    link: Link | None,
+    state: State,
+    actions: np.ndarray,
+    draws: Block,
+    out: Results,
+) -> int:
     """Play a slot, and return how many environments have used up their block of draws.
 
     Return `INVALID`, with nothing changed, if an action holds NaN. `actions` is (B, 2 F K N L),
-    with N more under explicit sleep. `draws` come from `Block.for_kernels`.
+    with N more under explicit sleep. `draws` come from `Block.for_kernels`. `link` is None for
+    Shannon's rate, and numba then compiles none of the link.
     """
     if _holds_nan(actions, state.resting):
         return INVALID
@@ -54,13 +63,13 @@ def step(network: Constants, state: State, actions: np.ndarray, draws: Block, ou
         # Carry the bits.
         noise = radio.noise_power / radio.subbands
         receive(h, state.beams, scale, noise, from_mbs, state.sinr)
-        if len(network.mcs.efficiency):
+        if link is not None:
             receive(draws.estimates[b, t], state.beams, scale, noise, from_mbs, state.predicted)
-            schedule(network.mcs, state, b, out)
+            schedule(link, state, b, out)
             limit_fronthaul(radio, state, b, out)
-            lower_mcs(network.mcs, state, b, out)
+            lower_mcs(link, state, b, out)
             measure_fronthaul(state, b, out)
-            deliver(network.mcs, state, draws.coins[b, t], b, out)
+            deliver(link, state, draws.coins[b, t], b, out)
         else:
             shannon_rates(state, b, out)
             limit_fronthaul(radio, state, b, out)
