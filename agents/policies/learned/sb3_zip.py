@@ -57,10 +57,12 @@ class SavedModel:
         seen, original = self._data.get("_last_obs"), self._data.get("_last_original_obs")
         if self._normalise or not isinstance(original, np.ndarray) or seen is None:
             return
-        if "replay_buffer_class" in self._data:  # Here the original is always another observation.
-            normalised = interface is not None and not interface.could_show(seen)
+        # The original is of another step, so it differs even if observations were left as they are.
+        if interface is not None:
+            normalised = not interface.could_show(seen)
         else:
-            normalised = not np.array_equal(original, seen)
+            is_on_policy = "replay_buffer_class" not in self._data
+            normalised = is_on_policy and not np.array_equal(original, seen)
         if normalised:
             warnings.warn(
                 f"{self._path} was trained behind VecNormalize, and acts wrongly on observations "

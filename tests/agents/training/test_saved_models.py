@@ -60,3 +60,11 @@ def test_the_batched_environment_keeps_each_resets_info():
     for infos in first, ours.unwrapped.reset_infos, ours.reset_infos:
         assert [info.keys() for info in infos] == [theirs.keys()] * 2
     assert ours.reset_infos[0] is not first[0]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("env_id", ["HCRAN-v0", "HCRANStructured-v0", "HCRANControl-v0"])
+def test_a_model_whose_rewards_alone_were_scaled_loads_in_silence(env_id, tmp_path):
+    env = VecNormalize(make_sb3_env(env_id, 2, V=100), norm_obs=False)
+    PPO("MlpPolicy", env, n_steps=8, batch_size=16, **small()).learn(16).save(tmp_path / "m.zip")
+    assert load_policy(tmp_path / "m.zip", gym.make("HCRAN-v0")).scenario.num_rues == 4
