@@ -47,6 +47,7 @@ class Loop:
         """It may also be (B, 1), with a value for each environment."""
         self.choices, self._features = choices_for(scenario, design), Features(scenario)
         self.controller = CONTROLLERS[design.controller](scenario)
+        self._has_bursts = scenario.traffic == "onoff" and scenario.traffic_trace is None
         self.shaper = Shaper(scenario, design.V)
         sizes = scenario.num_rues, scenario.num_rrhs
         self.observation_space = ControlSpace(features.BOUND, features.size(*sizes), design, *sizes)
@@ -76,7 +77,9 @@ class Loop:
         snr, trends = self._features.link_snr(seen), memory.trends
         window = np.minimum(memory.slots // self.design.period + 1, _SNR_WINDOW)[..., None]
         trends = trends._replace(snr=_follow(trends.snr, snr, window))
-        return self._features(seen, snr, trends, memory.weights), memory._replace(trends=trends)
+        # A critic that cannot see whether a burst is on blames the backlog for its cost.
+        shown = trends._replace(arrivals=_arrived(seen, memory)) if self._has_bursts else trends
+        return self._features(seen, snr, shown, memory.weights), memory._replace(trends=trends)
 
     def could_show(self, observations: np.ndarray) -> bool:
         """False if `observe` cannot have given this batch, as after a normalisation."""
@@ -111,11 +114,16 @@ class Loop:
         slots, last = memory.slots + 1, memory.trends
         trends = last._replace(
             backlog=_follow(last.backlog, backlog, np.minimum(slots, _BACKLOG_WINDOW)),
-            arrivals=_follow(last.arrivals, np.maximum(backlog - memory.left, 0), _ARRIVALS_WINDOW),
+            arrivals=_follow(last.arrivals, _arrived(seen, memory), _ARRIVALS_WINDOW),
             power=_follow(last.power, self.controller.power(answers), _POWER_WINDOW),
         )
         left = np.maximum(backlog - answers.rates / LN2, 0)
         return actions, Memory(slots, decision, weights, left, power_price, trends)
+
+
+def _arrived(seen: Observation, memory: Memory) -> np.ndarray:
+    """In the last slot: what the queues hold beyond what was to be left in them."""
+    return np.maximum(seen.backlog - memory.left, 0)
 
 
 def _follow(mean: np.ndarray, value: np.ndarray, window: Any) -> np.ndarray:

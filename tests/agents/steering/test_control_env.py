@@ -223,6 +223,14 @@ def test_a_new_scenario_keeps_the_design_and_cannot_change_v_in_silence():
         env.scenario = load_scenario("green", V=50)
 
 
+def test_the_agent_sees_whether_a_burst_is_on():
+    env = gym.make(ID, V=100, traffic="onoff", horizon=40)
+    place = env.unwrapped.observation_names.index("arrivals[0]")
+    steps = episode(env, zeros(env))
+    is_on = [step[4]["arrivals"][0] > 0 for step in steps]
+    assert [step[0][place] > 0 for step in steps] == is_on and 0 < np.mean(is_on) < 1
+
+
 def test_it_renders():
     env = gym.make(ID, **GREEN, render_mode="rgb_array")
     env.reset(seed=0)
