@@ -33,6 +33,8 @@ FEATURES = {
     "deadlines": Feature("deadlines", lambda s: s.queues.longest_deadline),
     "subbands": Feature("subbands", lambda s: s.radio.subbands > 1),
     "link": Feature("the NR link", lambda s: s.mcs.efficiency.size),
+    "cells": Feature("a deployment", lambda s: s.radio.has_cells),
+    "full": Feature("full buffers", lambda s: s.queues.full.any()),
     "delay": Feature("delay_target", lambda s: getattr(s, "delay_target", None)),
     "drift": Feature("the 'drift' reward", lambda s: s.objective.drift_weight),
     "own": Feature(
@@ -58,19 +60,29 @@ class Part(NamedTuple):
 
 
 _LIMITS, _QUEUES = "fronthaul clusters subbands", "buffers sleep deadlines"
-_OF_SOLVER = f"{_LIMITS} errors link drift"
-_OF_POLICY = f"{_QUEUES} delay drift own"
-_ALGORITHM_1 = Part("solver", _LIMITS, ignores="errors link", passes=_OF_POLICY)
-_WATER_FILLING = Part("policy", f"{_LIMITS} link", f"errors {_QUEUES} delay own", passes="drift")
+_OF_SOLVER = f"{_LIMITS} errors link cells full drift"
+_OF_POLICY = f"{_QUEUES} full delay drift own"
+_ALGORITHM_1 = Part("solver", f"{_LIMITS} cells", ignores="errors link", passes=_OF_POLICY)
+_WATER_FILLING = Part(
+    "policy", f"{_LIMITS} link cells", f"errors {_QUEUES} delay own", passes="full drift"
+)
+_OF_CELLS, _BEYOND_CELLS = (
+    "clusters subbands link cells sleep full",
+    "fronthaul errors buffers delay",
+)
+_SCHEDULER = Part("policy", _OF_CELLS, f"{_BEYOND_CELLS} deadlines", passes="drift own")
 _PLANNER = Part("policy", "sleep deadlines delay", ignores="buffers own", passes=_OF_SOLVER)
 _BLIND_TO_QUEUES = Part("policy", ignores=f"{_QUEUES} delay own", passes=_OF_SOLVER)
 
 PARTS = {
     "wmmse": _ALGORITHM_1,
     "cvxpy": _ALGORITHM_1,
-    "search": Part("solver", f"{_LIMITS} errors link", passes=_OF_POLICY),
-    "global": Part("solver", "fronthaul clusters", passes=f"errors subbands link {_OF_POLICY}"),
-    "zero-forcing": Part("solver", f"{_LIMITS} link", ignores="errors", passes=_OF_POLICY),
+    "search": Part("solver", f"{_LIMITS} errors link cells", passes=_OF_POLICY),
+    "global": Part(
+        "solver", "fronthaul clusters", passes=f"errors subbands link cells {_OF_POLICY}"
+    ),
+    "zero-forcing": Part("solver", f"{_LIMITS} link cells", ignores="errors", passes=_OF_POLICY),
+    "scheduler": Part("solver", "clusters subbands link cells", "fronthaul errors", _OF_POLICY),
     "lyapunov": _BLIND_TO_QUEUES,
     "neutral": _BLIND_TO_QUEUES,
     "adaptive": _PLANNER,
@@ -82,15 +94,22 @@ PARTS = {
         "policy",
         "clusters",
         ignores=f"fronthaul errors link {_QUEUES} delay own",
-        passes="drift",
-        advice="use rzf, which shares the power among them",
+        passes="full drift",
+        advice="use rzf, or a scheduler such as pf",
     ),
+    "pf": _SCHEDULER,
+    "round-robin": _SCHEDULER,
+    "max-rate": _SCHEDULER,
+    "mlwdf": Part("policy", f"{_OF_CELLS} deadlines", _BEYOND_CELLS, passes="drift own"),
     "random": Part("policy", passes=f"{_OF_SOLVER} {_QUEUES} delay own"),
     "HCRANControl-v0": Part("trainer", f"{_QUEUES} own", ignores="delay", passes=_OF_SOLVER),
     "ppo, sac and td3": Part("trainer", f"{_OF_SOLVER} {_QUEUES} own", ignores="delay"),
     "ppo-weights": Part("trainer", "buffers own", "sleep deadlines delay", passes=_OF_SOLVER),
     "training graph": Part(
-        "trainer", f"{_QUEUES} delay", passes=_OF_SOLVER, advice="train with the action 'control'"
+        "trainer",
+        f"{_QUEUES} delay",
+        passes=f"{_LIMITS} errors link drift",
+        advice="train with the action 'control'",
     ),
     "td3-raw": Part(
         "trainer",
@@ -102,7 +121,8 @@ PARTS = {
         "bound",
         f"{_LIMITS} link {_QUEUES}",
         ignores="errors delay",
-        advice="it needs a named power model, and the reward 'utility', 'delivered' or 'ee'",
+        advice="it needs queues, a fixed set of RRHs without cells, a named power model, and the "
+        "reward 'utility', 'delivered' or 'ee'",
     ),
     "max_load": Part(
         "bound", f"{_LIMITS} errors link", "buffers deadlines delay", passes="sleep drift own"

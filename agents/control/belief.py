@@ -13,9 +13,11 @@ class Belief:
 
     def __init__(self, scenario: Scenario) -> None:
         self._error, self._gains = scenario.csi_error, known_gains(scenario)
-        correlation = _correlation(scenario)
+        receivers = scenario.num_rues + scenario.num_mues
+        correlation = np.full(receivers, _correlation(scenario))[:, None]
         self._shrink = correlation / (1 + self._error)
-        self._unknown = 1 - correlation * self._shrink
+        self.unknown = 1 - correlation * self._shrink
+        """(K + M, 1): the share of each user's gain that its estimate does not explain."""
 
     def __call__(self, seen: Observation) -> tuple[Observation, np.ndarray]:
         """The channels to plan with, and each link's error variance, (B, K + M, N)."""
@@ -23,12 +25,12 @@ class Belief:
         estimates = np.concatenate([seen.channels, seen.mue_channels], axis=1)
         power, antennas = (abs(estimates) ** 2).sum(axis=3), estimates.shape[3]
         gains = power / antennas / (1 + self._error) if self._gains is None else self._gains
-        variance = np.broadcast_to(self._unknown * gains, power.shape).copy()
+        variance = np.broadcast_to(self.unknown * gains, power.shape).copy()
         variance[:, users:] *= MUE_MARGIN
         # A user's own error adds to its signal, so a useless estimate still leaves a beam.
         own = variance[:, :users] / np.maximum(power[:, :users], 1e-300)
-        channels = seen.channels * np.sqrt(self._shrink**2 + own)[..., None]
-        mue_channels = seen.mue_channels * self._shrink
+        channels = seen.channels * np.sqrt(self._shrink[:users] ** 2 + own)[..., None]
+        mue_channels = seen.mue_channels * self._shrink[users:, None]
         return seen._replace(channels=channels, mue_channels=mue_channels), variance
 
 
@@ -42,8 +44,8 @@ def known_gains(scenario: Scenario) -> np.ndarray | None:
     return None if varies else scenario.path_gains[0]
 
 
-def _correlation(scenario: Scenario) -> float:
-    """Of a channel with itself `csi_delay` slots before."""
+def _correlation(scenario: Scenario) -> float | np.ndarray:
+    """Of each user's channel with itself `csi_delay` slots before."""
     delay, trace = scenario.csi_delay, scenario.channel_trace
     if delay and trace is not None and not trace.problem:
         h = trace.arrays["channels"][: 1000 + delay].astype(complex)

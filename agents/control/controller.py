@@ -15,8 +15,10 @@ from .. import support
 from ..solvers.kernels.slot import Answers, Options, normalise
 from ..solvers.solve import SOLVERS, solve_batch
 from .band import BandPlanner
-from .belief import Belief
+from .belief import Belief, known_gains
+from .clusters import ClusterPlanner
 from .directive import Directive, Task
+from .rest import Rest
 
 _ROUNDS = 3  # the most times that a solver runs on a subband
 _TOKEN = 1e-12  # of peak power keeps an RRH awake
@@ -25,14 +27,9 @@ _TOKEN = 1e-12  # of peak power keeps an RRH awake
 class Controller(ABC):
     """Turns a directive into beams, from the RRHs that may send."""
 
-    _avoids_others = True
-
-    def __init__(self, scenario: Scenario, plans_link: bool = True, rounds: int = 1) -> None:
-        self.scenario, link = scenario, scenario.mcs if plans_link else SHANNON
-        self._belief: Belief | None = None
-        self._band = None
-        if scenario.subbands > 1 or link.efficiency.size:
-            self._band = BandPlanner(scenario, link, rounds, self._avoids_others)
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, known = scenario, known_gains(scenario)
+        self._known_gains = None if known is None else known[: scenario.num_rues]
 
     def __call__(self, seen: Observation, directive: Directive) -> np.ndarray:
         """Legal actions, a row for each environment."""
@@ -46,30 +43,51 @@ class Controller(ABC):
         By default those are the RRHs that are to be awake, and have no wake-up to wait for.
         """
         if sending is None and directive.sleep is not None:
-            sending = (directive.sleep == 0) & self._ready(seen)
-        each = seen.by_subband()
-        planned, errors = self._belief(each) if self._belief else (each, 0.0)
-        if self._band is None:
-            answers = self._solve(Task(planned, errors, directive, sending))
-        else:
-            rows = np.arange(len(seen.backlog)).repeat(self.scenario.subbands)
-            task = Task(
-                planned, errors, directive.rows(rows), None if sending is None else sending[rows]
-            )
-            answers = self._band(self._solve, each, task)
-        if sending is not None:  # Even a beam of rounding errors would wake an RRH.
-            self.links(answers)[:] *= sending[:, None, None, :, None]
-        return answers
+            sending = (directive.sleep == 0) & Rest.of(self.scenario.power, seen).ready
+            if directive.idle is not None:
+                sending &= (directive.idle == 0) | (self.waiting(seen, directive) > 0)
+        return self._solve(seen, directive, sending)
 
     @abstractmethod
-    def _solve(self, task: Task) -> Answers: ...
+    def _solve(
+        self, seen: Observation, directive: Directive, sending: np.ndarray | None
+    ) -> Answers: ...
 
     def action(self, answers: Answers, seen: Observation, directive: Directive) -> np.ndarray:
         """The action that sends these beams, and keeps awake the RRHs that are to be."""
-        if directive.sleep is not None and not self.scenario.explicit_sleep:
-            self._hold_awake(answers, seen, directive)
-        beams = answers.beams.view(float).reshape(len(answers.beams), -1).astype(np.float32)
-        return with_sleep(self.scenario, beams, directive.sleep)
+        power, sleep = self.scenario.power, directive.sleep
+        if sleep is not None and directive.idle is not None:
+            # An RRH with data to send sleeps only as deeply as costs it no time.
+            lightest = np.minimum(directive.idle, power.levels.instant)
+            idle = np.where(self.waiting(seen, directive) > 0, lightest, directive.idle)
+            sleep = np.where(sleep > 0, sleep, idle)
+        if sleep is not None and power.sleeps and not power.explicit_sleep:
+            self._hold_awake(answers, seen, directive._replace(sleep=sleep))
+        beams = _parts(answers.beams).reshape(len(answers.beams), -1)
+        return with_sleep(self.scenario, beams.astype(np.float32, copy=False), sleep)
+
+    def mean_gains(self, seen: Observation) -> np.ndarray:
+        """(B, K, N). Where they are not known, this slot's gains stand in."""
+        if seen.path_gains.size:
+            return seen.path_gains
+        if self._known_gains is not None:
+            return np.broadcast_to(self._known_gains, (len(seen.backlog), *self._known_gains.shape))
+        shape = len(seen.backlog), -1, *self.scenario.beam_shape[-3:]
+        return (abs(seen.channels.reshape(shape)) ** 2).mean((1, 4))
+
+    def homes(self, seen: Observation, directive: Directive) -> np.ndarray:
+        """(B, K): each user's cell, which is its strongest of those that are switched on."""
+        on = self.scenario.radio.fronthaul_capacity > 0
+        if directive.sleep is not None:
+            on = (on & (directive.sleep == 0))[:, None]
+        return (self.mean_gains(seen) * on).argmax(axis=2)
+
+    def waiting(self, seen: Observation, directive: Directive) -> np.ndarray:
+        """(B, N), bit/Hz: what each cell's own users have that may be sent."""
+        batch, rrhs = seen.virtual_queue.shape
+        bits = seen.backlog if directive.caps is None else np.minimum(seen.backlog, directive.caps)
+        places = self.homes(seen, directive) + rrhs * np.arange(batch)[:, None]
+        return np.bincount(places.ravel(), bits.ravel(), batch * rrhs).reshape(batch, rrhs)
 
     def links(self, answers: Answers) -> np.ndarray:
         """A view of the beams, (B, F, K, N, L), over the root of peak power."""
@@ -77,12 +95,14 @@ class Controller(ABC):
 
     def shares(self, answers: Answers) -> np.ndarray:
         """(B, K, N): each link's share of its RRH's peak power."""
-        parts = self.links(answers).view(float)
+        parts = _parts(self.links(answers))
         return np.einsum("bfknl,bfknl->bkn", parts, parts)
 
     def power(self, answers: Answers) -> np.ndarray:
         """What each RRH transmits, (B, N), in W."""
-        return self.shares(answers).sum(1) * self.scenario.power.max_power
+        parts, peak = _parts(answers.beams), self.scenario.power.max_power
+        each_part = np.einsum("brd,brd->bd", parts, parts)
+        return each_part.reshape(len(parts), len(peak), -1).sum(2) * peak
 
     def _hold_awake(self, answers: Answers, seen: Observation, directive: Directive) -> None:
         """Add a faint link from each RRH that is to be awake and has none, or it would sleep.
@@ -94,7 +114,7 @@ class Controller(ABC):
         token = max(2 * radio.link_threshold, _TOKEN) ** 0.5
         links = self.shares(answers) > radio.link_threshold
         # The environment silences a link from an RRH that is still waking, so that takes no room.
-        waking = ~self._ready(seen)
+        waking = ~Rest.of(self.scenario.power, seen).ready
         for b in np.flatnonzero(((directive.sleep == 0) & ~links.any(1)).any(1)):
             own, rates = links[b], answers.rates[b]
             while len(unheld := np.flatnonzero((directive.sleep[b] == 0) & ~own.any(0))):
@@ -109,12 +129,47 @@ class Controller(ABC):
                 else:
                     break  # There are more RRHs to hold than all clusters have places.
 
-    def _ready(self, seen: Observation) -> np.ndarray:
-        """(B, N): the RRHs that would send in this slot, if they were asked to."""
-        return (seen.dormant == 0) | (self.scenario.power.wake_time == 0)
+
+def _parts(beams: np.ndarray) -> np.ndarray:
+    """A view of their real and imaginary parts."""
+    return beams.view(beams.real.dtype)
 
 
-class Optimiser(Controller):
+class JointController(Controller):
+    """All RRHs form each beam together, by a solver that knows one subband and Shannon's rate."""
+
+    _avoids_others = True
+
+    def __init__(self, scenario: Scenario, plans_link: bool = True, rounds: int = 1) -> None:
+        super().__init__(scenario)
+        link = scenario.mcs if plans_link else SHANNON
+        self._belief: Belief | None = None
+        self._band = None
+        if scenario.subbands > 1 or link.efficiency.size:
+            self._band = BandPlanner(scenario, link, rounds, self._avoids_others)
+
+    def _solve(
+        self, seen: Observation, directive: Directive, sending: np.ndarray | None
+    ) -> Answers:
+        each = seen.by_subband()
+        planned, errors = self._belief(each) if self._belief else (each, 0.0)
+        if self._band is None:
+            answers = self._solve_task(Task(planned, errors, directive, sending))
+        else:
+            rows = np.arange(len(seen.backlog)).repeat(self.scenario.subbands)
+            task = Task(
+                planned, errors, directive.rows(rows), None if sending is None else sending[rows]
+            )
+            answers = self._band(self._solve_task, each, task)
+        if sending is not None:  # Even a beam of rounding errors would wake an RRH.
+            self.links(answers)[:] *= sending[:, None, None, :, None]
+        return answers
+
+    @abstractmethod
+    def _solve_task(self, task: Task) -> Answers: ...
+
+
+class Optimiser(JointController):
     """A controller with a solver, and a margin for channel errors.
 
     Args:
@@ -140,6 +195,12 @@ class Optimiser(Controller):
             raise ValueError("a policy's start is 'matched' or 'zero-forcing'; beams fit one slot")
         careful = checks.flag("robust", robust) and support.plans_for(solver, "errors")
         self._belief = Belief(scenario) if careful and scenario.variation.estimated else None
+        self._clusters = None
+        if solver == "search" and scenario.deployment:
+            for name in options:
+                raise ValueError(f"on a deployment, search plays in clusters and has no {name}")
+            planned = scenario.mcs if plans_link else SHANNON
+            self._clusters = ClusterPlanner(scenario, planned, self._belief)
 
     def quick(self) -> "Optimiser":
         """A copy in which `search` does a tenth of its usual work."""
@@ -149,7 +210,14 @@ class Optimiser(Controller):
             twin._band.rounds = 1
         return twin
 
-    def _solve(self, task: Task) -> Answers:
+    def _solve(
+        self, seen: Observation, directive: Directive, sending: np.ndarray | None
+    ) -> Answers:
+        if self._clusters:
+            return self._clusters(seen, directive, sending, self._quick)
+        return super()._solve(seen, directive, sending)
+
+    def _solve_task(self, task: Task) -> Answers:
         radio, power = self.scenario.radio, self.scenario.power
         seen, directive = task.seen, task.directive
         slots = normalise(

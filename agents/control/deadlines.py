@@ -42,6 +42,12 @@ def pace(seen: Observation, spare_slots: float = _SPARE_SLOTS) -> np.ndarray:
     return (seen.expiring.cumsum(2) / usable).max(2)
 
 
+def urgency(seen: Observation, deadlines: np.ndarray, load: np.ndarray) -> np.ndarray:
+    """(B, K): the share of its deadline that each user's oldest bit has waited, with this slot."""
+    has_bits = seen.expiring > _ROUNDING * load[:, None]
+    return (1 - has_bits.argmax(2) / np.maximum(deadlines, 1)) * has_bits.any(2)
+
+
 def cost_alone(seen: Observation, prices: np.ndarray) -> np.ndarray:
     """(B, K): twice what a unit of SNR would cost a user that had the network to itself."""
     snr = seen.link_snr() / (prices + 1e-30)[:, None]
@@ -52,6 +58,11 @@ def _due_within(seen: Observation, slots: np.ndarray | float) -> np.ndarray:
     """(B, K): who has bits that must be sent in so many slots, this one included."""
     slots_left = np.arange(1, seen.expiring.shape[2] + 1)
     return (seen.expiring * (slots_left <= slots)).sum(2) > _ROUNDING * seen.backlog
+
+
+def _rouses(scenario: Scenario) -> bool:
+    """With several levels an RRH takes only those that are quick enough, and needs no alarm."""
+    return scenario.power.sleeps and not scenario.power.has_levels
 
 
 class Hurried(NamedTuple):
@@ -75,7 +86,7 @@ class Pacer:
         self._highest = _FRAME_LOSS * unit * scenario.objective.lost_bit
         self._unsure = scenario.variation.estimated or scenario.link is not None
         # The link has a margin of its own, and sends no more for being asked to.
-        self._pads, self._sleeps = self._unsure and scenario.link is None, scenario.power.sleeps
+        self._pads, self._sleeps = self._unsure and scenario.link is None, _rouses(scenario)
         self._spare_slots = _SPARE_SLOTS + _RETRY_SLOTS * self._unsure
         warning = _NOTICE * scenario.queues.deadlines[:, None]
         self._notice = scenario.power.wake_time + self._spare_slots + warning

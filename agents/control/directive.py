@@ -18,7 +18,9 @@ class Directive(NamedTuple):
     caps: np.ndarray | None = None
     """(B, K), bit/Hz: no user is sent more."""
     sleep: np.ndarray | None = None
-    """(B, N): each RRH's level of sleep, where 0 is awake. With None, one without a link sleeps."""
+    """(B, N): the level at which each RRH is switched off, or 0. With None, a link wakes it."""
+    idle: np.ndarray | None = None
+    """(B, N): the level at which an RRH that is on sleeps, while none of its users has data."""
 
     def rows(self, index: np.ndarray) -> "Directive":
         return Directive._make(None if part is None else part[index] for part in self)

@@ -20,11 +20,11 @@ def recall(fresh: M, last: M | None, state: Any, episode_start: ArrayLike | None
 
 def restarted(fresh: Any, kept: Any, restart: np.ndarray) -> Any:
     """`kept`, with these rows taken from `fresh`."""
+    if type(kept) is type(fresh) and not restart.any():
+        return kept
     if isinstance(fresh, tuple):
         pairs = zip(fresh, kept, strict=True)
         return type(fresh)(*(restarted(new, old, restart) for new, old in pairs))
-    if not restart.any():
-        return kept
     return np.where(restart.reshape(-1, *[1] * (fresh.ndim - 1)), fresh, kept)
 
 

@@ -11,7 +11,8 @@ from .controller import Controller
 from .deadlines import Pacer
 from .delay import DelayKeeper
 from .directive import Directive
-from .sleep import SleepRule
+from .sleep.levels import Bursts, LevelRule
+from .sleep.probing import SleepRule
 
 
 class Notes(NamedTuple):
@@ -22,11 +23,14 @@ class Notes(NamedTuple):
     vigil: np.ndarray  # (B, 1): the slots for which the last alarm kept all RRHs awake
     slots: np.ndarray  # (B, 1)
     delay_level: np.ndarray  # (B, K): each user's least weight, if its backlog is at the target
+    bursts: Bursts
 
 
 def no_notes(batch: int, users: int, rrhs: int) -> Notes:
     of_users, of_slot = np.zeros((batch, users)), np.zeros((batch, 1))
-    return Notes(of_users, np.zeros((batch, rrhs)), of_slot, of_slot, of_users)
+    of_rrhs = np.zeros((batch, rrhs))
+    bursts = Bursts._make(of_rrhs for _ in Bursts._fields)
+    return Notes(of_users, of_rrhs, of_slot, of_slot, of_users, bursts)
 
 
 class Plan(NamedTuple):
@@ -46,16 +50,21 @@ class Planner:
         scenario, self._controller = controller.scenario, controller
         self._pacer = Pacer(scenario, unit) if scenario.queues.longest_deadline else None
         self._keeper = DelayKeeper(scenario) if scenario.delay_target else None
-        self._sleep_rule = SleepRule(controller, unit) if scenario.power.sleeps else None
+        self._level_rule = LevelRule(scenario) if scenario.power.has_levels else None
+        has_one_level = scenario.power.sleeps and not self._level_rule
+        self._sleep_rule = SleepRule(controller, unit) if has_one_level else None
 
     def __call__(self, seen: Observation, directive: Directive, notes: Notes) -> Plan:
         level, evidence, vigil = notes.level, notes.evidence, notes.vigil
-        delay_level = notes.delay_level
+        delay_level, bursts = notes.delay_level, notes.bursts
         if self._keeper:
             directive, delay_level = self._keeper(seen, directive, delay_level)
         if self._pacer:
             hurried = self._pacer.hurry(seen, directive, level)
             directive = hurried.directive
+        if self._level_rule and directive.sleep is None:
+            idle, bursts = self._level_rule(self._controller.waiting(seen, directive), bursts)
+            directive = directive._replace(sleep=np.zeros_like(idle), idle=idle)
         if self._sleep_rule and directive.sleep is None:
             answers, sleep, evidence = self._sleep_rule(seen, directive, evidence, notes.slots)
             if self._pacer:
@@ -67,5 +76,5 @@ class Planner:
         actions = self._controller.action(answers, seen, directive)
         if self._pacer:
             level = self._pacer.learn(hurried, answers.rates / LN2)
-        notes = Notes(level, evidence, vigil, notes.slots + 1, delay_level)
+        notes = Notes(level, evidence, vigil, notes.slots + 1, delay_level, bursts)
         return Plan(directive, answers, actions, notes)

@@ -15,7 +15,7 @@ from hcran_gym.simulation.observation import Observation
 
 from ..solvers.kernels.slot import LN2, Answers
 from .belief import Belief, known_gains
-from .controller import Controller
+from .controller import JointController
 from .directive import Directive, Task
 
 _FRONTHAUL_FILL = 0.9  # of an RRH's capacity, that its users' mean traffic may take
@@ -41,7 +41,7 @@ def clusters(scenario: Scenario, channels: np.ndarray) -> np.ndarray:
     return links & strongest(strength * links, scenario.max_cluster_size)
 
 
-class ZeroForcing(Controller):
+class ZeroForcing(JointController):
     """Regularised zero-forcing: beams avoid each user by as much as it is given power.
 
     No user gets more rate than its cap, and on the observed channels the beams meet every limit.
@@ -56,7 +56,7 @@ class ZeroForcing(Controller):
         self._limits = _MARGIN * np.concatenate([peak, leak])[:, None]
         self._first_power = peak.sum() / scenario.num_rues / 4
 
-    def _solve(self, task: Task) -> Answers:
+    def _solve_task(self, task: Task) -> Answers:
         seen, directive, sending = task.seen, task.directive, task.sending
         h = seen.channels / np.sqrt(seen.noise)[..., None, None]
         h = h if sending is None else h * sending[:, None, :, None]

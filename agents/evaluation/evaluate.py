@@ -6,19 +6,21 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.utils import seeding
 
 from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.envs.vector import HCRANVectorEnv
 from hcran_gym.interfaces.base import Interface
 from hcran_gym.simulation import draws
+from hcran_gym.simulation.simulator import Simulator
 
 from .. import support
 from ..policies.base import Policy
 from . import recorder
 from .evidence import Evidence
 from .feasibility import judge
-from .predictor import Predictor
+from .predictor import Predictor, require_policy
 from .recorder import Recorder
 from .result import Evaluation
 from .steered import as_played
@@ -118,7 +120,7 @@ def _play_over(
     if isinstance(policy, Policy) and policy._behind:
         policy = copy.copy(policy)
         policy._behind = ""  # Here it gets what it expects.
-    Predictor(policy)  # Refuses what is no policy.
+    require_policy(policy)
     scenario, interface = setup.scenario, None
     if setup.wrapped is None:
         policy, stage = as_played(policy, setup)
@@ -131,13 +133,15 @@ def _play_over(
             "GiB; use fewer episodes or a shorter horizon"
         )
     size = batch_size(scenario) if predictor.batched and interface is not None else 1
-    parts = []
+    parts, histograms = [], dict[str, np.ndarray]()
     for first in range(0, len(seeds), size):
         batch = [*seeds[first : first + size]] * times
         record = Recorder(scenario, len(batch), warmup, trace)
         predictor.start(len(batch))
         if interface is None:
             steps = play_wrapped(predictor, setup.wrapped, batch[0], record)
+        elif getattr(policy, "_reads_simulator", False):
+            steps = _play_unencoded(predictor, interface, batch, record)
         else:
             steps = _play_batch(predictor, interface, batch, record)
         for step, _ in enumerate(steps):
@@ -145,11 +149,14 @@ def _play_over(
                 progress(first * scenario.horizon + record.slots * len(batch), total)
         metrics, evidence = record.finish()
         parts.append((metrics, evidence._asdict(), record.trace))
+        for name, counts in record.histograms().items():
+            each_time = counts.reshape(times, -1, counts.shape[1]).sum(1)
+            histograms[name] = histograms.get(name, 0) + each_time
     if progress:
         progress(total, total)
     metrics, seen, traces = map(_join, zip(*parts, strict=True))
     unplanned = support.ignored(policy._parts, scenario) if isinstance(policy, Policy) else ""
-    results = []
+    results: list[Evaluation] = []
     for first in range(0, times * len(seeds), len(seeds)):
         own = slice(first, first + len(seeds))
         evidence = Evidence(**{name: values[own] for name, values in seen.items()})
@@ -164,6 +171,7 @@ def _play_over(
                 **judgement._asdict(),
                 unplanned=unplanned,
                 _evidence=evidence,
+                _histograms={name: each[len(results)] for name, each in histograms.items()},
                 decision_time=predictor.decision_time,
                 trace=traces if trace else None,
             )
@@ -212,6 +220,18 @@ def _play_batch(
             actions = predictor.one(observations[0].copy(), shape)[None]
         observations, rewards, _, _, info = envs.step(actions)
         record.add(rewards, info)
+        yield None
+
+
+def _play_unencoded(
+    predictor: Predictor, interface: Interface, seeds: list[int], record: Recorder
+) -> Iterator[None]:
+    """On a large network, encoding and decoding the observation cost more than a scheduler does."""
+    simulator = Simulator(interface.scenario, len(seeds))
+    simulator.reset({b: seeding.np_random(seed)[0] for b, seed in enumerate(seeds)})
+    for _ in range(record.scenario.horizon):
+        simulator.advance(predictor.many(simulator.seen(), interface.action_space.shape))
+        record.add(simulator.results.reward, simulator.info)
         yield None
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from hcran_gym import Scenario
 
 from .evidence import Evidence, error
-from .stability import StabilityTests, beyond_fronthaul
+from .stability import StabilityTests, beyond_fronthaul, queued_load
 
 VERDICTS = FEASIBLE, UNDECIDED, OVER_BUDGET, UNSTABLE = (
     "feasible",
@@ -53,6 +53,8 @@ def unsatisfied(satisfied: ArrayLike) -> str:
 
 
 def _judge(scenario: Scenario, seen: Evidence, power: np.ndarray) -> Judgement:
+    if scenario.queues.full.all():
+        return _budget(scenario, seen, power)
     queues, longer = StabilityTests(scenario, seen), f"--set horizon={max(4 * seen.horizon, 1000)}"
     if reason := beyond_fronthaul(scenario):
         return Judgement(UNSTABLE, reason, "No policy can carry that: lower the load.")
@@ -75,7 +77,7 @@ def _judge(scenario: Scenario, seen: Evidence, power: np.ndarray) -> Judgement:
 def _thrift(scenario: Scenario, power: np.ndarray) -> str:
     """A hint, if queues grow although there is power to spare."""
     use = (power.mean(0) / scenario.array("average_power")).max()
-    if use >= _SPARE or scenario.delay_target:
+    if use >= _SPARE or scenario.delay_target or scenario.deployment:
         return ""
     return (
         f" No RRH uses over {max(use, 0.01):.0%} of its power budget, so mu may price power too "
@@ -95,14 +97,17 @@ def _budget(scenario: Scenario, seen: Evidence, power: np.ndarray) -> Judgement:
         return Judgement(OVER_BUDGET, reason, _settling(course[..., n], seen.horizon))
     # A run that met less than the mean load has spent less than the policy would.
     met = seen.mean(seen.arrivals, 0)[:, -1].mean()
-    lull = max(scenario.mean_arrivals.sum() / met - 0.03, 1) if met else 1
+    lull = max(queued_load(scenario).sum() / met - 0.03, 1) if met else 1
     most = np.minimum((use + margin) * lull, scenario.array("max_power") / budget)
     if use.max() > BUDGET_SLACK or most.max() > _BUDGET_DOUBT:
         n = int(most.argmax())
         reason = f"RRH {n} uses {use[n]:.0%} of its average power budget, and may use {most[n]:.0%}"
         more = max(4 * len(power), 10)
         return Judgement(UNDECIDED, reason, f"Run it again with --episodes {more}.")
-    return Judgement(FEASIBLE, "the queues are stable, and every RRH keeps its power budget")
+    queues = (
+        "the buffers are always full" if scenario.queues.full.all() else "the queues are stable"
+    )
+    return Judgement(FEASIBLE, f"{queues}, and every RRH keeps its power budget")
 
 
 def _settling(use: np.ndarray, horizon: int) -> str:

@@ -1,7 +1,7 @@
 """The one declaration of each metric: its label, its unit and its reduction of an episode."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,12 @@ class Measured(NamedTuple):
     frames: Frames
     scenario: Scenario
 
+    def megabits(self) -> dict[str, np.ndarray]:
+        """Each user's throughput and UPT, (B, K). For a full buffer they are the same."""
+        served, per_hertz = self.mean.served, self.scenario.bandwidth / 1e6
+        perceived = np.where(self.scenario.queues.full, served, self.fifo.perceived())
+        return {"user_throughput": served * per_hertz, "user_upt": perceived * per_hertz}
+
 
 class Metric(NamedTuple):
     label: str
@@ -46,10 +52,33 @@ def _ratio(above: str, below: str) -> Callable[[Measured], np.ndarray]:
     return lambda m: share(getattr(m.mean, above).sum(1), getattr(m.mean, below).sum(1))
 
 
+def _backlog(m: Measured) -> np.ndarray:
+    """Like the delays, it leaves out full buffers, and is NaN if there are only those."""
+    is_queue = ~m.scenario.queues.full
+    with np.errstate(invalid="ignore"):
+        return m.mean.backlog[:, is_queue].sum(1) / is_queue.sum()
+
+
 def _little(m: Measured) -> np.ndarray:
-    admitted = m.mean.arrivals - m.mean.dropped + m.mean.expired
+    is_queue = ~m.scenario.queues.full
+    admitted = (m.mean.arrivals - m.mean.dropped + m.mean.expired)[:, is_queue]
     with np.errstate(divide="ignore", invalid="ignore"):
-        return m.mean.backlog.sum(1) / np.maximum(admitted.sum(1), 0)
+        return m.mean.backlog[:, is_queue].sum(1) / np.maximum(admitted.sum(1), 0)
+
+
+def _over_users(statistic: Callable[[np.ndarray], Any]) -> Callable[[Measured], np.ndarray]:
+    """Of the perceived throughputs of each episode's users that had a file."""
+
+    def reduce(m: Measured) -> np.ndarray:
+        each = (users[np.isfinite(users)] for users in m.megabits()["user_upt"])
+        return np.array([statistic(users) if len(users) else np.nan for users in each])
+
+    return reduce
+
+
+def _jain(m: Measured) -> np.ndarray:
+    served = m.mean.served
+    return share(served.mean(1) ** 2, (served**2).mean(1))
 
 
 def _bits_per_joule(m: Measured) -> np.ndarray:
@@ -68,7 +97,7 @@ METRICS = {
     "ee": Metric("weighted EE, eta", "", _mean("ee")),
     "delivered_ee": Metric("delivered eta", "", _mean("delivered_ee")),
     "ee_ratio": Metric("delivered EE", "bit/Hz/J", _ratio("served", "consumed_power")),
-    "backlog": Metric("backlog per user", "bit/Hz", _mean("backlog")),
+    "backlog": Metric("backlog per user", "bit/Hz", _backlog),
     "delay": Metric("delay, Little's law", "slots", _little),
     "fifo_delay": Metric("FIFO delay, mean", "slots", lambda m: m.fifo.mean()),
     "fifo_delay_p95": Metric(
@@ -89,11 +118,16 @@ METRICS = {
     "satisfied": Metric("satisfied", "share of users", lambda m: m.frames.satisfied()),
     "throughput_mbps": Metric("throughput per user, in full", "Mbit/s", _megabits),
     "bler": Metric("block errors", "share", lambda m: share(m.mean.failed.sum(1), m.blocks)),
+    "upt": Metric("user-perceived throughput, UPT", "Mbit/s", _over_users(np.mean)),
+    "upt_p5": Metric("UPT, 5th percentile", "Mbit/s", _over_users(lambda x: np.quantile(x, 0.05))),
+    "utilisation": Metric("utilisation", "share of resources", _mean("utilisation")),
+    "fairness": Metric("fairness of throughput, Jain's", "", _jain),
 }
 
 # What else a result has for each episode, or a row of its tables.
 _TAKEN = {"user_backlog", "rrh_power", "unwrapped_return", "policy", "V", "seed", "verdict"}
 _TAKEN |= {"slot_ee_ratio", "unstable", "reason", "advice", "error", "unplanned", "steps"}
+_TAKEN |= {"user_throughput", "user_upt"}
 
 
 def shown_unit(scenario: Scenario, name: str) -> Shown:

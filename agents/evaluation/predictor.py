@@ -15,6 +15,13 @@ _KEYWORDS = ("state", "episode_start", "deterministic")
 _MASKS = "action_masks"
 
 
+def require_policy(policy: Any) -> None:
+    if isinstance(policy, type) or not callable(getattr(policy, "predict", None)):
+        hint = "; load_policy(name, env) makes one" if isinstance(policy, str) else ""
+        hint = "; pass an instance of it" if isinstance(policy, type) else hint
+        raise TypeError(f"a policy is an object with a predict method, not {policy!r}{hint}")
+
+
 class Predictor:
     """Holds a policy's state through an episode, and times its decisions.
 
@@ -23,11 +30,8 @@ class Predictor:
     """
 
     def __init__(self, policy: Any) -> None:
-        predict = getattr(policy, "predict", None)
-        if isinstance(policy, type) or not callable(predict):
-            hint = "; load_policy(name, env) makes one" if isinstance(policy, str) else ""
-            hint = "; pass an instance of it" if isinstance(policy, type) else hint
-            raise TypeError(f"a policy is an object with a predict method, not {policy!r}{hint}")
+        require_policy(policy)
+        predict = policy.predict
         self.policy, self._predict = policy, predict
         # Not __module__, which functools.wraps copies onto a user's own function.
         home = getattr(predict, "__globals__", {}).get("__name__", "").partition(".")[0]
@@ -63,9 +67,9 @@ class Predictor:
                 stacklevel=1,
             )
 
-    def many(self, observations: np.ndarray, shape: tuple[int, ...]) -> Any:
+    def many(self, observations: Any, shape: tuple[int, ...]) -> Any:
         """The actions for a batch, where one action has `shape`."""
-        return self._call(observations, (len(observations), *shape))
+        return self._call(observations, (len(self._starting), *shape))
 
     def one(self, observation: Any, shape: tuple[int, ...] | None) -> Any:
         """The action for one observation. A policy that takes only batches gets a batch of one."""

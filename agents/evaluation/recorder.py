@@ -9,12 +9,14 @@ from hcran_gym import Scenario
 from hcran_gym.simulation.info import FIELDS, Results, names_shown
 from hcran_gym.simulation.slot.link import NO_BLOCK
 
+from .distribution import SINR_LEVELS, count_sinr
 from .evidence import Collector, Evidence
 from .fifo import FifoDelay
 from .frames import Frames
 from .metrics import METRICS, Measured, own_metrics
 
 BLOCK = 128  # Slots are buffered, so that the arithmetic runs once a block.
+_TOKEN = 1e-9  # of peak power, under which a beam only keeps its RRH awake
 
 
 def bytes_per_slot(scenario: Scenario) -> int:
@@ -39,7 +41,7 @@ class Recorder:
         shapes |= dict.fromkeys(self._own, ())
         self._buffers = {name: np.zeros((BLOCK, batch, *shape)) for name, shape in shapes.items()}
         self._sums = {name: np.zeros((batch, *shape)) for name, shape in shapes.items()}
-        self._blocks = np.zeros(batch)
+        self._blocks, self._sinr = np.zeros(batch), np.zeros((batch, len(SINR_LEVELS)))
         self._evidence = Collector(scenario.horizon)
         self._fifo, self._frames = FifoDelay(batch, scenario.num_rues), Frames(scenario, batch)
         self._given = "reward", *names_shown(scenario), *self._own
@@ -69,11 +71,16 @@ class Recorder:
         )
         metrics = {name: metric.reduce(measured) for name, metric in METRICS.items()}
         metrics |= {name: means[name] for name in self._own}
-        metrics |= {"user_backlog": mean.backlog, "rrh_power": mean.power}
+        metrics |= {"user_backlog": mean.backlog, "rrh_power": mean.power} | measured.megabits()
         if self.wrapped_return is not None:
             metrics["unwrapped_return"] = metrics["return"]
             metrics["return"] = np.array([self.wrapped_return])
         return metrics, self._evidence.finish()
+
+    def histograms(self) -> dict[str, np.ndarray]:
+        """Counts with a row for each episode, which add up over episodes."""
+        bits, waited = self._fifo.histogram()
+        return {"sinr": self._sinr, "bits": bits, "waited": waited}
 
     def _flush(self) -> None:
         count, self._buffered = self._buffered, 0
@@ -83,11 +90,17 @@ class Recorder:
         block = {name: buffer[:count] for name, buffer in self._buffers.items()}
         if not self.scenario.models_power:
             block["consumed_power"] = block["power"]
+        if self.scenario.subbands == 1:
+            block["utilisation"] = block["power"] > _TOKEN * self.scenario.power.max_power
         counted = slice(max(self.warmup - start, 0), count)
         for name, values in block.items():
             self._sums[name] += values[counted].sum(0)
         results = Results(*(block[name] for name in FIELDS))
         self._blocks += (results.mcs[counted] != NO_BLOCK).sum((0, 2))
+        self._sinr += count_sinr(results.sinr[counted])
+        if (full := self.scenario.queues.full).any():  # Those are no queues to follow or to judge.
+            queued = "arrivals", "served", "backlog"
+            results = results._replace(**{name: block[name] * ~full for name in queued})
         admitted = results.arrivals - (results.dropped - results.expired)
         self._fifo.add(admitted, results.served, results.expired, start, self.warmup)
         self._frames.add(results, counted)

@@ -12,8 +12,9 @@ from hcran_gym.core import checks
 from ..reporting.estimate import Estimate, estimate
 from ..reporting.tables import Report, Table
 from ..reporting.units import restore
+from .distribution import KINDS, SINR_LEVELS, Cdf
 from .feasibility import BUDGET_SLACK, FEASIBLE, OVER_BUDGET, UNSTABLE, unsatisfied
-from .metrics import METRICS, own_metrics, shown_unit
+from .metrics import METRICS, own_metrics, share, shown_unit
 
 FORMAT_VERSION = 1
 
@@ -33,7 +34,8 @@ class Evaluation(Report):
     seeds: range
     warmup: int
     per_episode: dict[str, np.ndarray]
-    """Each metric, (E,); also "user_backlog", (E, K), and "rrh_power", (E, N)."""
+    """Each metric, (E,); also "rrh_power", (E, N), and "user_backlog", "user_throughput" and
+    "user_upt", (E, K), of which the last two are in Mbit/s."""
     verdict: str
     """"feasible", "unstable", "over budget" or "undecided". Only feasible runs may be ranked."""
     reason: str
@@ -46,6 +48,7 @@ class Evaluation(Report):
     unplanned: str = ""
     """The scenario's settings that a built-in policy plays without planning for them, in words."""
     _evidence: Any = None
+    _histograms: dict[str, np.ndarray] | None = None
 
     @property
     def unstable(self) -> bool:
@@ -66,6 +69,23 @@ class Evaluation(Report):
         if self.unstable and use > BUDGET_SLACK:
             said.append(f"an RRH uses {use:.0%} of its average power budget")
         return said
+
+    def cdf(self, name: str) -> Cdf:
+        """The distribution of "sinr", "throughput", "upt" or "delay", over all episodes.
+
+        It unpacks into values and shares, and has `quantile(share)` and `plot(path)`. The SINR is
+        in dB, over the blocks sent; both throughputs are in Mbit/s, over the users; and the delay
+        is in ms, over the bits served.
+        """
+        counts = self._histograms
+        if (key := f"user_{checks.choice('distribution', name, KINDS)}") in self.per_episode:
+            return Cdf.of(name, self.per_episode[key])
+        if counts is None:
+            raise ValueError(f"a stored result does not keep the {name}'s distribution")
+        if name == "sinr":
+            return Cdf.of(name, SINR_LEVELS, counts["sinr"])
+        waits = share(counts["waited"], counts["bits"])
+        return Cdf.of(name, 1e3 * self.scenario.slot_duration * waits.round(6), counts["bits"])
 
     def __getitem__(self, name: str) -> Estimate:
         if name not in self:
@@ -129,6 +149,11 @@ class Evaluation(Report):
             "throughput_mbps": in_bits,  # Another row then shows the same.
             "bits_per_joule": in_bits,
         }
+        if scenario.is_papers_link and not scenario.deployment:
+            is_idle |= dict.fromkeys(("utilisation", "fairness"), not scenario.queues.full.any())
+            is_idle |= dict.fromkeys(("upt", "upt_p5"), "ftp" not in scenario.traffic_kinds)
+        if scenario.queues.full.all():
+            is_idle |= {name: True for name in METRICS if "delay" in name or name == "backlog"}
         rows = []
         for name in (name for name in self if not is_idle.get(name)):
             label, unit = (

@@ -22,9 +22,14 @@ _RISE, _PACE = 1.5, 0.7  # From empty, steady growth gives 7/3 and 1; a full que
 _LEAST_WAIT, _LEAST_SLOTS = 5, 50  # slots
 
 
+def queued_load(scenario: Scenario) -> np.ndarray:
+    """(K,): the mean arrivals that must be carried. A full buffer takes what it gets."""
+    return scenario.mean_arrivals * ~scenario.queues.full
+
+
 def beyond_fronthaul(scenario: Scenario) -> str | None:
     """Every bit crosses at least one fronthaul, so this overload is certain."""
-    capacity, load = scenario.array("fronthaul_capacity"), scenario.mean_arrivals
+    capacity, load = scenario.array("fronthaul_capacity"), queued_load(scenario)
     drops = np.isfinite(scenario.array("buffer_size")) | (scenario.queues.deadlines > 0)
     kept = load * (1 - MOST_DROPPED * drops)
     if kept.sum() > capacity.sum():
@@ -40,11 +45,13 @@ class StabilityTests:
 
     def __init__(self, scenario: Scenario, seen: Evidence) -> None:
         self._seen = seen
-        self._load = np.append(scenario.mean_arrivals, scenario.mean_arrivals.sum())
+        load = queued_load(scenario)
+        self._load = np.append(load, load.sum())
         self._lost = share(seen.dropped.sum((0, 1)), seen.arrivals.sum((0, 1)))
         self._due = self._load * (1 - self._lost)
         self._backlog = seen.quarters(seen.waiting)
-        self._long = _LEAST_WAIT * self._load
+        files = scenario.file_bits * (scenario.traffic_kinds == "ftp")  # One file is no long queue.
+        self._long = np.maximum(_LEAST_WAIT * self._load, np.append(files, files.max()))
         self._cycles = scenario.load_swing and scenario.load_period <= seen.horizon
         # Against so long a fade or burst, one episode is one sample.
         self._slow = 10 * _memory(scenario) > seen.horizon
@@ -133,8 +140,7 @@ class StabilityTests:
 
 def _memory(scenario: Scenario) -> float:
     """About the slots that a fade or a cycle of bursts lasts. A fixed channel has no fades."""
-    bursts = scenario.traffic == "onoff" and scenario.traffic_trace is None
-    cycle = bursts * (scenario.burst_length + scenario.idle_length)
+    cycle = ("onoff" in scenario.traffic_kinds) * (scenario.burst_length + scenario.idle_length)
     turn = math.pi * (scenario.variation.doppler or 0) * scenario.slot_duration
-    fade = turn ** (-1 if scenario.fading == "jakes" else -2) if turn else 0
+    fade = turn ** (-2 if scenario.fading == "autoregressive" else -1) if turn else 0
     return max(cycle, fade, bool(scenario.load_swing) * scenario.load_period)

@@ -10,7 +10,7 @@ from hcran_gym import Scenario, load_scenario
 from hcran_gym.envs.base import Horizon
 from hcran_gym.interfaces.base import Interface
 from hcran_gym.interfaces.structured import StructuredInterface
-from hcran_gym.scenario.fields import functions
+from hcran_gym.scenario.settings.fields import functions
 
 from ..policies.base import Policy, scenario_of
 from ..policies.steering import design_of

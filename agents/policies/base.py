@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from hcran_gym import Scenario
 from hcran_gym.interfaces.base import Interface
+from hcran_gym.simulation.observation import Observation, decode_observation
 
 from .. import support
 
@@ -44,6 +45,8 @@ class Policy(ABC):
 
     _plays_beneath = True
     """Whether `evaluate` hands it the environment's own observations, under any wrappers."""
+    _reads_simulator = False
+    """Whether `evaluate` hands it the simulator's `Observation`, with no encoding in between."""
     _parts: tuple[str, ...] = ()
     """Its rows in the table of `support`."""
 
@@ -89,3 +92,28 @@ class Policy(ABC):
         self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
     ) -> tuple[np.ndarray, Any]:
         """The actions, (B, 2 K N L), for a batch of observations, and the state or None."""
+
+
+class DecodingPolicy(Policy):
+    """One that can also decide on a batch that is already an `Observation`."""
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, Any]:
+        if isinstance(observation, Observation) and observation.backlog.ndim == 2:
+            return self._decide_on(observation, state, episode_start)
+        return super().predict(observation, state, episode_start)
+
+    def _decide(
+        self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
+    ) -> tuple[np.ndarray, Any]:
+        return self._decide_on(decode_observation(self.scenario, raw), state, episode_start)
+
+    @abstractmethod
+    def _decide_on(
+        self, seen: Observation, state: Any, episode_start: ArrayLike | None
+    ) -> tuple[np.ndarray, Any]: ...

@@ -35,6 +35,10 @@ BUILT_IN = {
     "mf": BuiltIn("baselines.MatchedFilterPolicy"),
     "local": BuiltIn("baselines.LocalPolicy", ()),
     "random": BuiltIn("baselines.RandomPolicy"),
+    "pf": BuiltIn("schedulers.ProportionalFair", ()),
+    "round-robin": BuiltIn("schedulers.RoundRobin", ()),
+    "max-rate": BuiltIn("schedulers.MaxRate", ()),
+    "mlwdf": BuiltIn("schedulers.LargestWeightedDelayFirst", ()),
 }
 
 
@@ -42,10 +46,11 @@ def load_policy(name: str | os.PathLike[str], env: Any, **options: Any) -> "Poli
     """A policy for `HCRAN-v0`, on the scenario of `env`.
 
     Args:
-        name: lyapunov, search, neutral, adaptive, graph-plain, rzf, mf, local, random, a shipped
-            agent such as graph, the folder of a training run, an SB3 .zip, or "file.py:name" for a
-            class or function that makes a policy from an environment. The last two run code: load
-            only your own. A name wins over a folder of that name, which is written as "./name".
+        name: lyapunov, search, neutral, adaptive, graph-plain, rzf, mf, local, random; a scheduler,
+            which is pf, round-robin, max-rate or mlwdf; a shipped agent such as graph; the folder
+            of a training run; an SB3 .zip; or "file.py:name" for a class or function that makes a
+            policy from an environment. The last two run code: load only your own. A name wins over
+            a folder of that name, which is written as "./name".
         env: any environment, or a `Scenario`.
         **options: arguments of the policy's class, such as `V` and `solver`. A .zip that was
             trained behind `VecNormalize` takes that object, or its file, as `vec_normalize`.

@@ -9,16 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hcran_gym import Scenario
-from hcran_gym.simulation.observation import decode_observation
+from hcran_gym.simulation.observation import Observation
 
 from ..control.memory import recall, restarted
 from ..steering.design import Design, read_design
 from ..steering.loop import Loop, Memory
 from ..steering.tuning import with_best_v
-from .base import Policy, scenario_of
+from .base import DecodingPolicy, scenario_of
 
 # From observations of `HCRANControl-v0`, the actor's state, the episodes' starts and the masks.
 Actor = Callable[[np.ndarray, Any, np.ndarray, np.ndarray | None], tuple[Any, Any]]
+
+_SURELY_LEFT = 1.0  # bit/Hz
 
 
 class State(NamedTuple):
@@ -42,7 +44,7 @@ def warn_if_other(own: Design, env: Any, who: str) -> None:
         warnings.warn(f"{who} plays as it learned, with {differences}", stacklevel=3)
 
 
-class SteeringPolicy(Policy):
+class SteeringPolicy(DecodingPolicy):
     """Given observations of `HCRANControl-v0`, it answers with that environment's actions."""
 
     def __init__(self, env: Any, design: Design, actor: Actor, batched: bool = True) -> None:
@@ -50,6 +52,7 @@ class SteeringPolicy(Policy):
         super().__init__(env)
         self._loop, self._actor, self.batched = Loop(self.scenario, design), actor, batched
         self._steers = design_of(env) is not None
+        self._reads_simulator = self._loop.reads_simulator
         self._last: State | None = None
 
     @property
@@ -69,17 +72,24 @@ class SteeringPolicy(Policy):
     def _decide(
         self, raw: np.ndarray, state: Any, episode_start: ArrayLike | None
     ) -> tuple[np.ndarray, Any]:
-        loop, starts = self._loop, np.broadcast_to(np.asarray(episode_start, bool), len(raw))
-        fits = raw.shape[1:] == loop.observation_space.shape
+        fits = raw.shape[1:] == self._loop.observation_space.shape
         if fits and (self._steers or raw.shape[1:] != self.observation_space.shape):
+            starts = np.broadcast_to(np.asarray(episode_start, bool), len(raw))
             return self._actor(raw, state, starts, None)
+        return super()._decide(raw, state, episode_start)
+
+    def _decide_on(
+        self, seen: Observation, state: Any, episode_start: ArrayLike | None
+    ) -> tuple[np.ndarray, State]:
         if not isinstance(state, State | None):
             raise ValueError("state is not one that this policy returned for such a batch")
-        seen, fresh = decode_observation(self.scenario, raw), loop.fresh(len(raw))
-        last = state or self._last
+        loop, batch = self._loop, len(seen.backlog)
+        fresh, last = loop.fresh(batch), state or self._last
         memory = recall(fresh, last and last.memory, state and state.memory, episode_start)
         # Bursty queues are often all empty, but only a reset takes away bits that were left.
-        is_over = (memory.left.sum(1) > 1) | (memory.slots[:, 0] == self.scenario.horizon)
+        is_over = (memory.left.sum(1) > _SURELY_LEFT) | (
+            memory.slots[:, 0] == self.scenario.horizon
+        )
         memory = restarted(fresh, memory, is_over & ~seen.backlog.any(1))
         starts, actor_state = memory.slots[:, 0] == 0, last and last.actor
         if (due := memory.slots[:, 0] % self.design.period == 0).any():
@@ -88,7 +98,7 @@ class SteeringPolicy(Policy):
             chosen, actor_state = self._actor(
                 shown, None if starts.all() else actor_state, starts, masks
             )
-            decided = loop.decide(loop.choices.checked(chosen, (len(raw),)), updated)
+            decided = loop.decide(loop.choices.checked(chosen, (batch,)), updated)
             memory = restarted(decided, memory, due)
         actions, memory = loop.play(seen, memory)
         self._last = State(memory, actor_state)

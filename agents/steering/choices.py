@@ -21,7 +21,15 @@ class Decision(NamedTuple):
     weights: np.ndarray
     """(B, K), in [-1, 1]."""
     sleep: np.ndarray
-    """(B, N): each RRH's level of sleep, where 0 is awake."""
+    """(B, N): each RRH's choice, from 0, which is awake, to `switched_off`."""
+
+
+def switched_off(scenario: Scenario) -> int:
+    """The last choice of an RRH. Those before it are the levels at which it sleeps while idle.
+
+    With one level there are none of those, and an RRH is either awake or off.
+    """
+    return scenario.power.levels.deepest + scenario.power.has_levels
 
 
 class Choices(ABC):
@@ -32,7 +40,8 @@ class Choices(ABC):
     def __init__(self, scenario: Scenario, design: Design) -> None:
         self.users = scenario.num_rues * ("weights" in design.decisions)
         self.rrhs = scenario.num_rrhs * ("sleep" in design.decisions)
-        self._sizes = [len(_WEIGHTS)] * self.users + [2] * self.rrhs
+        self._off = switched_off(scenario)
+        self._sizes = [len(_WEIGHTS)] * self.users + [self._off + 1] * self.rrhs
 
     def checked(self, actions: Any, batch: tuple[int, ...]) -> np.ndarray:
         """A caller's actions, whose first axes are `batch`, with a row for each environment."""
@@ -59,14 +68,14 @@ class Choices(ABC):
 
 
 class Continuous(Choices):
-    """An RRH sleeps if its entry is above 0."""
+    """An RRH is awake if its entry is 0 or less. Its other choices share the rest equally."""
 
     def __init__(self, scenario: Scenario, design: Design) -> None:
         super().__init__(scenario, design)
         self.space = spaces.Box(-1.0, 1.0, (self.users + self.rrhs,), np.float32)
 
     def decide(self, actions: np.ndarray, last: Decision) -> Decision:
-        sleep = (actions[:, self.users :] > 0).astype(int)
+        sleep = np.ceil(actions[:, self.users :] * self._off).clip(0).astype(int)
         return self._with(last, actions[:, : self.users], sleep)
 
     def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
@@ -87,9 +96,9 @@ class OneForEach(Choices):
         return self._with(last, _WEIGHTS[actions[:, : self.users]], actions[:, self.users :])
 
     def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
-        allowed = np.ones((len(waking), sum(self._sizes)), bool)
-        allowed[:, self.users * len(_WEIGHTS) + 1 :: 2] = ~waking[:, : self.rrhs]
-        return allowed
+        weights = np.ones((len(waking), self.users * len(_WEIGHTS)), bool)
+        sleep = ~waking[:, : self.rrhs, None] | (np.arange(self._off + 1) == 0)
+        return np.hstack([weights, sleep.reshape(len(waking), -1)])
 
     def _legal(self, actions: np.ndarray) -> np.ndarray:
         return _indices(actions, self._sizes)
@@ -114,11 +123,14 @@ class EveryChoice(OneForEach):
 
 
 class OneChange(Choices):
-    """0 changes nothing. The next K lower a weight, the next K raise one, and N switch an RRH."""
+    """0 changes nothing. The next K lower a weight, and the next K raise one.
+
+    Then each RRH has an action for each choice but awake. It takes that choice, or wakes from it.
+    """
 
     def __init__(self, scenario: Scenario, design: Design) -> None:
         super().__init__(scenario, design)
-        count = 1 + 2 * self.users + self.rrhs
+        count = 1 + 2 * self.users + self.rrhs * self._off
         if count > _MOST_CHANGES:
             raise ValueError(
                 f"a Discrete action would have {count} choices here, and over {_MOST_CHANGES} are "
@@ -126,16 +138,19 @@ class OneChange(Choices):
             )
         self.space = spaces.Discrete(count)
         _, lowers, raises, switches = np.split(np.eye(count), 1 + self.users * np.arange(3), axis=1)
-        self._steps, self._switches = _WEIGHT_STEP * (raises - lowers), switches.astype(int)
+        self._steps, each_choice = _WEIGHT_STEP * (raises - lowers), np.arange(self._off) + 1
+        self._switches = switches.astype(int).reshape(count, self.rrhs, self._off) @ each_choice
 
     def decide(self, actions: np.ndarray, last: Decision) -> Decision:
         weights = (last.weights[:, : self.users] + self._steps[actions]).clip(-1, 1)
-        return self._with(last, weights, last.sleep[:, : self.rrhs] ^ self._switches[actions])
+        before, named = last.sleep[:, : self.rrhs], self._switches[actions]
+        return self._with(last, weights, np.where(named > 0, named * (named != before), before))
 
     def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
         weights, is_stuck = last.weights[:, : self.users], waking & (last.sleep == 0)
         no_change = np.ones((len(weights), 1), bool)
-        return np.hstack([no_change, weights > -1, weights < 1, ~is_stuck[:, : self.rrhs]])
+        switches = ~is_stuck[:, : self.rrhs].repeat(self._off, axis=1)
+        return np.hstack([no_change, weights > -1, weights < 1, switches])
 
     def _legal(self, actions: np.ndarray) -> np.ndarray:
         return _indices(actions, self.space.n)

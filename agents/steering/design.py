@@ -11,6 +11,7 @@ from hcran_gym.core import checks
 from hcran_gym.core.units import SLOTS, convert
 
 from ..control.controller import Controller, Optimiser
+from ..control.scheduler import Scheduler
 from ..control.water_filling import ZeroForcing
 
 FORMAT_VERSION = 1  # Also covers what the features and the actions mean.
@@ -20,9 +21,11 @@ CONTROLLERS: dict[str, Callable[[Scenario], Controller]] = {
     "search": lambda scenario: Optimiser(scenario, "search").quick(),
     "wmmse": lambda scenario: Optimiser(scenario, "wmmse"),
     "rzf": ZeroForcing,
+    "pf": Scheduler,
 }
 MAX_PERIOD = 10_000  # slots
 _SLEEP_PERIOD = 10  # slots, which is longer than most wake-ups
+_LONGEST_USUAL_PERIOD = 200  # slots
 _SMOOTHING = 0.1  # It averages away the noise with which SB3 explores by default.
 
 
@@ -57,12 +60,14 @@ def read_design(
     """Check what was asked, and fill in the defaults. That of V is the scenario's."""
     chosen = _decisions(scenario, decisions)
     if period is None:
-        period = _SLEEP_PERIOD if "sleep" in chosen else 1
+        period = _sleep_period(scenario) if "sleep" in chosen else 1
+    if controller is None:
+        controller = "pf" if scenario.deployment else "search"
     slots = convert("period", period, SLOTS, slot=scenario.slot_duration)
     return Design(
         decisions=chosen,
         period=checks.whole("period, in slots,", slots, 1, MAX_PERIOD),
-        controller=checks.choice("controller", controller or "search", CONTROLLERS),
+        controller=checks.choice("controller", controller, CONTROLLERS),
         actions=checks.choice("kind of actions", actions, ACTIONS),
         smoothing=checks.Number(0, 1, positive=True)("smoothing", smoothing),
         V=scenario.V if V is None else checks.Number(1e-9, positive=True)("V", V),
@@ -74,6 +79,13 @@ def stored_design(scenario: Scenario, plain: dict[str, Any]) -> Design:
     checks.version("this agent's control environment", plain.get("version", 1), FORMAT_VERSION)
     arguments: dict[str, Any] = {name: plain.get(name) for name in Design._fields}
     return read_design(scenario, **arguments)
+
+
+def _sleep_period(scenario: Scenario) -> int:
+    """With several levels, a decision lasts as long as the deepest takes to enter and to leave."""
+    levels = scenario.power.levels
+    transitions = int(levels.down[-1] + levels.up[-1]) * scenario.power.has_levels
+    return min(max(transitions, _SLEEP_PERIOD), _LONGEST_USUAL_PERIOD)
 
 
 def _decisions(scenario: Scenario, asked: Any) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from hcran_gym.envs.single import HCRANEnv
 from hcran_gym.envs.vector import HCRANVectorEnv
 from hcran_gym.scenario.catalog import ScenarioLike
 from hcran_gym.simulation.info import batch_info
-from hcran_gym.simulation.observation import decode_observation
+from hcran_gym.simulation.observation import Observation, decode_observation
 
 from ..control.memory import restarted
 from . import features
@@ -24,7 +24,7 @@ from .shaping import no_past
 from .tuning import with_best_v
 
 _ARGUMENTS = tuple(name for name in Design._fields if name != "V")  # V is a setting.
-_STATES = ("backlog", "virtual_queue", "potential", "mcs")  # `info` has these from the last slot.
+_STATES = ("backlog", "virtual_queue", "potential", "mcs", "sleep_level")  # of the last slot
 
 
 class Steered(Simulated):
@@ -68,7 +68,7 @@ class Steered(Simulated):
         loop, batch = self.interface, self._simulator.num_envs
         chosen = np.isin(np.arange(batch), [*generators])
         self._past = restarted(no_past(batch, loop.scenario.num_rues), self._past, chosen)
-        self._seen = decode_observation(loop.scenario, self._raw)
+        self._seen = self._look()
         shown, fresh = loop.observe(self._seen, loop.fresh(batch))
         self._memory = restarted(fresh, self._memory, chosen)
         nothing = self._slot_info(np.zeros(batch))
@@ -101,8 +101,8 @@ class Steered(Simulated):
     def _play_slot(self) -> dict[str, np.ndarray]:
         loop, simulator, before = self.interface, self._simulator, self._memory
         actions, memory = loop.play(self._seen, before)
-        self._raw = simulator.step(actions)
-        self._seen = decode_observation(loop.scenario, self._raw)
+        simulator.advance(actions)
+        self._seen = self._look()
         rewards, info = simulator.results.reward, simulator.info
         shaped, past = loop.shaper(self._past, before.slots, rewards, info)
         if simulator.state.resting.any():
@@ -112,6 +112,11 @@ class Steered(Simulated):
         if self.on_slot:
             self.on_slot(rewards, info)
         return self._slot_info(rewards.copy()) | {"shaped": shaped}
+
+    def _look(self) -> Observation:
+        if self.interface.reads_simulator:
+            return self._simulator.seen()
+        return decode_observation(self.interface.scenario, self._simulator.observe())
 
     def _slot_info(self, rewards: np.ndarray) -> dict[str, np.ndarray]:
         own = {"utility": rewards, "potential": self._past.potential.copy()}
@@ -130,7 +135,7 @@ class Steered(Simulated):
 
 def with_explicit_sleep(scenario: Scenario) -> Scenario:
     """The same network, on which no RRH needs a beam to stay awake."""
-    is_implicit = scenario.power.sleeps and not scenario.explicit_sleep
+    is_implicit = scenario.power.sleeps and not scenario.power.explicit_sleep
     return scenario.replace(explicit_sleep=True) if is_implicit else scenario
 
 

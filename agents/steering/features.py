@@ -11,7 +11,9 @@ import numpy as np
 from hcran_gym import Scenario
 from hcran_gym.simulation.observation import Observation
 
-from ..control.deadlines import pace
+from ..control.deadlines import pace, urgency
+from ..control.rest import Rest
+from .choices import switched_off
 
 BOUND = 10.0
 _LEAST_LOAD = 0.1  # of the users' mean, so that an idle user's features stay finite
@@ -34,9 +36,12 @@ class UserFeatures(NamedTuple):
 
 
 class RrhFeatures(NamedTuple):
-    """Each is (B, N). An RRH's users count by the share of their usual SNR that it gives."""
+    """Each is (B, N). An RRH's users count by the share of their usual SNR that it gives.
 
-    asleep: np.ndarray  # 1 if it sleeps
+    In a deployment they are the users of its cell.
+    """
+
+    asleep: np.ndarray  # 1 if it sleeps; with several levels, its choice over the last one
     waking: np.ndarray  # the share of its wake-up that is left
     debt: np.ndarray  # ln(1 + H / the power budget) / 3
     power: np.ndarray  # the root of its recent transmit power over its budget
@@ -68,6 +73,7 @@ def names(users: int, rrhs: int) -> list[str]:
 class Features:
     def __init__(self, scenario: Scenario) -> None:
         self._power, self._deadlines = scenario.power, scenario.queues.deadlines
+        self._off = switched_off(scenario)
         usual = max(scenario.mean_arrivals.mean(), _TINY)
         self.load = np.maximum(scenario.mean_arrivals, _LEAST_LOAD * usual)
 
@@ -76,12 +82,20 @@ class Features:
         return seen.link_snr() * self._power.max_power + _TINY
 
     def __call__(
-        self, seen: Observation, snr: np.ndarray, trends: Trends, weights: np.ndarray
+        self,
+        seen: Observation,
+        snr: np.ndarray,
+        trends: Trends,
+        weights: np.ndarray,
+        choices: np.ndarray,
     ) -> np.ndarray:
-        """(B, size). `snr` is that of `link_snr`, and `weights` are as they are applied."""
-        dormant = seen.dormant if self._power.sleeps else np.zeros_like(seen.virtual_queue)
-        users = self._of_users(seen, snr, trends, weights, dormant)
-        rrhs = self._of_rrhs(seen, trends, dormant)
+        """(B, size). `snr` is that of `link_snr`. `weights` and `choices` are those in force."""
+        rest = Rest.of(self._power, seen)
+        depth, serves = rest.asleep, rest.dormant == 0
+        if self._power.has_levels:  # An RRH that sleeps while it is idle keeps its users.
+            depth, serves = choices / self._off, choices < self._off
+        users = self._of_users(seen, snr, trends, weights, serves)
+        rrhs = self._of_rrhs(seen, trends, rest, depth)
         return np.concatenate([*users, *rrhs], axis=1, dtype=np.float32).clip(-BOUND, BOUND)
 
     def _of_users(
@@ -90,15 +104,13 @@ class Features:
         snr: np.ndarray,
         trends: Trends,
         weights: np.ndarray,
-        dormant: np.ndarray,
+        serves: np.ndarray,
     ) -> UserFeatures:
         load, usual_snr = self.load, trends.snr.sum(2)
-        snr_now = (snr @ (dormant == 0)[..., None])[..., 0]
-        due = urgency = nothing = np.zeros_like(weights)
+        snr_now = (snr @ serves[..., None])[..., 0]
+        due = waited = nothing = np.zeros_like(weights)
         if seen.expiring.size:
-            has_bits = seen.expiring > 1e-6 * load[:, None]
-            used = 1 - has_bits.argmax(2) / np.maximum(self._deadlines, 1)
-            due, urgency = np.log1p(pace(seen) / load), used * has_bits.any(2)
+            due, waited = np.log1p(pace(seen) / load), urgency(seen, self._deadlines, load)
         return UserFeatures(
             backlog=np.log1p(seen.backlog / load) / 2,
             excess=np.log((seen.backlog + load) / (trends.backlog + load)),
@@ -107,27 +119,31 @@ class Features:
             snr=(np.log1p(usual_snr) - math.log(_USUAL_SNR)) / 5,
             fade=np.log((snr_now + 1) / (usual_snr + 1)) / 2,
             pace=due,
-            urgency=urgency,
+            urgency=waited,
             weight=weights,
         )
 
-    def _of_rrhs(self, seen: Observation, trends: Trends, dormant: np.ndarray) -> RrhFeatures:
-        budget, wake_time = self._power.average_power, self._power.wake_time
-        asleep, shares = dormant > wake_time, trends.snr / trends.snr.sum(2, keepdims=True)
+    def _of_rrhs(
+        self, seen: Observation, trends: Trends, rest: Rest, depth: np.ndarray
+    ) -> RrhFeatures:
+        budget, is_on = self._power.average_power, (depth < 1)[:, None]
+        owned = shares = trends.snr / trends.snr.sum(2, keepdims=True)
+        if seen.path_gains.size:  # A cell has its users, or would have them if it were on.
+            owned = seen.path_gains >= (seen.path_gains * is_on).max(2, keepdims=True)
         mean_rrh = self.load.sum() / len(budget)
 
         def gathered(of_users: np.ndarray) -> np.ndarray:
-            return (of_users[..., None, :] @ shares)[:, 0] / mean_rrh
+            return (of_users[..., None, :] @ owned)[:, 0] / mean_rrh
 
-        share, from_awake = gathered(self.load), shares * ~asleep[:, None]
+        share, from_awake = gathered(self.load), shares * is_on
         from_others = from_awake.sum(2, keepdims=True) - from_awake
         return RrhFeatures(
-            asleep=asleep,
-            waking=dormant * ~asleep / max(wake_time, 1),
+            asleep=depth,
+            waking=rest.dormant * rest.waking / np.maximum(rest.wake_time, 1),
             debt=np.log1p(seen.virtual_queue / budget) / 3,
             power=np.sqrt(trends.power / budget),
             share=share,
             demand=gathered(trends.arrivals),
             waiting=np.log1p(gathered(seen.backlog)) / 2,
-            cover=self.load @ (shares * from_others) / (share * mean_rrh),
+            cover=self.load @ (owned * from_others) / np.maximum(share * mean_rrh, 1e-300),
         )

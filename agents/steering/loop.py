@@ -12,10 +12,12 @@ from hcran_gym.simulation.observation import Observation
 
 from .. import support
 from ..control.budget import price_budget
-from ..control.directive import drift_plus_penalty
+from ..control.directive import Directive, drift_plus_penalty
+from ..control.rest import Rest
+from ..control.scheduler import fair_weights, next_average
 from ..solvers.kernels.slot import LN2
 from . import features
-from .choices import Decision, choices_for
+from .choices import Decision, choices_for, switched_off
 from .design import CONTROLLERS, ControlSpace, Design
 from .features import Features, Trends
 from .shaping import Shaper
@@ -33,6 +35,7 @@ class Memory(NamedTuple):
     weights: np.ndarray  # (B, K): those of the decision, as far as they are applied
     left: np.ndarray  # (B, K): the backlog that the last slot was to leave
     power_price: np.ndarray  # (B, N): the standing price of the power budget
+    average: np.ndarray  # (B, K): the rates that proportional fairness divides by
     trends: Trends
 
 
@@ -47,7 +50,9 @@ class Loop:
         """It may also be (B, 1), with a value for each environment."""
         self.choices, self._features = choices_for(scenario, design), Features(scenario)
         self.controller = CONTROLLERS[design.controller](scenario)
-        self._has_bursts = scenario.traffic == "onoff" and scenario.traffic_trace is None
+        self._has_bursts = scenario.traffic_kinds == "onoff"
+        self.reads_simulator = bool(scenario.deployment) and design.controller == "pf"
+        """Whether it takes the simulator's `Observation`. Encoding it would cost more than `pf`."""
         self.shaper = Shaper(scenario, design.V)
         sizes = scenario.num_rues, scenario.num_rrhs
         self.observation_space = ControlSpace(features.BOUND, features.size(*sizes), design, *sizes)
@@ -56,8 +61,8 @@ class Loop:
     @staticmethod
     def parts_of(design: Design) -> tuple[str, ...]:
         """Its rows in the table of `support`."""
-        solver = "zero-forcing" if design.controller == "rzf" else design.controller
-        return "HCRANControl-v0", solver
+        solver = {"rzf": "zero-forcing", "pf": "scheduler"}.get(design.controller)
+        return "HCRANControl-v0", solver or design.controller
 
     def fresh(self, batch: int) -> Memory:
         users, rrhs = self.scenario.num_rues, self.scenario.num_rrhs
@@ -69,6 +74,7 @@ class Loop:
             weights=of_users,
             left=of_users,
             power_price=of_rrhs,
+            average=of_users,
             trends=Trends(of_users, load, np.zeros((batch, users, rrhs)), of_rrhs),
         )
 
@@ -78,17 +84,19 @@ class Loop:
         window = np.minimum(memory.slots // self.design.period + 1, _SNR_WINDOW)[..., None]
         trends = trends._replace(snr=_follow(trends.snr, snr, window))
         # A critic that cannot see whether a burst is on blames the backlog for its cost.
-        shown = trends._replace(arrivals=_arrived(seen, memory)) if self._has_bursts else trends
-        return self._features(seen, snr, shown, memory.weights), memory._replace(trends=trends)
+        arrivals = np.where(self._has_bursts, _arrived(seen, memory), trends.arrivals)
+        shown = trends._replace(arrivals=arrivals)
+        observations = self._features(seen, snr, shown, memory.weights, memory.decision.sleep)
+        return observations, memory._replace(trends=trends)
 
     def could_show(self, observations: np.ndarray) -> bool:
         """False if `observe` cannot have given this batch, as after a normalisation."""
         return bool((observations[:, : self.scenario.num_rues] >= 0).all())  # the backlogs
 
     def masks(self, seen: Observation, memory: Memory) -> np.ndarray:
-        waking = np.zeros(memory.power_price.shape, bool)
-        if self.scenario.power.sleeps:
-            waking = (seen.dormant > 0) & (seen.dormant <= self.scenario.power.wake_time)
+        power = self.scenario.power
+        # With several levels, a choice says what to do after the wake-up as well.
+        waking = Rest.of(power, seen).waking & (not power.has_levels)
         return self.choices.masks(memory.decision, waking)
 
     def decide(self, actions: np.ndarray, memory: Memory) -> Memory:
@@ -96,18 +104,10 @@ class Loop:
 
     def play(self, seen: Observation, memory: Memory) -> tuple[np.ndarray, Memory]:
         """One slot's actions of `HCRAN-v0`."""
-        power, decision, backlog = self.scenario.power, memory.decision, seen.backlog
+        decision, backlog = memory.decision, seen.backlog
         weights = memory.weights + self.design.smoothing * (decision.weights - memory.weights)
-        weighted = np.exp(WEIGHT_RANGE * weights) * backlog
-        asked = drift_plus_penalty(self.scenario.objective, self.V, weighted, seen.virtual_queue)
-        surcharge, power_price = price_budget(
-            memory.power_price, seen, asked.weights, power.average_power
-        )
-        directive = asked._replace(
-            prices=asked.prices + surcharge,
-            caps=backlog,
-            sleep=decision.sleep if power.sleeps else None,
-        )
+        asked, power_price = self._weigh(seen, memory, np.exp(WEIGHT_RANGE * weights))
+        directive = self._with_sleep(asked._replace(caps=backlog), decision.sleep)
         answers = self.controller.solve(seen, directive)
         actions = self.controller.action(answers, seen, directive)
 
@@ -118,7 +118,28 @@ class Loop:
             power=_follow(last.power, self.controller.power(answers), _POWER_WINDOW),
         )
         left = np.maximum(backlog - answers.rates / LN2, 0)
-        return actions, Memory(slots, decision, weights, left, power_price, trends)
+        average = next_average(memory.average, answers, backlog)
+        return actions, Memory(slots, decision, weights, left, power_price, average, trends)
+
+    def _weigh(
+        self, seen: Observation, memory: Memory, factors: np.ndarray
+    ) -> tuple[Directive, np.ndarray]:
+        """The weights and prices for the agent's factors, and the next price of the budget."""
+        if self.design.controller == "pf":  # It keeps the budget by itself.
+            fair = Directive(factors * fair_weights(memory.average), memory.power_price)
+            return fair, memory.power_price
+        scenario, weighted = self.scenario, factors * seen.backlog
+        asked = drift_plus_penalty(scenario.objective, self.V, weighted, seen.virtual_queue)
+        budget = scenario.power.average_power
+        surcharge, power_price = price_budget(memory.power_price, seen, asked.weights, budget)
+        return asked._replace(prices=asked.prices + surcharge), power_price
+
+    def _with_sleep(self, directive: Directive, choices: np.ndarray) -> Directive:
+        power = self.scenario.power
+        if not power.has_levels:
+            return directive._replace(sleep=choices if power.sleeps else None)
+        is_off, deepest = choices == switched_off(self.scenario), power.levels.deepest
+        return directive._replace(sleep=is_off * deepest, idle=np.minimum(choices, deepest))
 
 
 def _arrived(seen: Observation, memory: Memory) -> np.ndarray:

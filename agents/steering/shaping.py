@@ -42,7 +42,8 @@ class Shaper:
         self, past: Past, slots: np.ndarray, rewards: np.ndarray, info: Mapping[str, np.ndarray]
     ) -> tuple[np.ndarray, Past]:
         """The shaped rewards of a slot, after `slots`, (B, 1), have been played."""
-        backlog, debt, arrivals = info["backlog"], info["virtual_queue"], info["arrivals"]
+        is_queue, debt = ~self._scenario.queues.full, info["virtual_queue"]
+        backlog, arrivals = is_queue * info["backlog"], is_queue * info["arrivals"]
         potential = (np.vecdot(backlog, backlog) + np.vecdot(debt, debt)) / (2 * self._V)
         if law := forecast(self._scenario, slots, past.arrivals):
             mean, variance = law
@@ -51,7 +52,7 @@ class Shaper:
         else:  # Without a forecast, only the part that no action can change is known to be noise.
             noise = self._cost(arrivals) - self._usual_cost
         shaped = rewards + past.potential - potential + noise.sum(1)
-        return shaped, Past(potential, backlog.copy(), arrivals.copy())
+        return shaped, Past(potential, backlog, arrivals)
 
     def _cost(self, backlog: np.ndarray) -> np.ndarray:
         """What a queue of this length takes from the shaped reward."""

@@ -106,6 +106,11 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
         return self.scenario.horizon
 
     @property
+    def path_gains(self) -> np.ndarray:
+        """(K, N): each link's mean gain in this episode, with antennas, walls and shadowing."""
+        return self._simulator.path_gains()[0]
+
+    @property
     def spec(self) -> EnvSpec | None:
         horizon = Horizon(self._steps)
         if self._spec is not None and self._spec.max_episode_steps != horizon:

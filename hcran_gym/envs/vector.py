@@ -62,6 +62,11 @@ class HCRANVectorEnv(Simulated, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         self.observation_space = batch_space(interface.observation_space, self.num_envs)
         self.action_space = batch_space(interface.action_space, self.num_envs)
 
+    @property
+    def path_gains(self) -> np.ndarray:
+        """(B, K, N): those of `HCRANEnv`."""
+        return self._simulator.path_gains()
+
     @property  # type: ignore[misc]
     def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
         return tuple(self._generator(b)[0] for b in range(self.num_envs))
@@ -122,7 +127,8 @@ class HCRANVectorEnv(Simulated, VectorEnv[np.ndarray, np.ndarray, np.ndarray]):
         value = getattr(
             self, f"single_{name}" if name.endswith("_space") and "single" not in name else name
         )
-        return value if name.startswith("np_random") else (value,) * self.num_envs
+        is_each = name.startswith("np_random") or name == "path_gains"
+        return tuple(value) if is_each else (value,) * self.num_envs
 
     def set_attr(self, name: str, values: Any) -> None:
         """Set an attribute of the batch, to one value or to a list of equal ones."""

@@ -7,6 +7,7 @@ import numpy as np
 from ..scenario.scenario import Scenario
 from ..simulation import observation
 from ..simulation.sections import sections
+from ..simulation.simulator import check_memory
 
 
 class Interface:
@@ -17,6 +18,7 @@ class Interface:
     """
 
     def __init__(self, scenario: Scenario) -> None:
+        check_memory(scenario)  # The spaces alone may be too large.
         self.scenario = scenario
         self.observation_space = observation.observation_space(scenario)
         self.action_space = observation.action_space(scenario)

@@ -7,7 +7,7 @@ from gymnasium import spaces
 
 from ..core.jit import kernel
 from ..scenario.scenario import Scenario
-from ..simulation.observation import with_sleep
+from ..simulation.observation import sleep_entries
 from ..simulation.simulator import NAN_ACTION
 from ..simulation.slot.radio import link_power
 from .base import Interface
@@ -25,8 +25,9 @@ class StructuredInterface(Interface):
         users, rrhs = scenario.num_rues, scenario.num_rrhs
         self.features = Features(scenario)
         self.observation_space = self.features.space
-        self._beam_entries, sleep_entries = users * (2 + rrhs), scenario.explicit_sleep * rrhs
-        self.action_space = spaces.Box(-1.0, 1.0, (self._beam_entries + sleep_entries,), np.float32)
+        self._beam_entries = users * (2 + rrhs)
+        entries = self._beam_entries + sleep_entries(scenario)
+        self.action_space = spaces.Box(-1.0, 1.0, (entries,), np.float32)
         self._power = user_power(scenario)
         self._per_peak = self._power / scenario.array("max_power")
 
@@ -52,7 +53,8 @@ class StructuredInterface(Interface):
         sent = out.view(np.float32).reshape(len(raw), 2 * subbands * beams.size) / math.sqrt(
             subbands
         )
-        return with_sleep(self.scenario, sent, chosen[::subbands, self._beam_entries :])
+        sleep = chosen[::subbands, self._beam_entries :]
+        return np.hstack([sent, sleep], dtype=np.float32) if sleep.size else sent
 
 
 def clipped(actions: np.ndarray) -> np.ndarray:

@@ -3,10 +3,13 @@
 import numpy as np
 
 from ..core.jit import kernel
+from ..scenario.deployment.drop import Drop
 from ..scenario.propagation import Surroundings
 from ..scenario.protocols import ChannelModel, Channels
 from ..scenario.scenario import Scenario
+from ..scenario.views import has_rays
 from .delay_profile import mixer
+from .rays import Rays
 from .waves import Waves, jakes
 
 
@@ -77,19 +80,24 @@ class RayleighFading(ChannelModel):
         super().reset(scenario, rng)
         self._beams = MbsBeams(scenario, rng)
         self._slot = self._since = 0
+        self._jakes = self._last = None
+        self._rays = Rays(scenario, self._links[0], rng) if has_rays(scenario) else None
+        if self._rays:
+            return
         self._take_gains()
         self._mixer = mixer(scenario.subbands, scenario.bandwidth, scenario.delay_spread)
         self._entries = entries = len(self._amplitude) * self._mixer.shape[1]
-        doppler = scenario.variation.doppler
-        self._jakes = self._last = None
         if scenario.fading == "jakes":
-            self._jakes = jakes(rng, entries // 2, (doppler or 0) * scenario.slot_duration)
-        elif doppler is not None:
-            self._correlation = scenario.fading_correlation(1)
+            turns = scenario.variation.dopplers * scenario.slot_duration
+            self._jakes = jakes(rng, entries // 2, self._each_entry(turns))
+        elif scenario.variation.doppler is not None:
+            self._correlation = self._each_entry(scenario.fading_correlation(1)).repeat(2)
             self._last = rng.standard_normal(entries)
 
     def draw(self, slots: int) -> Channels:
         *band, users, rrhs, antennas = self.scenario.beam_shape
+        if self._rays:
+            return self._draw_rays(self._rays, slots)
         shape = slots, self._entries
         if self._jakes:
             self._jakes.add_to(parts := np.zeros(shape, np.float32), self._slot)
@@ -113,12 +121,29 @@ class RayleighFading(ChannelModel):
         return Channels(*to_each_tier(from_rrhs, users), self._beams.interference(from_mbs))
 
     def rewind(self, slots: int) -> None:
-        self._beams.rewind(slots)
         self._slot -= slots
+        if self._rays:
+            return
+        self._beams.rewind(slots)
         if self._last is not None:
             self._last = self._course[-1 - slots].astype(float)
 
-    def _follow(self, around: Surroundings, parts: np.ndarray) -> None:
+    def _draw_rays(self, rays: Rays, samples: int) -> Channels:
+        """Each sample is held for `variation.hold` slots."""
+        scenario, first = self.scenario, self._slot
+        self._slot += samples
+        channels = rays.at(np.arange(first, self._slot) * scenario.variation.hold)
+        channels = channels if scenario.band_shape else channels[:, 0]
+        return Channels(*to_each_tier(channels, scenario.num_rues), np.zeros(channels.shape[:-2]))
+
+    def _each_entry(self, of_users: np.ndarray) -> np.ndarray:
+        """From a value for each RUE and MUE, one for each complex number that a slot draws."""
+        scenario = self.scenario
+        from_rrhs = of_users.repeat(scenario.num_rrhs * scenario.rrh_antennas)
+        from_mbs = of_users[: scenario.num_rues].repeat(scenario.mbs_antennas)
+        return np.tile(np.concatenate([from_rrhs, from_mbs]), self._mixer.shape[1])
+
+    def _follow(self, around: Surroundings | Drop, parts: np.ndarray) -> None:
         """Give each stretch of slots the gains and the lines of sight of its positions.
 
         `parts` is (T, F, entries). A line of sight is the same in every subband.
@@ -162,7 +187,8 @@ class Estimator:
     """What the agent is told of the RRHs' channels: `csi_delay` slots late, plus an error."""
 
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
-        self._delay, self._error, self._rng = scenario.csi_delay, scenario.csi_error, rng
+        self._delay = scenario.csi_delay // scenario.variation.hold
+        self._error, self._rng = scenario.csi_error, rng
         self._pending: np.ndarray | None = None
 
     def estimate(self, truth: np.ndarray, gains: np.ndarray) -> np.ndarray:
@@ -217,9 +243,9 @@ def _mbs_interference(
 
 
 @kernel
-def _correlate(parts: np.ndarray, last: np.ndarray, correlation: float) -> None:
-    innovation = np.sqrt(1 - correlation**2)
+def _correlate(parts: np.ndarray, last: np.ndarray, correlation: np.ndarray) -> None:
     for t in range(len(parts)):
         for i in range(len(last)):
-            last[i] = correlation * last[i] + innovation * parts[t, i]
+            innovation = np.sqrt(1 - correlation[i] ** 2)
+            last[i] = correlation[i] * last[i] + innovation * parts[t, i]
             parts[t, i] = last[i]

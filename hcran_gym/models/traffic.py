@@ -22,8 +22,27 @@ class PoissonTraffic(TrafficModel):
     """A Poisson number of packets of `packet_size` each slot."""
 
     def draw(self, slots: int) -> np.ndarray:
-        size = self.scenario.packet_size
+        size = self.size(self.scenario)
         return size * self.rng.poisson(self.rates / size, (slots, len(self.rates)))
+
+    @staticmethod
+    def size(scenario: Scenario) -> float:
+        return scenario.packet_size
+
+
+class FtpTraffic(PoissonTraffic):
+    """FTP model 3 of 3GPP: the packets are files of `file_size`."""
+
+    @staticmethod
+    def size(scenario: Scenario) -> float:
+        return scenario.file_bits
+
+
+class FullBuffer(TrafficModel):
+    """Nothing is drawn, since the slot itself replaces what it serves."""
+
+    def draw(self, slots: int) -> np.ndarray:
+        return np.zeros((slots, len(self.rates)))
 
 
 class OnOffTraffic(TrafficModel):
@@ -122,7 +141,27 @@ BUILT_IN: dict[str, type[TrafficModel]] = {
     "onoff": OnOffTraffic,
     "video": VideoTraffic,
     "xr": XrTraffic,
+    "ftp": FtpTraffic,
+    "full": FullBuffer,
 }
+
+
+class MixedTraffic(TrafficModel):
+    """Each user has a built-in kind of its own."""
+
+    def reset(self, scenario: Scenario, rng: np.random.Generator) -> None:
+        super().reset(scenario, rng)
+        kinds = scenario.traffic_kinds
+        self._parts = [(kinds == name, BUILT_IN[name]()) for name in BUILT_IN if name in kinds]
+        for _, model in self._parts:
+            model.reset(scenario, rng)
+
+    def draw(self, slots: int) -> np.ndarray:
+        return np.sum([model.draw(slots) * users for users, model in self._parts], axis=0)
+
+    def rewind(self, slots: int) -> None:
+        for _, model in self._parts:
+            model.rewind(slots)
 
 
 def load_factor(scenario: Scenario, slots: np.ndarray) -> np.ndarray:
@@ -144,6 +183,8 @@ def forecast(
         mean, variance = rates, rates**2 / 3
     elif scenario.traffic == "poisson":
         mean, variance = rates, rates * scenario.packet_size
+    elif scenario.traffic == "ftp":
+        mean, variance = rates, rates * scenario.file_bits
     elif scenario.traffic == "onoff":
         duty = _duty(scenario)
         on = np.where(last > 0, 1 - 1 / scenario.burst_length, 1 / scenario.idle_length)

@@ -27,8 +27,16 @@ class Waves(NamedTuple):
         _turn(real, imaginary, np.empty((2, angles.shape[2]), np.float32), parts)
 
 
-def jakes(rng: np.random.Generator, entries: int, doppler: float) -> Waves:
-    """Of power 2, like `complex_normal`. `doppler` is in turns a slot.
+def phasors(turns: np.ndarray) -> np.ndarray:
+    """exp(2 pi j turns), as complex64."""
+    angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+    out = np.empty(angles.shape, np.complex64)
+    out.real, out.imag = np.cos(angles), np.sin(angles)
+    return out
+
+
+def jakes(rng: np.random.Generator, entries: int, doppler: np.ndarray) -> Waves:
+    """Of power 2, like `complex_normal`. Each entry's `doppler` is in turns a slot.
 
     A wave comes from each sector of a half circle, so that even one link's course is close to J0.
     """

@@ -11,6 +11,7 @@ from typing import Any
 
 from ..core import checks
 from ..files.text import naming
+from .deployment.site_list import is_file
 from .doubts import doubts
 from .layout import LARGE_POSITIONS
 from .scenario import FORMAT_VERSION, Scenario
@@ -76,6 +77,47 @@ NAMED["wideband"] = NAMED["urban"] | {
     "mbs_power": 0.0,  # In some episodes it would cut a user off, whatever the policy does.
     "arrival_rate": "10 Mbit/s",
 }
+NAMED["city"] = {
+    "deployment": {"model": "umi", "sites": 7, "users_per_cell": 2, "indoor": 0},
+    "rrh_antennas": 4,
+    "max_power": "44 dBm",
+    "average_power": "44 dBm",
+    "bandwidth": "20 MHz",
+    "slot_duration": "0.5 ms",
+    "noise_figure": 9,
+    "subbands": 13,
+    "link": "nr",
+    "speed": "3 km/h",
+    "fading": "jakes",
+    "fronthaul_capacity": math.inf,
+    "power_model": "38.864",
+    "traffic": "ftp",
+    "arrival_rate": "4 Mbit/s",  # a file of 0.5 MB a second
+    "reward": "delivered",
+    "mu": 0.005,  # Deep sleep then saves about as much as the wait that it causes costs.
+    "horizon": 4000,
+}
+
+
+def _calibration(model: str, power: str) -> dict[str, Any]:
+    """The large-scale calibration of TR 38.901, section 7.8.1."""
+    return {
+        "deployment": {"model": model, "sites": 19, "users_per_cell": 10},
+        "rrh_antennas": 1,
+        "max_power": power,
+        "average_power": power,
+        "carrier_frequency": "6 GHz",
+        "bandwidth": "20 MHz",
+        "noise_figure": 9,
+        "fading": "none",
+        "fronthaul_capacity": math.inf,
+        "traffic": "full",
+        "horizon": 100,
+    }
+
+
+NAMED["calibration-umi"] = _calibration("umi", "44 dBm")
+NAMED["calibration-uma"] = _calibration("uma", "49 dBm")
 
 
 def _task(base: str, **changes: Any) -> dict[str, Any]:
@@ -109,8 +151,9 @@ TASKS: dict[str, dict[str, Any]] = {
 def load_scenario(scenario: ScenarioLike = "paper", **overrides: Any) -> Scenario:
     """The scenario for a name, file, mapping or `Scenario`, with any settings overridden.
 
-    The names are "paper", "ideal", "fronthaul", "large", "green", "urban", "xr" and "wideband", and
-    the tasks of the suite, such as "bursts-v0". A file is TOML, YAML or JSON.
+    The names are "paper", "ideal", "fronthaul", "large", "green", "urban", "xr", "wideband",
+    "city", "calibration-umi" and "calibration-uma", and the tasks of the suite, such as
+    "bursts-v0". A file is TOML, YAML or JSON.
 
     >>> scenario = load_scenario("ideal", num_rues=6, max_power="20 dBm")
     >>> scenario.beam_shape, scenario.max_power
@@ -153,6 +196,9 @@ def _from_file(path: Path, chain: tuple[Path, ...]) -> Scenario:
     settings = {str(name): value for name, value in settings.items()}
     for name in settings.keys() & {"channel_trace", "traffic_trace"}:
         settings[name] = relative_to(path.parent, settings[name])
+    for owner, name in (settings, "deployment.sites"), (settings.get("deployment"), "sites"):
+        if isinstance(owner, dict) and is_file(owner.get(name)):
+            owner[name] = relative_to(path.parent, owner[name])
     base = _take_base(settings, (*chain, path))
     try:
         scenario = base.replace(**settings)
@@ -160,7 +206,7 @@ def _from_file(path: Path, chain: tuple[Path, ...]) -> Scenario:
         blamed = next((word for word in re.findall(r"\w+", str(error)) if word in settings), None)
         lines = key_lines(text, blamed) if blamed else []
         raise type(error)(f"line {lines[0]}: {error}" if lines else str(error)) from None
-    scenario._set("_files", (*base._files, str(path.absolute())))
+    scenario._set("_files", (*scenario._files, str(path.absolute())))
     return scenario
 
 

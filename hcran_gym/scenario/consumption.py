@@ -1,17 +1,121 @@
-"""What an RRH draws from the mains, beside what it transmits."""
+"""What an RRH draws from the mains, beside what it transmits, and the levels at which it sleeps."""
 
+import math
+import reprlib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
 
-# The EARTH project's stations: static power in W, the slope in transmit power, and sleep power.
-STATIONS = {
-    "rrh": (84.0, 2.8, 56.0),
-    "micro": (56.0, 2.6, 39.0),
-    "pico": (6.8, 4.0, 4.3),
-    "femto": (4.8, 8.0, 2.9),
-}
+from ..core import checks
+from ..core.checks import Number
+from ..core.units import SLOTS, TIME, convert
+
 SETTINGS = "power_model", "static_power", "amplifier_efficiency", "sleep_power", "fronthaul_power"
+MAX_LEVELS = 8
+_MAX_SLOTS = 10**5  # of a transition. The float32 observation still counts them exactly.
+_WATTS = Number(high=1e9, watts=True)
+
+
+class Level(NamedTuple):
+    power: float
+    """W, while asleep."""
+    time: float = 0.0
+    """s, to go down and to come up again."""
+    energy: float = 0.0
+    """J, which that takes besides."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerModel:
+    """An RRH that is awake draws `static`, and `peak` at its peak power or else by the `slope`."""
+
+    static: float
+    slope: float | None = None
+    peak: float | None = None
+    levels: tuple[Level, ...]
+    """From the lightest to the deepest."""
+    sync_period: float | None = None
+    """s, after which every RRH is awake for a slot."""
+
+
+def _earth(static: float, slope: float, sleep: float) -> PowerModel:
+    return PowerModel(static=static, slope=slope, levels=(Level(sleep),))
+
+
+def _tr_38_864(downlink: float, micro: Level, light: Level, deep: Level) -> PowerModel:
+    """Of its set 1, with one unit taken as a watt."""
+    antenna_share = 0.4  # of the dynamic power, which does not depend on what is sent
+    static = micro.power + antenna_share * (downlink - micro.power)
+    return PowerModel(static=static, peak=downlink, levels=(micro, light, deep))
+
+
+STATIONS = {
+    "rrh": _earth(84.0, 2.8, 56.0),
+    "micro": _earth(56.0, 2.6, 39.0),
+    "pico": _earth(6.8, 4.0, 4.3),
+    "femto": _earth(4.8, 8.0, 2.9),
+    "38.864": _tr_38_864(280.0, Level(55.0), Level(25.0, 6e-3, 0.09), Level(1.0, 50e-3, 1.0)),
+    "38.864-2": _tr_38_864(32.0, Level(5.5), Level(2.1, 0.64, 1.088), Level(1.0, 10.0, 17.0)),
+}
+OPTIONS = ("model", *(field.name for field in fields(PowerModel)))
+
+
+def power_model(name: str, value: Any) -> str | PowerModel:
+    """A preset's name as it is, or a table from a mapping, which may start from a `model`."""
+    if isinstance(value, PowerModel):
+        return value
+    if not isinstance(value, Mapping):  # YAML reads 38.864 as a number.
+        return checks.choice(name, str(value) if isinstance(value, float) else value, STATIONS)
+    checks.keywords("option of power_model", map(str, value), OPTIONS)
+    given = dict(value)
+    if "model" in given:
+        preset = dict(vars(STATIONS[str(power_model(name, str(given.pop("model"))))]))
+        given = changed(preset, given)
+    given = {option: item for option, item in given.items() if item is not None}
+    for option in {"static", "levels"} - given.keys():
+        raise ValueError(f"{name} needs {option!r}, or a preset as its 'model'")
+    if {"slope", "peak"} <= given.keys():
+        raise ValueError(f"give {name} a slope or a peak, not both")
+    static = _amount(f"{name}.static", given["static"], "W", _WATTS)
+    limits = {"slope": ("", Number(1, 1e9)), "peak": ("W", Number(static, 1e9, watts=True))}
+    limits["sync_period"] = TIME, Number(positive=True)
+    others = {o: _amount(f"{name}.{o}", given[o], *limits[o]) for o in limits if o in given}
+    return PowerModel(static=static, levels=_levels(f"{name}.levels", given["levels"]), **others)
+
+
+def changed(options: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A new slope or peak replaces both."""
+    is_steeper = changes.keys() & {"slope", "peak"}
+    return options | dict.fromkeys(("slope", "peak") if is_steeper else ()) | changes
+
+
+def _amount(name: str, value: Any, unit: str, check: Number) -> float:
+    return check(name, convert(name, value, unit) if unit else value)
+
+
+def _levels(name: str, given: Any) -> tuple[Level, ...]:
+    if not isinstance(given, list | tuple) or not 0 < len(given) <= MAX_LEVELS:
+        raise ValueError(
+            f"{name} must be a list of 1 to {MAX_LEVELS} mappings, such as "
+            f"[{{'power': 25, 'time': '6 ms', 'energy': '90 mJ'}}], not {reprlib.repr(given)}"
+        )
+    levels: list[Level] = []
+    for index, each in enumerate(given):
+        row, place = each._asdict() if isinstance(each, Level) else each, f"{name}[{index}]"
+        if not isinstance(row, Mapping) or "power" not in row:
+            raise ValueError(f"{place} must be a mapping with a power, not {reprlib.repr(row)}")
+        checks.keywords("option of a level", map(str, row), Level._fields)
+        level = Level(
+            _amount(f"{place}.power", row["power"], "W", _WATTS),
+            _amount(f"{place}.time", row.get("time", 0), TIME, Number()),
+            _amount(f"{place}.energy", row.get("energy", 0), "J", Number(high=1e9)),
+        )
+        if levels and (level.power > levels[-1].power or level.time < levels[-1].time):
+            raise ValueError(f"{place} must draw no more than the one before, and be no quicker")
+        levels.append(level)
+    return tuple(levels)
 
 
 class Consumption(NamedTuple):
@@ -19,30 +123,105 @@ class Consumption(NamedTuple):
 
     static: np.ndarray
     slope: np.ndarray  # for each W that is transmitted
-    sleep: np.ndarray
+    sleep: np.ndarray  # at the deepest level
     fronthaul: np.ndarray  # for each bit/Hz a slot
-    wake: np.ndarray  # a wake-up's energy, spread over one slot
+    wake: np.ndarray  # the energy of a wake-up from that level, spread over one slot
 
 
-def consumption(scenario: Any) -> Consumption:
+class Levels(NamedTuple):
+    """The table of sleep, with a row for each level. Level 0 is awake."""
+
+    power: np.ndarray
+    """(levels, N), W: asleep, and while going down."""
+    waking_power: np.ndarray
+    wake: np.ndarray
+    """(levels, N), W: a wake-up's energy, spread over one slot."""
+    down: np.ndarray
+    """(levels,): the slots that going down takes."""
+    up: np.ndarray
+    """(levels,): the slots of silence on waking."""
+    sync_period: int = 0
+    """Slots, or 0 for none."""
+
+    @property
+    def deepest(self) -> int:
+        return len(self.up) - 1
+
+    @property
+    def instant(self) -> int:
+        """The deepest level that takes no time, which is micro sleep; or 0."""
+        return int((self.down + self.up == 0).sum()) - 1
+
+
+NO_LEVELS = Levels(*np.zeros((3, 1, 0)), *np.zeros((2, 1), np.int64))
+
+
+def consumption(scenario: Any) -> tuple[Consumption, Levels]:
     """The scenario's settings, with those that are unset taken from its `power_model`."""
-    static, slope, sleep = STATIONS.get(scenario.power_model, (0.0, 1.0, None))
+    model, rrhs = scenario.power_model, scenario.num_rrhs
+    model = STATIONS[model] if isinstance(model, str) else model
 
     def given(name: str, otherwise: Any) -> np.ndarray:
         unset = getattr(scenario, name) is None
-        return np.full(scenario.num_rrhs, otherwise) if unset else scenario.array(name)
+        return np.full(rrhs, otherwise) if unset else scenario.array(name)
 
-    awake = given("static_power", static)
-    found = Consumption(
-        awake,
-        1 / given("amplifier_efficiency", 1 / slope),
-        given("sleep_power", awake if sleep is None else sleep),
-        given("fronthaul_power", 0.0),
-        scenario.array("wake_energy") / scenario.slot_duration,
-    )
-    if (found.sleep > awake).any():
-        n = int((found.sleep - awake).argmax())
+    static, slope = given("static_power", model.static if model else 0.0), 1.0
+    if model and model.peak is not None:
+        slope = np.maximum(model.peak - model.static, 1e-9) / scenario.array("max_power")
+    elif model and model.slope is not None:
+        slope = model.slope
+    if model and len(model.levels) > 1:
+        levels = _several_levels(scenario, model, static)
+    else:
+        asleep = given("sleep_power", model.levels[0].power if model else static)
+        levels = _one_level(scenario, model.levels[0] if model else Level(0.0), static, asleep)
+    if (levels.power[1] > static).any():
+        n = int((levels.power[1] - static).argmax())
         raise ValueError(
-            f"sleep_power ({found.sleep[n]:g} W) must be at most static_power ({awake[n]:g} W)"
+            f"sleep_power ({levels.power[1, n]:g} W) must be at most static_power ({static[n]:g} W)"
         )
-    return found
+    if model and model.sync_period:
+        slots = convert("", f"{model.sync_period!r} s", SLOTS, slot=scenario.slot_duration)
+        period = checks.whole("power_model.sync_period, in slots,", slots, 2, 10**9)
+        levels = levels._replace(sync_period=period)
+    used = Consumption(
+        static=static,
+        slope=1 / given("amplifier_efficiency", 1 / slope),
+        sleep=levels.power[-1].copy(),
+        fronthaul=given("fronthaul_power", 0.0),
+        wake=levels.wake[-1].copy(),
+    )
+    return used, levels
+
+
+def _one_level(scenario: Any, level: Level, static: np.ndarray, asleep: np.ndarray) -> Levels:
+    """Going down takes no time, and waking takes all of it, at the static power."""
+    energy = scenario.array("wake_energy") if np.any(scenario.wake_energy) else level.energy
+    return Levels(
+        power=np.array([static, asleep]),
+        waking_power=np.array([static, static]),
+        wake=np.array([0 * static, 0 * static + energy / scenario.slot_duration]),
+        down=np.zeros(2, np.int64),
+        up=np.array([0, scenario.wake_time or _slots(level.time, scenario)]),
+    )
+
+
+def _several_levels(scenario: Any, model: PowerModel, static: np.ndarray) -> Levels:
+    """As in TR 38.864, a transition draws the level's own power. Each way takes half its time."""
+    for name in "sleep_power", "wake_time", "wake_energy":
+        if np.any(getattr(scenario, name)) or (name == "sleep_power" and scenario.sleep_power == 0):
+            raise ValueError(
+                f"{name} describes one level of sleep, but power_model has {len(model.levels)}: "
+                f"leave out {name}, or change power_model.levels"
+            )
+    each_rrh = np.ones(scenario.num_rrhs)
+    power = np.array([static, *(level.power * each_rrh for level in model.levels)])
+    energies = np.array([0.0, *(level.energy for level in model.levels)])
+    each_way = np.array([0, *(_slots(level.time / 2, scenario) for level in model.levels)])
+    wake = np.outer(energies / scenario.slot_duration, each_rrh)
+    return Levels(power, power.copy(), wake, each_way, each_way.copy())
+
+
+def _slots(time: float, scenario: Any) -> int:
+    slots = math.ceil(round(time / scenario.slot_duration, 9))
+    return checks.whole("the time of a level of sleep, in slots,", slots, 0, _MAX_SLOTS)

@@ -17,13 +17,21 @@ _UNUSED_PEAK = 2.0  # times the default budget, from which most of the peak powe
 def doubts(scenario: Scenario) -> Iterator[str]:
     if scenario.channel_trace is not None:
         yield from scenario.channel_trace.doubts(vars(scenario))
-    yield from _of_units(scenario)
-    yield from _of_distances(scenario)
+    if not scenario.deployment:
+        yield from _of_units(scenario)
+        yield from _of_distances(scenario)
+    elif scenario.rue_positions:
+        yield from _of_distances(scenario)
     peak, budget = scenario.power.max_power.max(), scenario.power.average_power.max()
     if not scenario.is_chosen("average_power") and peak > _UNUSED_PEAK * budget:
         yield (
             f"max_power is {peak:.3g} W, but average_power, the budget that each RRH must keep in "
             f"the long run, is still the default {budget:g} W. Set average_power too"
+        )
+    elif scenario.deployment and peak > budget:
+        yield (
+            f"max_power is {peak:.3g} W, but the schedulers send no more than average_power, "
+            f"which is {budget:.3g} W. Set both to change a sector's power"
         )
 
 

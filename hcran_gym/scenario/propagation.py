@@ -1,6 +1,6 @@
 """An episode's large-scale channel: where its users are, and each link's gain there.
 
-The urban laws are those of 3GPP TR 38.901, for outdoor users at a height of 1.5 m.
+The urban laws are those of 3GPP TR 38.901. Without a deployment, users are outdoors at 1.5 m.
 """
 
 import math
@@ -12,7 +12,7 @@ from .layout import Layout, distances, path_gain
 
 LIGHT = 299_792_458.0  # m/s
 WAVES = 32  # in a random field
-_USER_HEIGHT = 1.5  # m
+USER_HEIGHT = 1.5  # m
 _ROAM = 25.0  # m, the radius of a user's round
 _STRIDE = 0.5  # m, after which a moving user's gains are renewed
 _SIGHT_REACH, _PLAIN_REACH = 50.0, 10.0  # m, of the LOS state, and of `shadowing_db`
@@ -25,32 +25,84 @@ class Law(NamedTuple):
     near: tuple[float, float, float]  # LOS, before the breakpoint
     bend: float  # the factor of the breakpoint's own term beyond it
     hidden: tuple[float, float, float]  # NLOS
+    per_height: float  # dB less in NLOS, for each m that a user is above 1.5 m
+    sees_over_roofs: bool  # whether a user above 13 m has LOS more often
     sight: float  # m, over which the chance of LOS falls
     spreads: tuple[float, float, float]  # dB: of LOS and NLOS shadowing, and of the Rician K
     reaches: tuple[float, float, float]  # m, over which each of those is correlated
 
 
 LAWS = {
-    "umi": Law(10, (32.4, 21, 20), 9.5, (22.4, 35.3, 21.3), 36, (4, 7.82, 5), (10, 13, 15)),
-    "uma": Law(25, (28, 22, 20), 9, (13.54, 39.08, 20), 63, (4, 6, 3.5), (37, 50, 12)),
+    "umi": Law(
+        height=10,
+        near=(32.4, 21, 20),
+        bend=9.5,
+        hidden=(22.4, 35.3, 21.3),
+        per_height=0.3,
+        sees_over_roofs=False,
+        sight=36,
+        spreads=(4, 7.82, 5),
+        reaches=(10, 13, 15),
+    ),
+    "uma": Law(
+        height=25,
+        near=(28, 22, 20),
+        bend=9,
+        hidden=(13.54, 39.08, 20),
+        per_height=0.6,
+        sees_over_roofs=True,
+        sight=63,
+        spreads=(4, 6, 3.5),
+        reaches=(37, 50, 12),
+    ),
 }
 PATH_LOSSES = ("power-law", *LAWS)
 _RICIAN_DB = 9.0
 
 
-def losses(law: Law, ground: np.ndarray, frequency: float) -> tuple[np.ndarray, np.ndarray]:
+def losses(
+    law: Law,
+    ground: np.ndarray,
+    frequency: float,
+    station_height: Any = None,
+    user_height: Any = USER_HEIGHT,
+) -> tuple[np.ndarray, np.ndarray]:
     """The path loss in dB with and without a line of sight, at these distances over the ground."""
-    rise, carrier = law.height - _USER_HEIGHT, math.log10(frequency / 1e9)
-    far, edge = np.log10(np.hypot(ground, rise)), 4 * (law.height - 1) * (_USER_HEIGHT - 1)
-    edge *= frequency / LIGHT
-    beyond = 40 * far - law.bend * math.log10(edge**2 + rise**2)
+    station_height = law.height if station_height is None else station_height
+    rise, carrier = station_height - user_height, math.log10(frequency / 1e9)
+    far = np.log10(np.maximum(np.hypot(ground, rise), 1.0))
+    edge = 4 * (station_height - 1) * (user_height - 1) * (frequency / LIGHT)
+    beyond = 40 * far - law.bend * np.log10(edge**2 + rise**2)
     seen = law.near[0] + np.where(ground < edge, law.near[1] * far, beyond) + law.near[2] * carrier
-    return seen, np.maximum(seen, law.hidden[0] + law.hidden[1] * far + law.hidden[2] * carrier)
+    hidden = law.hidden[0] + law.hidden[1] * far + law.hidden[2] * carrier
+    return seen, np.maximum(seen, hidden - law.per_height * (user_height - USER_HEIGHT))
 
 
-def sight_chance(law: Law, ground: np.ndarray) -> np.ndarray:
-    sure = 18 / np.maximum(ground, 18)
-    return sure + (1 - sure) * np.exp(-ground / law.sight)
+def sight_chance(law: Law, ground: np.ndarray, user_height: Any = USER_HEIGHT) -> np.ndarray:
+    ground = np.maximum(ground, 18)
+    chance = 18 / ground + (1 - 18 / ground) * np.exp(-ground / law.sight)
+    if not law.sees_over_roofs:
+        return chance
+    above = np.maximum(user_height - 13, 0) / 10
+    boost = 1.25 * above**1.5 * (ground / 100) ** 3 * np.exp(-ground / 150)
+    return np.minimum(chance * (1 + boost), 1)
+
+
+def direct_share(excess_db: np.ndarray) -> np.ndarray:
+    """Of a link's gain that the line of sight has, if its Rician K is so much above the mean."""
+    return 1 / (1 + 10 ** (-(_RICIAN_DB + excess_db) / 10))
+
+
+def reaches_of(law: Law) -> tuple[float, ...]:
+    """Those of the law's fields: LOS and NLOS shadowing, the Rician K, and the state of sight."""
+    return *law.reaches, _SIGHT_REACH
+
+
+def speeds(scenario: Any) -> np.ndarray:
+    """(K + M,), m/s. If the RUEs have their own, the MUEs have the mean of those."""
+    of_rues = scenario.array("speed")
+    usual = scenario.speed if np.isscalar(scenario.speed) else of_rues.mean()
+    return np.append(of_rues, np.full(scenario.num_mues, usual))
 
 
 def median_gain(scenario: Any, ground: np.ndarray, from_mbs: bool) -> np.ndarray:
@@ -99,15 +151,15 @@ class Surroundings:
     def __init__(self, scenario: Any, layout: Layout, rng: np.random.Generator) -> None:
         self._scenario, self._layout = scenario, layout
         self._homes = np.concatenate([layout.rues, layout.mues])
-        self._pace = scenario.speed * scenario.slot_duration  # m a slot
-        self.hold = int(min(max(_STRIDE / max(self._pace, 1e-30), 1), 2**62))
+        self._pace = speeds(scenario) * scenario.slot_duration  # m a slot
+        self.hold = int(min(max(_STRIDE / max(self._pace.max(), 1e-30), 1), 2**62))
         """The slots for which the gains stay as they are."""
         self._bearings = 2 * np.pi * rng.random(len(self._homes))
         self._senses = rng.choice([-1, 1], len(self._homes))
         urban = scenario.path_loss in LAWS
         self._laws = (LAWS[scenario.path_loss], LAWS["uma"]) if urban else (None, None)
         self._fields = [
-            Fields(rng, count, (*law.reaches, _SIGHT_REACH) if law else (_PLAIN_REACH,))
+            Fields(rng, count, reaches_of(law) if law else (_PLAIN_REACH,))
             for law, count in zip(self._laws, (len(layout.rrhs), 1), strict=True)
         ]
 
@@ -140,8 +192,8 @@ class Surroundings:
         seen, hidden = losses(law, ground, scenario.carrier_frequency)
         lit, dark, rician = draws[:3] * np.reshape(law.spreads, (3, 1, 1))
         gains = 10 ** (np.where(in_sight, lit - seen, dark - hidden) / 10)
-        direct = in_sight / (1 + 10 ** (-(_RICIAN_DB + rician) / 10))
-        rise, waves = law.height - _USER_HEIGHT, scenario.carrier_frequency / LIGHT
+        direct = in_sight * direct_share(rician)
+        rise, waves = law.height - USER_HEIGHT, scenario.carrier_frequency / LIGHT
         far, further = np.hypot(ground, rise), np.hypot(distances(later, stations), rise)
         sines = (now[:, 1:] - stations[:, 1]) / far
         return Links(gains, direct, sines, far * waves, (further - far) * waves / self.hold)

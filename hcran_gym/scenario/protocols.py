@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .deployment.drop import Drop
 from .layout import Layout, place_mues, place_rues
 from .propagation import LAWS, Surroundings
 from .scenario import Scenario
@@ -53,11 +54,17 @@ class ChannelModel(Model, ABC):
     """Mean power gain per antenna, (K + M, N), from each RRH to the RUEs and then the MUEs."""
     mbs_gains: np.ndarray
     """Mean power gain per antenna, (K,), from the MBS to each RUE."""
-    _surroundings: Surroundings | None = None
+    _surroundings: Surroundings | Drop | None = None
 
     def reset(self, scenario: Scenario, rng: np.random.Generator) -> None:
         """Start an episode: fix its layout and its mean gains, shadowing included."""
         self.scenario, self.rng = scenario, rng
+        if scenario.deployment:
+            is_fixed = scenario.layout_seed is not None and not scenario.random_layout
+            drop = Drop(scenario, None if is_fixed else rng.spawn(1)[0])
+            self.layout = drop.layout
+            self._surround(drop)
+            return
         self.layout, self.gains, self.mbs_gains = scenario.layout, *scenario.path_gains
         if not scenario.variation.gains_vary:
             return
@@ -68,15 +75,17 @@ class ChannelModel(Model, ABC):
                 rues=place_rues(placing, scenario.num_rues, self.layout.rrhs),
                 mues=place_mues(placing, scenario.num_mues, self.layout.mbs),
             )
-        if scenario.speed or scenario.path_loss in LAWS:
-            self._surroundings = Surroundings(scenario, self.layout, shadowing)
-            self._links = self._surroundings.links_at(0)
-            self.gains, self.mbs_gains = self._links[0].gains, self._links[1].gains[:, 0]
+        if np.any(scenario.speed) or scenario.path_loss in LAWS:
+            self._surround(Surroundings(scenario, self.layout, shadowing))
             return
         self.gains, self.mbs_gains = (
             gain * 10 ** (shadowing.normal(0, scenario.shadowing_db, gain.shape) / 10)
             for gain in scenario.mean_gains(self.layout)
         )
+
+    def _surround(self, surroundings: Surroundings | Drop) -> None:
+        self._surroundings, self._links = surroundings, surroundings.links_at(0)
+        self.gains, self.mbs_gains = self._links[0].gains, self._links[1].gains[:, 0]
 
     @abstractmethod
     def draw(self, slots: int) -> Channels:

@@ -5,7 +5,6 @@
 import copy
 import functools
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, TypeVar
@@ -17,7 +16,15 @@ from ..core.checks import Number, Points
 from ..core.size_limits import MAX_ANTENNAS, MAX_COUNT, MAX_SUBBANDS, check_values
 from ..core.units import PER_HZ, RATE_PER_HZ, SLOTS, TIME, convert, unit_typed
 from . import consumption, views
-from .fields import (
+from .deployment.drop import Drop
+from .deployment.options import Deployment, deployment_options
+from .deployment.site_list import is_file, path_of
+from .layout import Layout, distances
+from .link import Link, LinkOptions, link, link_options
+from .objective import REWARDS, Objective
+from .propagation import LAWS, PATH_LOSSES, median_gain
+from .settings import nodes, options
+from .settings.fields import (
     TRAFFIC,
     count,
     function,
@@ -28,19 +35,17 @@ from .fields import (
     positions,
     setting,
     slot_counts,
+    traffic,
     whole,
 )
-from .layout import DEFAULT_POSITIONS, LARGE_POSITIONS, Layout, distances, place
-from .link import OPTIONS, Link, LinkOptions, link, link_options
-from .objective import REWARDS, Objective
-from .propagation import LAWS, PATH_LOSSES, median_gain
 from .stored_models import Model, describe, measured_rates
 from .traces.base import Trace
 from .traces.channel import ChannelTrace
 from .traces.traffic import TrafficTrace
 
 FORMAT_VERSION = 1
-FADINGS = ("autoregressive", "jakes")
+FADINGS = ("autoregressive", "jakes", "none")
+USUAL_FILE = "0.5 MB"  # of FTP model 3
 _VIEWS = ("radio", "power", "queues", "objective", "variation", "mcs")
 
 # A function may be given for these. It then goes beside the name, for which policies still plan.
@@ -51,9 +56,6 @@ Each = float | tuple[float, ...]
 
 _POWER = Number(low=1e-30, positive=True, watts=True)
 _WATTS = Number(high=1e9, watts=True).each
-_DEFAULT_SIZES = {"rrh_antennas": 2, "mbs_antennas": 2, "subbands": 1} | {
-    f"num_{kind}s": len(points) for kind, points in DEFAULT_POSITIONS.items()
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +85,9 @@ class Scenario:
     mue_positions: Points = positions("mue")
     layout_seed: int | None = setting(None, whole(0), "generates the positions not given")
     random_layout: bool = setting(False, checks.flag, "drop the users anew at each reset")
+    deployment: Deployment | None = setting(
+        None, deployment_options, "umi, uma, or a mapping of options: sites with sectors"
+    )
 
     bandwidth: float = setting(180e3, Number(1e-3, positive=True), "Hz", unit="Hz")
     slot_duration: float = setting(
@@ -116,7 +121,7 @@ class Scenario:
     doppler: float | None = setting(
         None, Number(), "Hz; unset, slots fade independently", unit="Hz"
     )
-    speed: float = setting(0.0, Number(0, 150), "m/s, at which all users move", unit="m/s")
+    speed: Each = setting(0.0, Number(0, 150).each, "m/s, at which users move", "rue", "m/s")
     fading: str = one_of("autoregressive", FADINGS, "its course in time, under doppler or speed")
     csi_error: float = setting(0.0, Number(0, 100), "estimate's error variance / mean link gain")
     csi_delay: int = setting(0, whole(0, 1000), "slots by which the estimate is late", unit=SLOTS)
@@ -146,7 +151,9 @@ class Scenario:
         0.0, Number(0, 1), "share of peak power at or below which a link is switched off"
     )
 
-    power_model: str | None = one_of(None, consumption.STATIONS, "sets the next three")
+    power_model: str | consumption.PowerModel | None = setting(
+        None, consumption.power_model, f"{', '.join(consumption.STATIONS)}, or a table"
+    )
     static_power: Each | None = setting(None, _WATTS, "W, consumed while awake", "rrh", unit="W")
     amplifier_efficiency: Each | None = setting(
         None, Number(1e-3, 1).each, "transmit power over what it consumes", "rrh"
@@ -162,7 +169,7 @@ class Scenario:
     arrival_rate: Each = setting(
         4.2, Number(high=1e6).each, "bit/Hz a slot: mean arrivals", "rue", unit=RATE_PER_HZ
     )
-    traffic: str | Model = setting("uniform", model, ", ".join(TRAFFIC))
+    traffic: str | Model | tuple[str, ...] = setting("uniform", traffic, ", ".join(TRAFFIC), "rue")
     traffic_trace: TrafficTrace | None = setting(
         None, TrafficTrace.load, "arrivals to replay: a file, an array or a mapping of options"
     )
@@ -170,6 +177,9 @@ class Scenario:
     load_period: float = setting(1000.0, Number(2), "slots in one such cycle", unit=SLOTS)
     packet_size: float = setting(
         1.0, Number(1e-9, positive=True), "bit/Hz, for poisson", unit=PER_HZ
+    )
+    file_size: float | None = setting(
+        None, Number(1e-9, positive=True), f"bit/Hz, for ftp; unset, {USUAL_FILE}", unit=PER_HZ
     )
     burst_length: float = setting(
         10.0, Number(1, 1e9), "slots: mean on period, for onoff", unit=SLOTS
@@ -228,6 +238,8 @@ class Scenario:
     def __post_init__(self) -> None:
         self._set("_typed", {})
         self._set("_units", {})
+        if isinstance(self.deployment, Mapping) and is_file(sites := self.deployment.get("sites")):
+            self._set("_files", (str(path_of(sites).absolute()),))
         for name, own in _OWN.items():
             if callable(getattr(self, name)):
                 self._set(own, getattr(self, name))
@@ -243,9 +255,7 @@ class Scenario:
                     self._typed[field.name] = typed
             if value is not None or field.default is not None:
                 self._set(field.name, field.metadata["check"](field.name, value))
-        self._fill_sizes()
-        for kind in MAX_COUNT:
-            self._place(kind)
+        vars(self).update(nodes.completed(self._settings()))
         if self.num_rrhs * self.rrh_antennas > MAX_ANTENNAS:
             raise ValueError(f"num_rrhs x rrh_antennas must be at most {MAX_ANTENNAS:,}")
         for field in fields(self):
@@ -266,33 +276,13 @@ class Scenario:
         A new count generates positions. A new `layout_seed` generates those that were not given.
         """
         settings = self._settings()
-        changes = self._with_options(changes)
+        changes = options.folded(settings, changes)
         for name in _OWN.keys() & changes.keys():
             changes.setdefault(_OWN[name], changes.pop(name) if callable(changes[name]) else None)
-        if changes.get("channel_trace") is not None:  # Sizes that nobody chose give way to it.
-            implied = _DEFAULT_SIZES | self._trace_sizes()
-            settings |= {name: None for name, size in implied.items() if settings[name] == size}
-        reseeded = changes.get("layout_seed") not in (None, self.layout_seed)
-        kept = []
-        for kind in MAX_COUNT:
-            size, points = f"num_{kind}s", f"{kind}_positions"
-            resized = changes.get(size) not in (None, self._size(kind))
-            automatic = settings[points] == self._automatic(kind)
-            given = not automatic and settings[points] != LARGE_POSITIONS.get(kind)
-            if changes.get(points) is not None:
-                del settings[size]
-            elif automatic or resized or (reseeded and not given):
-                del settings[points]
-                if given and points not in changes:
-                    lost = f"{size}={changes[size]} replaces the {points} that were given"
-                    warnings.warn(f"{lost} by generated ones", stacklevel=3)
-            elif reseeded:
-                kept.append(points)
-        if len(kept) == 2 + bool(self.num_mues):
-            warnings.warn("layout_seed has no effect: every position was given", stacklevel=3)
+        settings = nodes.carried(settings, changes)
         # What was typed with a unit is read again, so "2 Mbit/s" outlasts a new bandwidth.
         changed = Scenario(**settings | self._typed | changes)
-        changed._set("_files", self._files)
+        changed._set("_files", (*self._files, *changed._files))
         changed._set("_units", self._units | changed._units)
         changed._set("_given", tuple(dict.fromkeys([*self._given, *changes])))
         if self.traffic_trace is not None and "traffic_trace" not in changes:
@@ -300,19 +290,6 @@ class Scenario:
             differing = [name for name in replaced if getattr(self, name) != getattr(changed, name)]
             self.traffic_trace.refuse_idle(differing)
         return changed
-
-    def _with_options(self, changes: dict[str, Any]) -> dict[str, Any]:
-        """Fold names such as "link.target" into the setting whose option they are."""
-        options = {name[5:]: changes.pop(name) for name in [*changes] if name.startswith("link.")}
-        if options:
-            given = changes.get("link", self.link)
-            given = given and link_options("link", given)
-            if not given:
-                raise ValueError(
-                    f"link.{next(iter(options))} is an option of link='nr': set that too"
-                )
-            changes["link"] = vars(given) | options
-        return changes
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, which `scenario=` reads back.
@@ -325,8 +302,8 @@ class Scenario:
                 data[name] = value.to_dict()
             elif isinstance(value, Model):
                 data[name] = describe(value)
-            elif isinstance(value, LinkOptions):
-                data[name] = dict(vars(value))
+            elif isinstance(value, options.RECORDS):
+                data[name] = options.plain(value)
         if self.metrics:
             data["metrics"] = {name: describe(own) for name, own in self.metrics}
         return data
@@ -425,14 +402,25 @@ class Scenario:
 
     @functools.cached_property
     def variation(self) -> views.Variation:
-        return views.variation(self)
+        return _frozen(views.variation(self))
 
-    def fading_correlation(self, lag: int) -> float:
-        """Of a fading channel with itself `lag` slots later, under `doppler`."""
+    def fading_correlation(self, lag: int) -> np.ndarray:
+        """(K + M,): of each user's fading channel with itself `lag` slots later."""
         from scipy.special import j0
 
-        turn = 2 * np.pi * (self.variation.doppler or 0) * self.slot_duration
-        return float(j0(turn * lag) if self.fading == "jakes" else j0(turn) ** lag)
+        turns = 2 * np.pi * self.variation.dopplers * self.slot_duration
+        return j0(turns) ** lag if self.fading == "autoregressive" else j0(turns * lag)
+
+    @property
+    def traffic_kinds(self) -> np.ndarray:
+        """(K,): the name of each user's built-in traffic, or "" if a trace or a model makes it."""
+        is_named = self.traffic_trace is None and not isinstance(self.traffic, Model)
+        return np.full(self.num_rues, self.traffic if is_named else "")
+
+    @property
+    def file_bits(self) -> float:
+        """bit/Hz: the size of a file of FTP."""
+        return self.file_size or convert("", USUAL_FILE, PER_HZ, self.bandwidth, self.slot_duration)
 
     @functools.cached_property
     def mean_arrivals(self) -> np.ndarray:
@@ -462,12 +450,18 @@ class Scenario:
 
     @functools.cached_property
     def layout(self) -> Layout:
-        nodes = (np.reshape(getattr(self, f"{kind}_positions"), (-1, 2)) for kind in MAX_COUNT)
-        return Layout(*map(_frozen, (np.array(self.mbs_position), *nodes)))
+        """Where users are dropped anew at each reset, this is one example."""
+        if self.deployment:
+            return _frozen(Drop(self).layout)
+        places = (np.reshape(getattr(self, f"{kind}_positions"), (-1, 2)) for kind in MAX_COUNT)
+        return Layout(*map(_frozen, (np.array(self.mbs_position), *places)))
 
     @functools.cached_property
     def path_gains(self) -> tuple[np.ndarray, np.ndarray]:
         """Mean gains from the RRHs to the RUEs and MUEs, (K + M, N), and MBS to RUEs, (K,)."""
+        if self.deployment:
+            from_rrhs, from_mbs = Drop(self).links_at(0)
+            return _frozen(from_rrhs.gains), _frozen(from_mbs.gains[:, 0])
         return self.mean_gains(self.layout)
 
     def mean_gains(self, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
@@ -503,44 +497,25 @@ class Scenario:
             raise ValueError("explicit_sleep needs a named power_model, such as 'pico'")
         if self.delay_spread is not None and self.subbands == 1:
             raise ValueError("delay_spread correlates subbands, so it needs subbands of 2 or more")
+        if self.fading == "none" and not self.deployment:
+            raise ValueError("fading='none' leaves the direct rays of a deployment: set one")
+        if self.file_size is not None and "ftp" not in self.traffic_kinds:
+            raise ValueError("file_size is that of traffic='ftp'; set that too, or leave it out")
+        if (self.queues.full & self.queues.lossy).any():
+            raise ValueError("a user with traffic='full' can have no deadline and no buffer_size")
+        if self.queues.full.all() and self.load_swing:
+            raise ValueError("traffic='full' has no load that could swing: leave out load_swing")
         if self.fading == "jakes" and self.variation.doppler is None:
             raise ValueError("fading='jakes' needs a doppler or a speed")
         for name in "shadowing_db", "reference_gain_db", "path_loss_exponent":
             unused = getattr(self, name) != self.__dataclass_fields__[name].default
+            if unused and self.deployment:
+                raise ValueError(f"a deployment has its own law of path loss; leave out {name}")
             if unused and self.path_loss in LAWS:
                 raise ValueError(f"path_loss={self.path_loss!r} has its own law; leave out {name}")
 
-    def _trace_sizes(self) -> dict[str, int]:
-        return {} if self.channel_trace is None else {"num_mues": 0} | self.channel_trace.sizes
 
-    def _fill_sizes(self) -> None:
-        given = {kind: getattr(self, f"{kind}_positions") for kind in MAX_COUNT}
-        placed = {
-            f"num_{kind}s": len(points) for kind, points in given.items() if points is not None
-        }
-        for name, size in (_DEFAULT_SIZES | self._trace_sizes() | placed).items():
-            if getattr(self, name) is None:
-                self._set(name, size)
-
-    def _place(self, kind: str) -> None:
-        name, size = f"{kind}_positions", self._size(kind)
-        if getattr(self, name) is None:
-            self._set(name, checks.points(name, self._automatic(kind), size))
-        found = len(getattr(self, name))
-        if found != size:
-            raise ValueError(
-                f"num_{kind}s is {size}, but {name} has {found} positions: give one of the two"
-            )
-        if not found and kind != "mue":
-            raise ValueError(f"{name} must hold at least one position")
-
-    def _automatic(self, kind: str) -> Points:
-        return place(
-            kind, self._size(kind), self.layout_seed, self.mbs_position, self.rrh_positions
-        )
-
-
-NAMES = (*(field.name for field in fields(Scenario)), *(f"link.{name}" for name in OPTIONS))
+NAMES = (*(field.name for field in fields(Scenario)), *options.NAMES)
 """All that may be set or swept."""
 
 

@@ -14,7 +14,9 @@ _HEADING = """\
 # Shown, commented out, for the settings that are unset.
 _SAMPLES = {
     "layout_seed": 1,
+    "deployment": {"model": "umi", "sites": 7, "sectors": 3, "users_per_cell": 2},
     "doppler": 10.0,
+    "file_size": "0.5 MB",
     "delay_spread": "100 ns",
     "link": {"model": "nr", "table": 2, "target": 0.1},
     "delay_target": "10 ms",

@@ -3,13 +3,18 @@
 A field that is named like a setting is that setting, with a value for each node.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .consumption import SETTINGS, Consumption, consumption
+from .consumption import NO_LEVELS, SETTINGS, Consumption, Levels, consumption
 from .objective import Objective
-from .propagation import LAWS, LIGHT
+from .propagation import LAWS, LIGHT, speeds
+
+FULL_BUFFER = 100.0  # bit/Hz, which is more than any slot can carry
+_LONGEST_HOLD = 64  # slots
+_HELD_SHARE = 1 / 50  # of a Doppler period
 
 
 class Radio(NamedTuple):
@@ -24,6 +29,8 @@ class Radio(NamedTuple):
     max_cluster_size: int
     """N, if there is no limit."""
     subbands: int = 1
+    has_cells: bool = False
+    """Whether it is a deployment, whose cells measure each other's interference."""
 
 
 class Power(NamedTuple):
@@ -35,7 +42,14 @@ class Power(NamedTuple):
     sleeps: bool
     """Whether there is a power model, under which RRHs sleep."""
     wake_time: int
+    """From the deepest level."""
     explicit_sleep: bool = False
+    levels: Levels = NO_LEVELS
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether there is more than one level of sleep."""
+        return self.levels.deepest > 1
 
 
 class Queues(NamedTuple):
@@ -45,6 +59,8 @@ class Queues(NamedTuple):
     deadlines: np.ndarray
     """(K,), slots, with 0 for none."""
     longest_deadline: int
+    full: np.ndarray = np.zeros(0, bool)
+    """(K,): whose buffer is always full, since what is served is replaced at once."""
 
     @property
     def lossy(self) -> np.ndarray:
@@ -56,7 +72,11 @@ class Variation(NamedTuple):
     """How the channels change, and how well an agent knows them."""
 
     doppler: float | None
-    """Hz: `doppler` or, if that is unset, what `speed` gives. With None, slots fade apart."""
+    """Hz: `doppler`, or else the most that `speed` gives. With None, slots fade apart."""
+    dopplers: np.ndarray
+    """(K + M,), Hz: each user's own."""
+    hold: int
+    """The slots for which a channel stays as it is."""
     gains_vary: bool
     """Whether each episode has mean gains of its own."""
     estimated: bool
@@ -73,24 +93,28 @@ def radio(scenario: Any) -> Radio:
         link_threshold=scenario.link_threshold,
         max_cluster_size=min(scenario.max_cluster_size or rrhs, rrhs),
         subbands=scenario.subbands,
+        has_cells=scenario.deployment is not None,
     )
 
 
 def power(scenario: Any) -> Power:
     modelled = any(getattr(scenario, name) is not None for name in SETTINGS)
+    used, levels = consumption(scenario)
     return Power(
         max_power=scenario.array("max_power"),
         average_power=scenario.array("average_power"),
-        consumption=consumption(scenario),
+        consumption=used,
         sleeps=bool(modelled or scenario.wake_time or np.any(scenario.wake_energy)),
-        wake_time=scenario.wake_time,
-        explicit_sleep=scenario.explicit_sleep,
+        wake_time=int(levels.up[-1]),
+        explicit_sleep=scenario.explicit_sleep or levels.deepest > 1,
+        levels=levels,
     )
 
 
 def queues(scenario: Any) -> Queues:
     deadlines = np.nan_to_num(scenario.array("deadline"), posinf=0).astype(np.int64)
-    return Queues(scenario.array("buffer_size"), deadlines, int(deadlines.max()))
+    full = scenario.traffic_kinds == "full"
+    return Queues(scenario.array("buffer_size"), deadlines, int(deadlines.max()), full)
 
 
 def objective(scenario: Any) -> Objective:
@@ -107,12 +131,32 @@ def objective(scenario: Any) -> Objective:
 
 
 def variation(scenario: Any) -> Variation:
-    doppler = scenario.doppler
-    if doppler is None and scenario.speed:
-        doppler = scenario.speed * scenario.carrier_frequency / LIGHT
+    moves, doppler = bool(np.any(scenario.speed)), scenario.doppler
+    dopplers = speeds(scenario) * scenario.carrier_frequency / LIGHT
+    if doppler is not None:
+        dopplers[:] = doppler
+    elif moves or scenario.fading == "none":
+        doppler = float(dopplers.max())
     drawn = scenario.random_layout or scenario.shadowing_db or scenario.path_loss in LAWS
     return Variation(
         doppler=doppler,
-        gains_vary=bool(drawn or scenario.speed),
+        dopplers=dopplers,
+        hold=_hold(scenario, doppler or 0.0),
+        gains_vary=bool(drawn or moves or scenario.deployment),
         estimated=bool(scenario.csi_error or scenario.csi_delay),
     )
+
+
+def has_rays(scenario: Any) -> bool:
+    """Whether the built-in fading is a sum of rays that each user meets."""
+    return scenario.deployment is not None and scenario.fading != "autoregressive"
+
+
+def _hold(scenario: Any, doppler: float) -> int:
+    """It divides `csi_delay`, so that an estimate is as late as was asked."""
+    is_built_in = scenario.channel_model is None and scenario.channel_trace is None
+    if not (is_built_in and has_rays(scenario)):
+        return 1
+    most = min(_HELD_SHARE / max(doppler * scenario.slot_duration, 1e-30), _LONGEST_HOLD)
+    holds = range(1, math.floor(most) + 1)
+    return max((hold for hold in holds if scenario.csi_delay % hold == 0), default=1)

@@ -11,19 +11,23 @@ import numpy as np
 
 from ..models.fading import Estimator, RayleighFading, to_each_tier
 from ..models.replay import ChannelReplay, TrafficReplay
-from ..models.traffic import BUILT_IN, load_factor
+from ..models.traffic import BUILT_IN, MixedTraffic, load_factor
 from ..models.waves import JAKES_WAVES
 from ..scenario.propagation import WAVES
 from ..scenario.protocols import ChannelModel, TrafficModel
 from ..scenario.scenario import Scenario
+from ..scenario.views import has_rays
 
 _LONGEST_BLOCK = 128  # slots
+_BLOCK_VALUES = 2**15
+_MOST_RAY_SAMPLES, _RAY_VALUES = 16, 2**23  # Rays are cheap only if many samples share them.
 
 
 class Block(NamedTuple):
     """T slots of draws. In a batch, each array has one more axis in front.
 
-    With subbands, the first three have an axis of F behind that of the slots.
+    With subbands, the first three have an axis of F behind that of the slots. Where a channel is
+    held for several slots, they have one sample for those slots.
     """
 
     channels: np.ndarray  # complex64 (T, K + M, N, L): to the RUEs, then to the MUEs
@@ -37,7 +41,7 @@ class Block(NamedTuple):
 
     def for_kernels(self) -> "Block":
         """Views of a batch's block: channels (B, T, F, K + M, D), and interference (B, T, F, K)."""
-        *front, users = self.arrivals.shape
+        front, users = self.channels.shape[:2], self.arrivals.shape[2]
         receivers, rrhs, antennas = self.channels.shape[-3:]
         shape = (*front, -1, receivers, rrhs * antennas)
         return self._replace(
@@ -49,7 +53,15 @@ class Block(NamedTuple):
 
 def block_length(scenario: Scenario) -> int:
     """Slots drawn at a time. It follows the network's size alone, so no batch changes a draw."""
-    return min(_LONGEST_BLOCK, max(1, 2**15 // _links(scenario)))
+    return _samples(scenario) * scenario.variation.hold
+
+
+def _samples(scenario: Scenario) -> int:
+    """Of the channels, in a block."""
+    most, values = _LONGEST_BLOCK // scenario.variation.hold, _BLOCK_VALUES
+    if has_rays(scenario):
+        most, values = min(most, _MOST_RAY_SAMPLES), _RAY_VALUES
+    return min(most, max(1, values // _links(scenario)))
 
 
 def bytes_per_env(scenario: Scenario) -> int:
@@ -57,9 +69,11 @@ def bytes_per_env(scenario: Scenario) -> int:
     variation, users = scenario.variation, scenario.num_rues
     kept_to_rewind = (variation.doppler is not None) + bool(scenario.csi_delay)
     blocks = 1 + variation.estimated + kept_to_rewind
-    slots = block_length(scenario) * blocks + scenario.csi_delay + 8
+    slots = _samples(scenario) * blocks + scenario.csi_delay // variation.hold + 8
     from_mbs = (3 * users * scenario.subbands + scenario.num_mues) * scenario.mbs_antennas
     waves = 2 * JAKES_WAVES * (scenario.fading == "jakes") + 8 * variation.gains_vary
+    if has_rays(scenario):
+        waves = JAKES_WAVES * (scenario.fading == "jakes") + 1
     shadowing = 6 * WAVES * (scenario.num_rrhs + 1) if waves else 0
     course = waves * (_links(scenario) + from_mbs) + shadowing
     ages = 2 * users * scenario.queues.longest_deadline
@@ -80,12 +94,13 @@ def values_per_slot(scenario: Scenario) -> int:
 
 def empty_blocks(scenario: Scenario, batch: int) -> Block:
     users, front = scenario.num_rues, (batch, block_length(scenario))
-    channels = np.zeros(front + scenario.channel_shape, np.complex64)
+    sampled = batch, _samples(scenario)
+    channels = np.zeros(sampled + scenario.channel_shape, np.complex64)
     estimates = np.zeros_like(channels) if scenario.variation.estimated else channels
     return Block(
         channels,
         estimates,
-        mbs_interference=np.zeros((*front, *scenario.band_shape, users)),
+        mbs_interference=np.zeros((*sampled, *scenario.band_shape, users)),
         arrivals=np.zeros((*front, users)),
         coins=np.zeros((*front, users if scenario.link else 0)),
     )
@@ -119,15 +134,16 @@ class Episode:
         """Replace the arrivals from slot `t` of the block on, and the channels after it."""
         for stream, fresh in zip(self._streams, _streams(self._scenario, rng), strict=True):
             stream.bit_generator.state = fresh.bit_generator.state
-        arrivals, rest = block.arrivals[t:], Block(*(array[t + 1 :] for array in block))
+        unseen = t // self._scenario.variation.hold + 1
+        arrivals, rest = block.arrivals[t:], block.of(slice(unseen, None))
         self.traffic.rewind(len(arrivals))
         self._slot -= len(arrivals)
         self._fill_arrivals(arrivals)
         self._fill_coins(block.coins[t:])
-        self.channel.rewind(len(rest.arrivals))
-        if len(rest.arrivals):
+        self.channel.rewind(len(rest.channels))
+        if len(rest.channels):
             if self._estimator is not None:
-                self._estimator.rewind(len(rest.arrivals))
+                self._estimator.rewind(len(rest.channels))
             self._fill_channels(rest)
 
     def _fill_arrivals(self, arrivals: np.ndarray) -> None:
@@ -139,7 +155,7 @@ class Episode:
             self._streams[3].random(out=coins)
 
     def _fill_channels(self, block: Block) -> None:
-        slots, users = block.arrivals.shape
+        slots, users = len(block.channels), self._scenario.num_rues
         targets = *to_each_tier(block.channels, users), block.mbs_interference
         names = "channels", "mue_channels", "mbs_interference"
         for name, drawn, target in zip(names, self.channel.draw(slots), targets, strict=True):
@@ -174,6 +190,8 @@ def _traffic_model(scenario: Scenario) -> TrafficModel:
     if scenario.traffic_trace is not None:
         return TrafficReplay(scenario.traffic_trace)
     model: Any = scenario.traffic
+    if isinstance(model, tuple):
+        return MixedTraffic()
     return BUILT_IN[model]() if isinstance(model, str) else copy.deepcopy(model)
 
 

@@ -55,11 +55,13 @@ def _draw(scenario: Scenario, seed: int, slots: int, arrivals_only: bool) -> dic
     episode = Episode(scenario, seeding.np_random(seed)[0])
     block = empty_blocks(scenario, 1).of(0)
     parts = {"arrivals": block.arrivals} if arrivals_only else _named(block)
+    length = len(block.arrivals)
     arrays = {name: np.empty((slots, *part.shape[1:]), part.dtype) for name, part in parts.items()}
-    for start in range(0, slots, len(block.arrivals)):
+    for start in range(0, slots, length):
         episode.fill(block)
         for name, part in parts.items():
-            arrays[name][start : start + len(part)] = part[: slots - start]
+            each_slot = part.repeat(length // len(part), axis=0)  # A channel may be held.
+            arrays[name][start : start + length] = each_slot[: slots - start]
     return arrays | {
         "mean_gains": episode.channel.gains,
         "noise_power": scenario.noise_power,

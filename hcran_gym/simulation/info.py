@@ -62,6 +62,8 @@ class Results(NamedTuple):
     sinr: Annotated[np.ndarray, Field("rue")]
     mcs: Annotated[np.ndarray, Field("rue", needs="link", dtype=int)]
     failed: Annotated[np.ndarray, Field("rue", needs="link", dtype=bool)]
+    utilisation: Annotated[np.ndarray, Field("rrh", needs="band_shape")]
+    sleep_level: Annotated[np.ndarray, Field("rrh", needs="power.has_levels", dtype=int)]
 
 
 FIELDS: dict[str, Field] = {n: hint.__metadata__[0] for n, hint in Results.__annotations__.items()}

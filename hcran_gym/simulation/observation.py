@@ -40,11 +40,17 @@ class Observation(tuple[np.ndarray, ...]):
     virtual_queue: np.ndarray
     """H, (N,), W slots."""
     dormant: np.ndarray = _absent()  # noqa: RUF009
-    """(N,): the slots of silence that an RRH has left, and `wake_time` + 1 while it sleeps."""
+    """(N,): the slots of silence that an RRH has left, and one more until it is woken."""
     expiring: np.ndarray = _absent()  # noqa: RUF009
     """(K, longest deadline), bit/Hz: Q, by the further slots that it may wait."""
     backoff: np.ndarray = _absent()  # noqa: RUF009
     """(K,), dB: what the link takes off the SINR that it predicts."""
+    sleep_level: np.ndarray = _absent()  # noqa: RUF009
+    """(N,): the level of a dormant RRH, and otherwise 0, if there are several levels."""
+    measured: np.ndarray = _absent()  # noqa: RUF009
+    """(K,) or (F, K), W: what each user heard of a deployment's other cells in the last slot."""
+    path_gains: np.ndarray = _absent()  # noqa: RUF009
+    """(K, N): the mean gain of each link of a deployment."""
 
     _fields: ClassVar = ("channels", "mue_channels", "noise", "backlog", "virtual_queue")
 
@@ -74,7 +80,7 @@ class Observation(tuple[np.ndarray, ...]):
     def link_snr(self) -> np.ndarray:
         """(B, K, N): each link's SNR for a watt, in the mean over subbands, less any back-off."""
         each = self.by_subband()
-        parts = each.channels.view(float)
+        parts = np.ascontiguousarray(each.channels, complex).view(float)
         snr = np.einsum("bknl,bknl->bkn", parts, parts) / each.noise[..., None]
         if each is not self:
             snr = snr.reshape(len(self.backlog), -1, *snr.shape[1:]).mean(1)
@@ -105,8 +111,13 @@ def observation_space(scenario: Scenario) -> spaces.Box:
 
 
 def action_space(scenario: Scenario) -> spaces.Box:
-    entries = 2 * math.prod(scenario.beam_shape) + scenario.explicit_sleep * scenario.num_rrhs
+    entries = 2 * math.prod(scenario.beam_shape) + sleep_entries(scenario)
     return spaces.Box(-1.0, 1.0, (entries,), np.float32)
+
+
+def sleep_entries(scenario: Scenario) -> int:
+    """Those at the end of an action."""
+    return scenario.power.explicit_sleep * scenario.num_rrhs
 
 
 def decode_observation(scenario: Scenario, observation: ArrayLike) -> Observation:
@@ -115,7 +126,9 @@ def decode_observation(scenario: Scenario, observation: ArrayLike) -> Observatio
     The result has `channels`, complex (K, N, L); `mue_channels`, complex (M, N, L); `noise`, (K,),
     in W; `backlog`, (K,), in bit/Hz; and `virtual_queue`, (N,), in W slots. A power model adds
     `dormant`, (N,), and deadlines add `expiring`, (K, longest deadline). The link adds `backoff`,
-    (K,), in dB. With subbands, the channels and the noise have an axis of F in front.
+    (K,), in dB, and several levels of sleep add `sleep_level`, (N,). A deployment adds
+    `path_gains`, (K, N), and the interference that was last `measured`, (K,), in W. With subbands,
+    the channels, the noise and that interference have an axis of F in front.
 
     >>> env = gym.make("HCRAN-v0")
     >>> seen = decode_observation(env.unwrapped.scenario, env.reset(seed=0)[0])
@@ -142,6 +155,8 @@ def decode_observation(scenario: Scenario, observation: ArrayLike) -> Observatio
         fields[name] = levels[row, section.place].reshape(flat.shape[:-1] + section.shape)
     if "dormant" in fields:
         fields["dormant"] = fields["dormant"].round()
+    if "sleep_level" in fields:
+        fields["sleep_level"] = fields["sleep_level"].round().astype(np.int64)
     return Observation(**fields)
 
 
@@ -151,8 +166,8 @@ def encode_action(
     """The action of `HCRAN-v0` for complex (K, N, L) beamformers in root W, or for a batch.
 
     It is float32, (2 K N L,): each real and imaginary part over the root of its RRH's peak power.
-    Under `explicit_sleep`, N entries follow. `sleep`, (N,), is then 0 for an RRH that is to stay
-    awake with no link on, and 1 for one that is to sleep, which is the default.
+    Under `explicit_sleep`, or with several levels of sleep, N entries follow. `sleep`, (N,), is
+    then the level of an RRH with no link on: 0 is awake, and the default of 1 the lightest sleep.
 
     >>> beams = np.zeros((4, 2, 2), complex)
     >>> beams[0, 0, 0] = 0.5j
@@ -165,18 +180,20 @@ def encode_action(
         raise ValueError(f"beamformers must have shape {scenario.beam_shape}, not {beams.shape}")
     relative = beams / np.sqrt(scenario.power.max_power)[:, None]
     flat = np.ascontiguousarray(relative, np.complex64).view(np.float32)
-    if sleep is not None and not scenario.explicit_sleep:
+    if sleep is not None and not scenario.power.explicit_sleep:
         raise ValueError("the action holds sleep only under the setting explicit_sleep=True")
+    if sleep is not None and not np.isin(sleep, range(scenario.power.levels.deepest + 1)).all():
+        raise ValueError(f"sleep must hold levels from 0 to {scenario.power.levels.deepest}")
     flat = flat.reshape(*front, 2 * math.prod(scenario.beam_shape)).clip(-1, 1)
     return with_sleep(scenario, flat, sleep)
 
 
 def with_sleep(scenario: Scenario, beams: np.ndarray, sleep: ArrayLike | None = None) -> np.ndarray:
     """A whole action, from its entries for the beams and each RRH's level of sleep."""
-    if not scenario.explicit_sleep:
+    if not scenario.power.explicit_sleep:
         return beams
     entries = np.empty((*beams.shape[:-1], scenario.num_rrhs), np.float32)
-    entries[:] = 1 if sleep is None else sleep
+    entries[:] = np.divide(1 if sleep is None else sleep, scenario.power.levels.deepest)
     return np.concatenate([beams, entries], axis=-1)
 
 
@@ -196,13 +213,17 @@ class Encoder(NamedTuple):
     dormant: _Level
     expiring: _Level
     backoff: _Level
+    sleep_level: _Level
+    measured: _Level
+    path_gains: _Level
+    hold: int  # slots, of a sample of the channels
     reference_gain: float
     antennas: int
     places: np.ndarray  # (F (K + M) N,): each link's place among those of the observation
     factors: np.ndarray  # likewise: by which its channel is multiplied
 
     @classmethod
-    def of(cls, layout: Sections) -> "Encoder":
+    def of(cls, layout: Sections, hold: int) -> "Encoder":
         levels = {
             name: _Level(
                 section.start, math.prod(section.shape), section.unit, max(-section.floor, 0.0)
@@ -215,6 +236,7 @@ class Encoder(NamedTuple):
         by_subband = [tier.reshape(layout.subbands, len(tier) // layout.subbands) for tier in tiers]
         return cls(
             **levels,
+            hold=hold,
             reference_gain=layout.reference_gain,
             antennas=layout.antennas,
             places=np.hstack(by_subband).ravel().astype(np.uint64),
@@ -234,9 +256,8 @@ def encode(
 
     `channels` holds real and imaginary parts, (B, T, 2 F (K + M) D).
     """
-    users, ages = state.expiring.shape[1:]
     for b in range(len(out)):
-        t = state.clock[b] % channels.shape[1]
+        t = state.clock[b] // layout.hold % channels.shape[1]
         row = out[b]
         _encode_links(layout, channels[b, t], row)
         _encode_level(layout.noise, mbs_interference[b, t], row)
@@ -244,10 +265,10 @@ def encode(
         _encode_level(layout.virtual_queue, state.virtual_queue[b], row)
         _encode_level(layout.dormant, state.dormant[b], row)
         _encode_level(layout.backoff, state.backoff[b], row)
-        for k in range(users):
-            first = layout.expiring.start + k * ages
-            for age in range(ages):
-                row[first + age] = _compress(state.expiring[b, k, age] / layout.expiring.unit)
+        _encode_level(layout.sleep_level, state.sleep_level[b], row)
+        _encode_table(layout.expiring, state.expiring[b], row)
+        _encode_table(layout.measured, state.measured[b], row)
+        _encode_table(layout.path_gains, state.path_gains[b], row)
 
 
 @inline
@@ -274,6 +295,14 @@ def _encode_level(level: _Level, values: np.ndarray, row: np.ndarray) -> None:
     """`values` leave out a floor that is positive."""
     for i in range(level.size):
         row[level.start + i] = _compress(values[i] / level.unit + level.offset)
+
+
+@inline
+def _encode_table(level: _Level, values: np.ndarray, row: np.ndarray) -> None:
+    rows, columns = values.shape
+    for i in range(rows):
+        for j in range(columns):
+            row[level.start + i * columns + j] = _compress(values[i, j] / level.unit)
 
 
 @inline

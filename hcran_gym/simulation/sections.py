@@ -18,6 +18,7 @@ from .constants import Constants
 BOUND = 50.0  # of every entry. A channel reaches it at a peak SNR of 166 dB.
 LOG_SCALE = 3.0
 _REFERENCE_SNR = 1e3  # at peak power, of a link whose entries have a norm of 1
+_FAINTEST_SNR = 1e-3  # Above it, a path gain is shown in decibels, in effect.
 
 
 class Section(NamedTuple):
@@ -50,8 +51,11 @@ class Sections:
         peak_power: float,
         subbands: int,
         has_link: bool,
+        has_levels: bool,
+        has_cells: bool,
     ) -> None:
         band = (subbands,) if subbands > 1 else ()
+        faintest = _FAINTEST_SNR * noise_power / peak_power
         channels = {  # The last axis holds the real and the imaginary part.
             "channels": Section((*band, users, rrhs, antennas, 2), rrh_axis=-3),
             "mue_channels": Section((*band, mues, rrhs, antennas, 2), rrh_axis=-3),
@@ -63,6 +67,9 @@ class Sections:
             "dormant": Section((rrhs if sleeps else 0,), rrh_axis=0),
             "expiring": Section((users, longest_deadline)),
             "backoff": Section((users if has_link else 0,), floor=-MOST_BACKOFF),
+            "sleep_level": Section((rrhs * has_levels,), rrh_axis=0),
+            "measured": Section((*band, users * has_cells), unit=noise_power / subbands),
+            "path_gains": Section((users * has_cells, rrhs), unit=faintest, rrh_axis=1),
         }
         self.users, self.mues, self.rrhs, self.antennas = users, mues, rrhs, antennas
         self.subbands = subbands
@@ -82,7 +89,7 @@ class Sections:
 
     @property
     def extras(self) -> int:
-        """The entries at the vector's end that sleep, deadlines and the link add."""
+        """The entries at the vector's end that sleep, deadlines, the link and cells add."""
         return self.size - self.table["dormant"].start
 
     def local_entries(self, rrh: int) -> np.ndarray:
@@ -112,4 +119,6 @@ def sections(network: Scenario | Constants) -> Sections:
         peak_power=max(power.max_power.tolist()),
         subbands=radio.subbands,
         has_link=bool(network.mcs.efficiency.size),
+        has_levels=power.has_levels,
+        has_cells=radio.has_cells,
     )

@@ -8,11 +8,12 @@ from gymnasium.error import ResetNeeded
 
 from ..core import checks
 from ..core.packing import packed
+from ..models.fading import to_each_tier
 from ..scenario.scenario import Scenario
 from .constants import constants, packed_link
 from .draws import Episode, bytes_per_env, empty_blocks
 from .info import empty_results, names_shown
-from .observation import Encoder, encode
+from .observation import Encoder, Observation, encode
 from .own import OwnFunctions
 from .sections import sections
 from .slot.step import INVALID, step
@@ -22,16 +23,26 @@ MAX_BATCH_BYTES = 8 * 2**30
 NAN_ACTION = "the action holds NaN; the environment is as it was"
 
 
+def check_memory(scenario: Scenario, num_envs: int = 1) -> None:
+    needed, limit = bytes_per_env(scenario), f"the limit of {MAX_BATCH_BYTES // 2**30} GiB"
+    if needed > MAX_BATCH_BYTES:
+        users, rrhs, antennas = scenario.beam_shape[-3:]
+        raise ValueError(
+            f"a network of {users:,} users, {rrhs} RRHs of {antennas} antennas and "
+            f"{scenario.subbands} subbands needs {needed / 2**30:,.0f} GiB, which is over {limit}"
+        )
+    if num_envs * needed > MAX_BATCH_BYTES:
+        raise ValueError(
+            f"{num_envs:,} environments of this size need more than {limit}; at most "
+            f"{MAX_BATCH_BYTES // needed:,} fit"
+        )
+
+
 class Simulator:
     """Owns the queues and the clocks, and feeds the physics its draws a block at a time."""
 
     def __init__(self, scenario: Scenario, num_envs: int) -> None:
-        most = MAX_BATCH_BYTES // bytes_per_env(scenario)
-        if checks.whole("num_envs", num_envs, 1) > most:
-            raise ValueError(
-                f"{num_envs:,} environments of this size need more than the limit of "
-                f"{MAX_BATCH_BYTES // 2**30} GiB; at most {most:,} fit"
-            )
+        check_memory(scenario, checks.whole("num_envs", num_envs, 1))
         self.scenario, self.num_envs = scenario, int(num_envs)
         self.state = empty_state(scenario, self.num_envs)
         self.results = empty_results(scenario, self.num_envs)
@@ -42,17 +53,21 @@ class Simulator:
         self.episodes: dict[int, Episode] = {}
         """Those that can be played, by environment."""
         layout = sections(scenario)
-        self._network, self._encoder = packed(constants(scenario)), packed(Encoder.of(layout))
+        self._network = packed(constants(scenario))
+        self._encoder = packed(Encoder.of(layout, scenario.variation.hold))
         self._link = packed_link(scenario)
         self._packed_state, self._packed_results = packed(self.state), packed(self.results)
         self._block = empty_blocks(scenario, self.num_envs)
         self._length = self._block.arrivals.shape[1]
         self._observation_shape = self.num_envs, layout.size
+        walks = np.any(scenario.speed) and not scenario.deployment
+        self._users_walk = walks and scenario.channel_trace is None
+        self._shown_state = layout.levels.keys() - {"noise", "measured", "path_gains"}
         self._view_block()
 
     def _view_block(self) -> None:
         """As the kernels read it."""
-        front = self.num_envs, self._length, -1
+        front = *self._block.channels.shape[:2], -1
         self._draws = packed(self._block.for_kernels())
         self._parts = self._block.estimates.reshape(front).view(np.float32)
         self._from_mbs = self._block.mbs_interference.reshape(front)
@@ -69,14 +84,19 @@ class Simulator:
         """Start an episode in each environment named, and return all the observations."""
         episodes = {b: Episode(self.scenario, rng) for b, rng in generators.items()}  # It may fail.
         chosen = [*episodes]
-        self.state.clear(chosen)
+        for b, episode in episodes.items():
+            self.state.start(b, self.scenario, episode.channel.gains)
         for array in (*self.results, *self.info.values()):
             array[chosen] = 0
         self._refill(episodes)
-        return self._observe()
+        return self.observe()
 
     def step(self, actions: np.ndarray) -> np.ndarray:
         """Play one slot with actions from `read_action`, and return the observations."""
+        self.advance(actions)
+        return self.observe()
+
+    def advance(self, actions: np.ndarray) -> None:
         state = self.state
         used_up = step(
             self._network,
@@ -93,7 +113,42 @@ class Simulator:
             self._refill({b: self.episodes[b] for b in due.tolist()})
         if self._own:
             self._own.apply(self.results, self.info)
-        return self._observe()
+
+    def observe(self) -> np.ndarray:
+        out = np.empty(self._observation_shape, np.float32)
+        encode(self._encoder, self._parts, self._from_mbs, self._packed_state, out)
+        return out
+
+    def seen(self) -> Observation:
+        """What `observe` shows, without the round trip through float32.
+
+        The channels are complex64. They and the path gains are views, for use before the next step.
+        """
+        scenario, state, block = self.scenario, self.state, self._block
+        samples = state.clock % self._length // scenario.variation.hold
+        in_step = (samples == samples[0]).all()
+        now = (slice(None), samples[0]) if in_step else (np.arange(self.num_envs), samples)
+        levels = {name: getattr(state, name).copy() for name in self._shown_state}
+        if scenario.deployment:
+            measured = state.measured.reshape(block.mbs_interference[:, 0].shape).copy()
+            levels |= {"measured": measured, "path_gains": state.path_gains}
+        return Observation(
+            *to_each_tier(block.estimates[now], scenario.num_rues),
+            noise=block.mbs_interference[now] + scenario.noise_power / scenario.subbands,
+            **levels,
+        )
+
+    def path_gains(self) -> np.ndarray:
+        """(B, K, N): the mean gain of each link, where its user now stands."""
+        self.require_reset("path_gains")
+        found = []
+        for b in range(self.num_envs):
+            channel, slot = self.episodes[b].channel, self.state.clock.item(b)
+            gains, around = channel.gains, channel._surroundings
+            if around and self._users_walk:  # The model's own gains are a block ahead.
+                gains = around.links_at(slot - slot % around.hold)[0].gains
+            found.append(gains[: self.scenario.num_rues])
+        return np.array(found)
 
     def redraw(self, generators: Mapping[int, np.random.Generator]) -> None:
         """Draw anew whatever these environments have not yet shown."""
@@ -126,8 +181,3 @@ class Simulator:
             self.episodes.pop(b, None)  # If a user's model fails, no half-drawn block is played.
             episode.fill(self._block.of(b))
             self.episodes[b] = episode
-
-    def _observe(self) -> np.ndarray:
-        out = np.empty(self._observation_shape, np.float32)
-        encode(self._encoder, self._parts, self._from_mbs, self._packed_state, out)
-        return out

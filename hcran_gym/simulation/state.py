@@ -5,42 +5,82 @@ from typing import NamedTuple
 import numpy as np
 
 from ..scenario.scenario import Scenario
+from ..scenario.views import FULL_BUFFER
+
+
+class Scratch(NamedTuple):
+    """For the environment that is being stepped. Beams are listed subband by subband."""
+
+    beams: np.ndarray  # (F K, D). Only the part from `first` to before `end` holds values.
+    first: np.ndarray  # (F K,): the first RRH that each beam uses
+    end: np.ndarray
+    shares: np.ndarray  # (K, N): of its RRH's peak power, that each link asks for
+    of_rrhs: np.ndarray  # (N,): for any stage that needs a number for each
+    teams: np.ndarray  # (N,): equal for RRHs that know each other's beams
+    groups: np.ndarray  # (K,): the team that serves each user
+    # What each user hears in one subband: its own beam, its team's others, and the rest.
+    signal: np.ndarray
+    crosstalk: np.ndarray
+    foreign: np.ndarray
+    sinr: np.ndarray  # (K, F): the true one
+    predicted: np.ndarray  # (K, F): the SINR that the station expects
 
 
 class State(NamedTuple):
-    """All zeros is the start of an episode."""
-
     clock: np.ndarray  # (B,): the slots played
     resting: np.ndarray  # (B,): which environments sit this step out
     backlog: np.ndarray  # Q, (B, K)
     virtual_queue: np.ndarray  # H, (B, N)
-    dormant: np.ndarray  # (B, N): the slots of silence that are left; wake_time + 1 while asleep
+    dormant: np.ndarray  # (B, N): the slots of silence that are left, and one more while asleep
+    sleep_level: np.ndarray  # (B, N): that of a dormant RRH, and otherwise 0
     expiring: np.ndarray  # (B, K, longest deadline): Q, by the slots that it may still wait
     links: np.ndarray  # (B, K, N): which links the last action used
     backoff: np.ndarray  # (B, K), dB: what the link's outer loop takes off the predicted SINR
-    # Scratch, for the environment that is being stepped.
-    beams: np.ndarray  # (F K, D): subband by subband
-    sinr: np.ndarray  # (K, F): the true one
-    predicted: np.ndarray  # (K, F): the SINR on the observed channels
+    # Without a deployment, these have no users.
+    path_gains: np.ndarray  # (B, K, N)
+    cells: np.ndarray  # (B, K): the RRH that last served each user, and at first its strongest
+    measured: np.ndarray  # (B, F, K), W: the other cells' interference in the last slot
+    scratch: Scratch
 
-    def clear(self, environments: list[int]) -> None:
-        for name, array in self._asdict().items():
-            if name not in ("beams", "sinr", "predicted"):
-                array[environments] = 0
+    def start(self, b: int, scenario: Scenario, gains: np.ndarray) -> None:
+        """Begin an episode whose links have these mean gains."""
+        for array in self:
+            if isinstance(array, np.ndarray):
+                array[b] = 0
+        self.backlog[b] = FULL_BUFFER * scenario.queues.full
+        if scenario.deployment:
+            self.path_gains[b], self.cells[b] = gains, gains.argmax(axis=1)
 
 
 def empty_state(scenario: Scenario, batch: int) -> State:
     subbands, (users, rrhs, antennas) = scenario.subbands, scenario.beam_shape[-3:]
+    in_cells = users if scenario.deployment else 0
+    scratch = Scratch(
+        beams=np.zeros((subbands * users, rrhs * antennas), complex),
+        first=np.zeros(subbands * users, np.int64),
+        end=np.zeros(subbands * users, np.int64),
+        shares=np.zeros((users, rrhs)),
+        of_rrhs=np.zeros(rrhs),
+        teams=np.zeros(rrhs, np.int64),
+        groups=np.zeros(users, np.int64),
+        signal=np.zeros(users),
+        crosstalk=np.zeros(users),
+        foreign=np.zeros(users),
+        sinr=np.zeros((users, subbands)),
+        predicted=np.zeros((users, subbands)),
+    )
     return State(
         clock=np.zeros(batch, np.int64),
         resting=np.zeros(batch, bool),
         backlog=np.zeros((batch, users)),
         virtual_queue=np.zeros((batch, rrhs)),
         dormant=np.zeros((batch, rrhs)),
+        sleep_level=np.zeros((batch, rrhs), np.int64),
         expiring=np.zeros((batch, users, scenario.queues.longest_deadline)),
         links=np.zeros((batch, users, rrhs), bool),
         backoff=np.zeros((batch, users)),
-        beams=np.zeros((subbands * users, rrhs * antennas), complex),
-        sinr=np.zeros((users, subbands)),
-        predicted=np.zeros((users, subbands)),
+        path_gains=np.zeros((batch, in_cells, rrhs)),
+        cells=np.zeros((batch, in_cells), np.int64),
+        measured=np.zeros((batch, subbands, in_cells)),
+        scratch=scratch,
     )

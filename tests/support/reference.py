@@ -133,6 +133,7 @@ def slot(
         "delivered_ee": delivered_ee,
         "rate": rate,
         **of_link,
+        **({"utilisation": beams.any(axis=(1, 3)).mean(axis=0)} if shape[0] > 1 else {}),
         "served": served,
         "arrivals": arrivals,
         "backlog": next_backlog,

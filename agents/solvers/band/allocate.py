@@ -13,12 +13,11 @@ from hcran_gym.simulation.slot.radio import shannon_rate
 
 from ..threads import in_chunks
 from .powers import find_powers, measure_sinr, price_sinr
-from .replies import pick_mcs, step_down, water_fill
+from .replies import FULL, reply, step_down
 from .state import Band, Shares, Work, empty_work, measure_use, sort_by_rank
 
 _SWEEPS, _LINK_SWEEPS = 40, 12
 _TOLERANCE = 1e-3  # of the value, and of a limit that has a price
-_FULL = 1 - 1e-6  # of a limit, which keeps the float32 action within it
 # A multiplier is multiplied by its limit's use to a power, which grows while it goes one way.
 _FIRST_STEP, _GROWTH, _SHRINKAGE, _LONGEST_STEP, _MOST_EXCESS = 0.6, 1.2, 0.5, 2.0, 10.0
 _FELT, _LEAST_PRICE = 0.01, 1e-9  # of the weights' sum: a price that is first felt, and the least
@@ -47,7 +46,7 @@ def _allocate(band: Band, link: Link, first: int, end: int, w: Work, out: Shares
         for _ in range(_LINK_SWEEPS if has_link else _SWEEPS):
             _sweep(band, link, b, w)
             find_powers(band, b, w, True)
-            excess, value = measure_use(band, b, w) / _FULL, _value(band, link, b, w)
+            excess, value = measure_use(band, b, w) / FULL, _value(band, link, b, w)
             is_settled = _move_multipliers(band, b, w) and abs(value - last) <= _TOLERANCE * value
             last = value
             if not has_link:
@@ -68,7 +67,7 @@ def _start(band: Band, has_link: bool, b: int, w: Work, out: Shares) -> None:
     for f in range(subbands):
         for k in range(users):
             w.powers[f, k], out.powers[b, f, k] = out.powers[b, f, k], 0.0
-    _scale_down(band, b, max(measure_use(band, b, w) / _FULL, 1.0), w)
+    _scale_down(band, b, max(measure_use(band, b, w) / FULL, 1.0), w)
     spend, tight = 0.0, 0  # Water-filling spends about a user's weight on each subband that it has.
     for k in range(users):
         w.mcs[k], w.marginal[k], w.ranks[k] = NO_BLOCK, 1.0, -band.weights[b, k]
@@ -106,16 +105,8 @@ def _sweep(band: Band, link: Link, b: int, w: Work) -> None:
                 price = band.prices[b, c] + w.multipliers[c] + least
                 w.costs[f, k] += price * band.usage[b, f, k, c]
     for k in w.turns:
-        room = math.inf
-        for n in range(len(band.capacity)):
-            if band.links[b, k, n]:
-                others = fronthaul_load(band.links[b], w.rates, n) - w.rates[k]
-                room = min(room, max(band.capacity[n] * _FULL - others, 0.0))
         price_sinr(band, b, k, w)
-        if len(link.efficiency):
-            pick_mcs(link, band, b, k, room, w)
-        else:
-            water_fill(band, b, k, room, w)
+        reply(link, band, b, k, w)
 
 
 @inner
@@ -123,7 +114,7 @@ def _move_multipliers(band: Band, b: int, w: Work) -> bool:
     """Say whether every limit was already met, and used up if it has a multiplier."""
     felt, were_right = _FELT * _total_weight(band, b), True
     for c in range(len(w.use)):
-        use = min(max(w.use[c] / _FULL, 1 / _MOST_EXCESS), _MOST_EXCESS)
+        use = min(max(w.use[c] / FULL, 1 / _MOST_EXCESS), _MOST_EXCESS)
         if use > 1 or w.multipliers[c] > 0:
             were_right &= abs(use - 1) <= _TOLERANCE
             goes_on = (use > 1) == (w.steps[c] > 0)
@@ -155,7 +146,7 @@ def _step_down_until_within(band: Band, link: Link, b: int, w: Work) -> None:
     """Lower the MCS of whoever takes most of the limit that is passed furthest, again and again."""
     subbands, users = w.powers.shape
     most = measure_use(band, b, w)
-    while most > _FULL:
+    while most > FULL:
         limit = 0
         for c in range(len(w.use)):
             limit = c if w.use[c] > w.use[limit] else limit

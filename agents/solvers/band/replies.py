@@ -1,22 +1,42 @@
 """One user's best SINRs at the costs of `price_sinr`: under Shannon's rate, and over the link."""
 
 import math
+from typing import Any
 
 from hcran_gym.core.jit import inline, inner
 from hcran_gym.scenario.link import Link
+from hcran_gym.simulation.slot.limits import fronthaul_load
 from hcran_gym.simulation.slot.link import NO_BLOCK
 from hcran_gym.simulation.slot.radio import shannon_rate
 
 from ..kernels.slot import LN2
 from .state import Band, Work, sort_by_rank
 
+FULL = 1 - 1e-6  # of a limit, which keeps the float32 action within it
 _HALVINGS = 28
 _SAFE = 1.0005  # of a threshold, so that no rounding of the action costs an MCS
 _EMPTIED = 0.999  # of its cap, from which a user counts as held back by it
 
 
 @inner
-def water_fill(band: Band, b: int, k: int, room: float, w: Work) -> None:
+def reply(link: Link, band: Any, b: int, k: int, w: Any) -> None:
+    """Within the room that the other users leave on its RRHs' fronthauls.
+
+    `band` and `w` are a `Band` and its `Work`, or records with the fields of those that this reads.
+    """
+    room = math.inf
+    for n in range(len(band.capacity)):
+        if band.links[b, k, n] and band.capacity[n] < math.inf:
+            others = fronthaul_load(band.links[b], w.rates, n) - w.rates[k]
+            room = min(room, max(band.capacity[n] * FULL - others, 0.0))
+    if len(link.efficiency):
+        _pick_mcs(link, band, b, k, room, w)
+    else:
+        _water_fill(band, b, k, room, w)
+
+
+@inner
+def _water_fill(band: Band, b: int, k: int, room: float, w: Work) -> None:
     """Its rate may be `room` at most. A cap lowers its weight until it fits."""
     weight, cap = band.weights[b, k], min(band.caps[b, k], room)
     w.rates[k], w.marginal[k] = _fill(weight, k, w), 1.0
@@ -47,7 +67,7 @@ def _fill(weight: float, k: int, w: Work) -> float:
 
 
 @inner
-def pick_mcs(link: Link, band: Band, b: int, k: int, room: float, w: Work) -> None:
+def _pick_mcs(link: Link, band: Band, b: int, k: int, room: float, w: Work) -> None:
     """The best MCS and subbands. Each of those just meets the threshold, and so does their EESM."""
     _rank_subbands(k, w)
     best, best_value = NO_BLOCK, 0.0

@@ -9,27 +9,53 @@ from ...core.linalg import span, upto
 from ...scenario.views import Power, Radio
 from ..constants import Constants
 from ..info import Results
-from ..state import State
-from .radio import band_power, received
+from ..state import Scratch, State
+from .radio import link_power, received_from
 
 ROUNDING = 1e-4  # A smaller relative excess is float32 rounding: mended, but not reported.
 
 
 @inline
 def read_beams(radio: Radio, state: State, asked: np.ndarray, b: int) -> None:
-    """Clip an action's first 2 F K D entries into beams, and switch on the links that they use."""
+    """Clip an action's first 2 F K D entries into beams, and switch on the links that they use.
+
+    In a large network most beams use one RRH or none, so each is read only where it is not zero.
+    """
     users, rrhs = state.links.shape[1:]
-    width = state.beams.shape[1]
-    for row in range(len(state.beams)):
-        for d in upto(width):
-            first = np.uint64(2) * (np.uint64(row * width) + d)
-            real = min(max(np.float64(asked[first]), -1.0), 1.0)
-            imaginary = min(max(np.float64(asked[first + np.uint64(1)]), -1.0), 1.0)
-            state.beams[row, d] = complex(real, imaginary)
-    for k in range(users):
-        for n in range(rrhs):
-            share = band_power(state.beams, users, k, n, radio.rrh_antennas)
-            state.links[b, k, n] = share > radio.link_threshold
+    w, antennas, k = state.scratch, radio.rrh_antennas, 0
+    for user in upto(users):
+        for n in upto(rrhs):
+            w.shares[user, n] = 0.0
+    for row in range(len(w.beams)):
+        parts = asked[2 * row * rrhs * antennas : 2 * (row + 1) * rrhs * antennas]
+        w.first[row], w.end[row] = _rrhs_in_use(parts, 2 * antennas)
+        for n in range(w.first[row], w.end[row]):
+            for d in span(n, antennas):
+                real = min(max(np.float64(parts[d + d]), -1.0), 1.0)
+                imaginary = min(max(np.float64(parts[d + d + np.uint64(1)]), -1.0), 1.0)
+                w.beams[row, d] = complex(real, imaginary)
+            w.shares[k, n] += link_power(w.beams, row, n, antennas)
+        k = k + 1 if k + 1 < users else 0
+    for user in upto(users):
+        for n in upto(rrhs):
+            state.links[b, user, n] = w.shares[user, n] > radio.link_threshold
+
+
+@inline
+def _rrhs_in_use(parts: np.ndarray, parts_per_rrh: int) -> tuple[int, int]:
+    """The first RRH with a part that is not zero, and the one after the last."""
+    if parts[0] == 0:
+        total = np.float32(0)
+        for i in upto(len(parts)):  # This loop runs as SIMD, and those below do not.
+            total += abs(parts[i])
+        if total == 0:
+            return 0, 0
+    first, last = 0, len(parts) - 1
+    while parts[np.uint64(first)] == 0:
+        first += 1
+    while parts[np.uint64(last)] == 0:
+        last -= 1
+    return first // parts_per_rrh, last // parts_per_rrh + 1
 
 
 @inline
@@ -47,7 +73,7 @@ def limit_clusters(network: Constants, state: State, b: int, out: Results) -> No
         for _ in range(count - radio.max_cluster_size):
             weakest, least = 0, math.inf
             for n in range(rrhs):
-                power = band_power(state.beams, users, k, n, radio.rrh_antennas) * peak[n]
+                power = state.scratch.shares[k, n] * peak[n]
                 if state.links[b, k, n] and power <= least:
                     weakest, least = n, power
             state.links[b, k, weakest] = False
@@ -58,35 +84,54 @@ def limit_clusters(network: Constants, state: State, b: int, out: Results) -> No
 def limit_power(power: Power, state: State, b: int, out: Results) -> None:
     """C3: bring the beams to root W, scaling down each RRH that is over its peak."""
     users, rrhs = state.links.shape[1:]
-    antennas = state.beams.shape[1] // rrhs
-    repaired = False
+    w, repaired = state.scratch, False
+    antennas, amplitudes = w.beams.shape[1] // rrhs, w.of_rrhs
     for n in range(rrhs):
         share = 0.0
         for k in range(users):
-            share += band_power(state.beams, users, k, n, antennas) if state.links[b, k, n] else 0.0
+            share += w.shares[k, n] if state.links[b, k, n] else 0.0
         repaired |= share > 1 + ROUNDING
         unit = power.max_power[n] / max(share, 1.0)
-        out.power[b, n] = unit * share
-        k = 0
-        for row in range(len(state.beams)):
-            amplitude = math.sqrt(unit) * state.links[b, k, n]
+        out.power[b, n], amplitudes[n] = unit * share, math.sqrt(unit)
+    k = 0
+    for row in range(len(w.beams)):
+        for n in range(w.first[row], w.end[row]):
+            amplitude = amplitudes[n] * state.links[b, k, n]
             for d in span(n, antennas):
-                beam = state.beams[row, d]
-                state.beams[row, d] = complex(beam.real * amplitude, beam.imag * amplitude)
-            k = k + 1 if k + 1 < users else 0
+                beam = w.beams[row, d]
+                w.beams[row, d] = complex(beam.real * amplitude, beam.imag * amplitude)
+        k = k + 1 if k + 1 < users else 0
     out.repaired_power[b] = repaired
+
+
+@inline
+def count_subbands(radio: Radio, w: Scratch, b: int, out: Results) -> None:
+    """Each RRH's utilisation: the share of the subbands in which it sends."""
+    users, rrhs = w.shares.shape
+    last_counted = w.of_rrhs
+    for n in upto(rrhs):
+        out.utilisation[b, n], last_counted[n] = 0.0, -1
+    for f in range(radio.subbands):
+        for row in range(f * users, (f + 1) * users):
+            for n in range(w.first[row], w.end[row]):
+                if last_counted[n] != f and link_power(w.beams, row, n, radio.rrh_antennas) > 0:
+                    out.utilisation[b, n] += 1
+                    last_counted[n] = f
+    for n in upto(rrhs):
+        out.utilisation[b, n] /= radio.subbands
 
 
 @inline
 def limit_interference(radio: Radio, state: State, h: np.ndarray, b: int, out: Results) -> float:
     """C4: return the factor by which all powers fall so that every MUE is within its limit."""
-    users = state.links.shape[1]
+    users, antennas, w = state.links.shape[1], radio.rrh_antennas, state.scratch
     scale = 1.0
     for m in range(len(radio.interference_limit)):
         leak = 0.0
         for f in range(len(h)):
-            for j in range(users):
-                leak += received(h[f], users + m, state.beams, f * users + j)
+            for row in range(f * users, (f + 1) * users):
+                first, end = w.first[row] * antennas, w.end[row] * antennas
+                leak += received_from(h[f], users + m, w.beams, row, first, end)
         out.interference[b, m] = leak
         if leak * scale > radio.interference_limit[m]:
             scale = radio.interference_limit[m] / leak

@@ -23,21 +23,22 @@ _ROUNDING = 1 + 1e-9
 @inline
 def shannon_rates(state: State, b: int, out: Results) -> None:
     """The mean over subbands. A user's one SINR gives its mean rate in those that serve it."""
-    users, subbands = state.sinr.shape
+    sinr = state.scratch.sinr
+    users, subbands = sinr.shape
     for k in range(users):
         total, used = 0.0, 0
         for f in range(subbands):
-            total += shannon_rate(state.sinr[k, f], 1.0)
-            used += state.sinr[k, f] > FAINT
+            total += shannon_rate(sinr[k, f], 1.0)
+            used += sinr[k, f] > FAINT
         out.rate[b, k] = total / subbands
-        out.sinr[b, k] = state.sinr[k, 0] if subbands == 1 else 2 ** (total / max(used, 1)) - 1
+        out.sinr[b, k] = sinr[k, 0] if subbands == 1 else 2 ** (total / max(used, 1)) - 1
 
 
 @inner
 def schedule(link: Link, state: State, b: int, out: Results) -> None:
     """Pick each user's MCS, and put the rate of its block into `out`."""
-    for k in range(len(state.predicted)):
-        predicted, mcs = state.predicted[k], NO_BLOCK
+    for k in range(len(state.scratch.predicted)):
+        predicted, mcs = state.scratch.predicted[k], NO_BLOCK
         if _share(predicted) > 0:
             backoff, mcs = 10 ** (state.backoff[b, k] / 10), len(link.threshold) - 1
             mean = _effective(predicted, predicted, math.inf)  # No effective SINR is above it.
@@ -53,8 +54,8 @@ def schedule(link: Link, state: State, b: int, out: Results) -> None:
 @inner
 def lower_mcs(link: Link, state: State, b: int, out: Results) -> None:
     """After the fronthaul has cut the rates in `out`, take the highest MCS that is within each."""
-    for k in range(len(state.predicted)):
-        predicted, allowed = state.predicted[k], out.rate[b, k] * _ROUNDING
+    for k in range(len(state.scratch.predicted)):
+        predicted, allowed = state.scratch.predicted[k], out.rate[b, k] * _ROUNDING
         while _rate(link, out.mcs[b, k], predicted) > allowed:
             out.mcs[b, k] -= 1
         out.rate[b, k] = _rate(link, out.mcs[b, k], predicted)
@@ -64,7 +65,7 @@ def lower_mcs(link: Link, state: State, b: int, out: Results) -> None:
 def deliver(link: Link, state: State, coins: np.ndarray, b: int, out: Results) -> None:
     """A block that fails delivers nothing. The outer loop moves so that `target` of them fail."""
     for k in range(len(coins)):
-        mcs, sinr, predicted = out.mcs[b, k], state.sinr[k], state.predicted[k]
+        mcs, sinr, predicted = out.mcs[b, k], state.scratch.sinr[k], state.scratch.predicted[k]
         out.sinr[b, k], out.failed[b, k] = 0.0, False
         if mcs == NO_BLOCK:
             continue

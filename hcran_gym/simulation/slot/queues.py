@@ -12,16 +12,17 @@ from ..state import State
 def move_queues(queues: Queues, state: State, arrivals: np.ndarray, b: int, out: Results) -> None:
     """Write the next Q = min((Q - R)+ + A, buffer) into `out`.
 
-    Bits that pass their deadline leave Q before the arrivals join it.
+    Bits that pass their deadline leave Q before the arrivals join it. A full buffer gets what it
+    has served.
     """
     for k in range(len(arrivals)):
         deadline = queues.deadlines[k]
-        out.arrivals[b, k] = arrivals[k]
         out.served[b, k] = min(state.backlog[b, k], out.rate[b, k])
+        out.arrivals[b, k] = out.served[b, k] if queues.full[k] else arrivals[k]
         left = state.backlog[b, k] - out.served[b, k]
         if deadline:
             out.expired[b, k], left = _age(state.expiring[b, k], deadline, left)
-        offered = left + arrivals[k]
+        offered = state.backlog[b, k] if queues.full[k] else left + arrivals[k]
         out.backlog[b, k] = min(offered, queues.buffer_size[k])
         out.dropped[b, k] = offered - out.backlog[b, k]
         if deadline:

@@ -4,16 +4,26 @@ import math
 
 import numpy as np
 
-from ...core.jit import inline
-from ...core.linalg import abs2, span
+from ...core.jit import inline, inner
+from ...core.linalg import abs2, span, upto
+from ...scenario.views import Radio
+from ..state import Scratch, State
 
 
 @inline
 def received(channels: np.ndarray, k: int, beams: np.ndarray, j: int) -> float:
     """|h_k^H v_j|^2."""
+    return received_from(channels, k, beams, j, 0, beams.shape[1])
+
+
+@inline
+def received_from(
+    channels: np.ndarray, k: int, beams: np.ndarray, j: int, first: int, end: int
+) -> float:
+    """The same, for a beam that uses only the antennas from `first` to before `end`."""
     amplitude = 0j
-    for d in range(beams.shape[1]):
-        amplitude += channels[k, d].conjugate() * beams[j, d]
+    for d in range(np.uint64(first), np.uint64(end)):
+        amplitude += channels[np.uint64(k), d].conjugate() * beams[np.uint64(j), d]
     return abs2(amplitude)
 
 
@@ -33,36 +43,66 @@ def shannon_rate(signal: float, disturbance: float) -> float:
 
 
 @inline
-def band_power(beams: np.ndarray, users: int, k: int, n: int, antennas: int) -> float:
-    """A link's power in all subbands, of beams that are (F K, D)."""
-    total, row = 0.0, k
-    while row < len(beams):
-        total += link_power(beams, row, n, antennas)
-        row += users
-    return total
+def join_cells(state: State, b: int) -> None:
+    """RRHs that serve a user together know each other's beams, and so act as one team."""
+    users, rrhs = state.links.shape[1:]
+    teams = state.scratch.teams
+    for n in upto(rrhs):
+        teams[n] = n
+    for k in upto(users):
+        is_served = False
+        for n in upto(rrhs):
+            if state.links[b, k, n] and not is_served:
+                state.cells[b, k], is_served = n, True
+            elif state.links[b, k, n]:
+                joining, joined = teams[n], teams[state.cells[b, k]]
+                for other in upto(rrhs):
+                    teams[other] = joined if teams[other] == joining else teams[other]
+    for k in upto(users):
+        state.scratch.groups[k] = teams[state.cells[b, k]]
+
+
+@inner
+def receive(
+    radio: Radio,
+    state: State,
+    channels: np.ndarray,
+    mbs_interference: np.ndarray,
+    scale: float,
+    b: int,
+    predicts: bool,
+) -> None:
+    """Fill in the true or the predicted SINR, when every beam is sent at `scale` times its power.
+
+    `channels` is (F, K + M, D), and `mbs_interference` (F, K). A prediction takes other teams'
+    interference to be what was last measured.
+    """
+    w = state.scratch
+    sinr = w.predicted if predicts else w.sinr
+    users, subbands = sinr.shape
+    for f in range(subbands):
+        _listen(radio, w, channels[f], f * users, predicts)
+        for k in upto(users):
+            noise = radio.noise_power / subbands + mbs_interference[f, k]
+            if radio.has_cells:
+                if not predicts:
+                    state.measured[b, f, k] = scale * w.foreign[k]
+                noise += state.measured[b, f, k]
+            sinr[k, f] = scale * w.signal[k] / (scale * w.crosstalk[k] + noise)
 
 
 @inline
-def receive(
-    channels: np.ndarray,
-    beams: np.ndarray,
-    scale: float,
-    noise_power: float,
-    mbs_interference: np.ndarray,
-    sinr: np.ndarray,
-) -> None:
-    """Fill in the SINR, (K, F), when every beam is sent at `scale` times its power.
-
-    `channels` is (F, K + M, D), and `mbs_interference` (F, K). `noise_power` is a subband's.
-    """
-    users, subbands = sinr.shape
-    for f in range(subbands):
-        h, first = channels[f], f * users
-        for k in range(users):
-            signal = crosstalk = 0.0
-            for j in range(users):
-                heard = received(h, k, beams, first + j)
-                signal += heard if j == k else 0.0
-                crosstalk += 0.0 if j == k else heard
-            noise = noise_power + mbs_interference[f, k]
-            sinr[k, f] = scale * signal / (scale * crosstalk + noise)
+def _listen(radio: Radio, w: Scratch, h: np.ndarray, first_row: int, team_only: bool) -> None:
+    users, antennas = len(w.groups), radio.rrh_antennas
+    for k in upto(users):
+        w.signal[k] = w.crosstalk[k] = w.foreign[k] = 0.0
+    for j in range(users):
+        row = first_row + j
+        first, end = w.first[row] * antennas, w.end[row] * antennas
+        for k in range(users if end > first else 0):
+            if k == j:
+                w.signal[k] = received_from(h, k, w.beams, row, first, end)
+            elif w.groups[k] == w.groups[j]:
+                w.crosstalk[k] += received_from(h, k, w.beams, row, first, end)
+            elif not team_only:
+                w.foreign[k] += received_from(h, k, w.beams, row, first, end)

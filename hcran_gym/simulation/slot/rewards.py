@@ -15,7 +15,7 @@ def price_queues(network: Constants, before: State, b: int, out: Results) -> Non
     drift = waiting = lost = 0.0
     for k in range(users):
         drift += before.backlog[b, k] * (out.rate[b, k] - out.arrivals[b, k])
-        waiting += out.backlog[b, k] / users
+        waiting += 0.0 if network.queues.full[k] else out.backlog[b, k] / users
         lost += out.dropped[b, k] / users
     for n in range(rrhs):
         drift -= before.virtual_queue[b, n] * (out.power[b, n] - budget[n])

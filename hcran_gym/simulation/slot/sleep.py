@@ -1,37 +1,81 @@
-"""Sleeping and waking, and the power that RRHs consume."""
+"""Sleeping and waking, and the power that RRHs consume.
+
+An RRH's `dormant` counts down through going to sleep, rests at its level's `up` + 1 while it
+sleeps, and counts down to 0 once it is woken. Neither transition can be cut short.
+"""
+
+import math
 
 import numpy as np
 
 from ...core.jit import inline
+from ...scenario.consumption import Levels
 from ...scenario.views import Power
 from ..info import Results
 from ..state import State
 
+AWAKE = 0
+_ROUNDING = 1e-4  # so that the float32 entry 1/3 means the first of three levels
+
 
 @inline
-def sleep_and_wake(power: Power, state: State, wishes: np.ndarray, b: int, out: Results) -> None:
+def level_asked(entry: float, deepest: int) -> int:
+    """An entry of 0 or less is awake, and the levels share the rest up to 1 equally."""
+    return max(math.ceil(min(entry, 1.0) * deepest - _ROUNDING), 1) if entry > 0 else AWAKE
+
+
+@inline
+def sleep_and_wake(power: Power, state: State, entries: np.ndarray, b: int, out: Results) -> None:
     """An RRH with no link on sleeps. A link wakes it, but stays silent for the wake-up time.
 
-    Under explicit sleep, an entry of `wishes`, (N,), that is 0 or less does the same as a link.
-    This begins the consumed power with the part that does not depend on what is sent.
+    Under explicit sleep, `entries`, (N,), say how deeply it sleeps, or that it stays awake. This
+    begins the consumed power with the part that does not depend on what is sent.
     """
     users, rrhs = state.links.shape[1:]
-    used, wake_time = power.consumption, power.wake_time
+    levels = power.levels
+    until_sync = -state.clock[b] % levels.sync_period if levels.sync_period else 2**62
     for n in range(rrhs):
-        asked = power.explicit_sleep and wishes[n] <= 0
+        wish = level_asked(entries[n], len(levels.up) - 1) if power.explicit_sleep else 1
         for k in range(users):
-            asked |= state.links[b, k, n]
-        woken = asked and state.dormant[b, n] > wake_time
-        silence = state.dormant[b, n] - woken
-        waking = 0 < silence <= wake_time
-        asleep = not (asked or waking)
-        if silence > 0:
+            wish = AWAKE if state.links[b, k, n] else wish
+        if _move(levels, state, wish, until_sync, b, n, out):
             for k in range(users):
                 state.links[b, k, n] = False
-        state.dormant[b, n] = wake_time + 1 if asleep else max(silence - 1, 0)
-        out.asleep[b, n] = asleep
-        out.consumed_power[b, n] = used.sleep[n] if asleep else used.static[n]
-        out.consumed_power[b, n] += used.wake[n] * woken
+
+
+@inline
+def _move(
+    levels: Levels, state: State, wish: int, until_sync: int, b: int, n: int, out: Results
+) -> bool:
+    """Take one RRH through a slot, and say whether it is silent."""
+    level, left, woken = state.sleep_level[b, n], int(state.dormant[b, n]), 0.0
+    # It stays at a level that it has had to settle for, rather than wake to settle for it again.
+    fitting = _deepest_fitting(levels, wish, until_sync)
+    is_content = wish == level or (wish > level and fitting <= level)
+    is_asleep = level != AWAKE and left == levels.up[level] + 1
+    if is_asleep and (not is_content or levels.up[level] >= until_sync):
+        left, woken = left - 1, levels.wake[level, n]
+    if left == 0:  # It is awake, and may go to sleep in this very slot.
+        level = fitting
+        left = 0 if level == AWAKE else levels.down[level] + levels.up[level] + 1
+
+    is_waking = 0 < left <= levels.up[level]
+    if left > 0 and left != levels.up[level] + 1:
+        left -= 1
+    state.dormant[b, n], state.sleep_level[b, n] = left, level if left > 0 else AWAKE
+    out.sleep_level[b, n], out.asleep[b, n] = level, level != AWAKE and not is_waking
+    drawn = levels.waking_power[level, n] if is_waking else levels.power[level, n]
+    out.consumed_power[b, n] = drawn + woken
+    return level != AWAKE
+
+
+@inline
+def _deepest_fitting(levels: Levels, wish: int, until_sync: int) -> int:
+    """The deepest level up to `wish` from which an RRH is back in time to synchronise."""
+    level = wish
+    while level != AWAKE and max(levels.down[level], 1) + levels.up[level] > until_sync:
+        level -= 1
+    return level
 
 
 @inline

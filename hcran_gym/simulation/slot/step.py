@@ -5,12 +5,14 @@ import math
 import numpy as np
 
 from ...core.jit import inline, kernel
+from ...core.linalg import upto
 from ...scenario.link import Link
 from ..constants import Constants
 from ..draws import Block
 from ..info import Results
 from ..state import State
 from .limits import (
+    count_subbands,
     limit_clusters,
     limit_fronthaul,
     limit_interference,
@@ -20,7 +22,7 @@ from .limits import (
 )
 from .link import deliver, lower_mcs, schedule, shannon_rates
 from .queues import keep_queues, move_queues, move_virtual_queues
-from .radio import receive
+from .radio import join_cells, receive
 from .rewards import price_queues, score
 from .sleep import consume, sleep_and_wake
 
@@ -45,12 +47,14 @@ def step(
     if _holds_nan(actions, state.resting):
         return INVALID
     radio, power = network.radio, network.power
-    beam_entries, block_length, used_up = 2 * state.beams.size, draws.arrivals.shape[1], 0
+    beam_entries, block_length, used_up = 2 * state.scratch.beams.size, draws.arrivals.shape[1], 0
+    hold = block_length // draws.channels.shape[1]
     for b in range(len(actions)):
         if state.resting[b]:
             continue
         t = state.clock[b] % block_length
-        h, from_mbs = draws.channels[b, t], draws.mbs_interference[b, t]
+        sample = t // hold
+        h, from_mbs = draws.channels[b, sample], draws.mbs_interference[b, sample]
 
         # Repair the action.
         read_beams(radio, state, actions[b], b)
@@ -61,10 +65,12 @@ def step(
         scale = limit_interference(radio, state, h, b, out)
 
         # Carry the bits.
-        noise = radio.noise_power / radio.subbands
-        receive(h, state.beams, scale, noise, from_mbs, state.sinr)
+        if radio.has_cells:
+            join_cells(state, b)
+        if link is not None:  # Before the slot's own interference is measured.
+            receive(radio, state, draws.estimates[b, sample], from_mbs, scale, b, True)
+        receive(radio, state, h, from_mbs, scale, b, False)
         if link is not None:
-            receive(draws.estimates[b, t], state.beams, scale, noise, from_mbs, state.predicted)
             schedule(link, state, b, out)
             limit_fronthaul(radio, state, b, out)
             lower_mcs(link, state, b, out)
@@ -74,6 +80,8 @@ def step(
             shannon_rates(state, b, out)
             limit_fronthaul(radio, state, b, out)
         consume(power, b, out)
+        if radio.subbands > 1:
+            count_subbands(radio, state.scratch, b, out)
 
         # Move the queues, and score the slot while the old ones are still known.
         move_queues(network.queues, state, draws.arrivals[b, t], b, out)
@@ -91,6 +99,8 @@ def step(
 def _holds_nan(actions: np.ndarray, resting: np.ndarray) -> bool:
     found = False
     for b in range(len(actions)):
-        for i in range(actions.shape[1]):
-            found |= math.isnan(actions[b, i]) & ~resting[b]
+        total, entries = np.float32(0), actions[b]
+        for i in upto(len(entries)):  # A sum runs as SIMD, and one of sizes is NaN only with NaN.
+            total += abs(entries[i])
+        found |= math.isnan(total) & ~resting[b]
     return found

@@ -34,6 +34,7 @@ def test_run_prints_every_metric(capsys, tmp_path):
     assert [name for name, (label, *_) in METRICS.items() if label not in out] == [
         "satisfied",
         "bler",
+        *("upt", "upt_p5", "utilisation", "fairness"),
     ]
     assert not list(tmp_path.iterdir())
 

@@ -7,11 +7,13 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import field
 from typing import Any
 
-from ..core import checks
-from ..core.size_limits import MAX_COUNT
-from .stored_models import Model, OwnFunction, StoredModel
+import numpy as np
 
-TRAFFIC = ("uniform", "poisson", "onoff", "video", "xr")
+from ...core import checks
+from ...core.size_limits import MAX_COUNT
+from ..stored_models import Model, OwnFunction, StoredModel
+
+TRAFFIC = ("uniform", "poisson", "onoff", "video", "xr", "ftp", "full")
 MAX_DEADLINE = 500  # slots; the observation has an entry for each
 
 Check = Callable[[str, Any], Any]
@@ -49,6 +51,15 @@ def count(kind: str, least: int, about: str) -> Any:
 def positions(kind: str) -> Any:
     check = functools.partial(checks.points, most=MAX_COUNT[kind])
     return setting(None, check, f"m: (x, y) of each {kind.upper()}")
+
+
+def traffic(name: str, value: Any) -> str | Model | tuple[str, ...]:
+    """One model for all users, or the name of a built-in one for each."""
+    if not isinstance(value, list | tuple | np.ndarray):
+        return model(name, value)
+    if any(isinstance(kind, Model) for kind in value):
+        raise ValueError(f"a list as {name} holds names; a model of your own serves all users")
+    return tuple(str(checks.choice(name, kind, TRAFFIC)) for kind in value)
 
 
 def model(name: str, value: Any) -> str | Model:

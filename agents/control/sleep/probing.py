@@ -11,9 +11,9 @@ import numpy as np
 
 from hcran_gym.simulation.observation import Observation
 
-from ..solvers.kernels.slot import LN2, Answers
-from .controller import Controller
-from .directive import Directive
+from ...solvers.kernels.slot import LN2, Answers
+from ..controller import Controller
+from ..directive import Directive
 
 _PATIENCE = 3.0  # rounds of probes, whose worth of static power the evidence must pass
 # In deadlines: how much longer the evidence for sleep must last, so that it spans several frames;

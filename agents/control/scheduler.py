@@ -1,0 +1,83 @@
+"""The controller of independent cells, each of which schedules its own users."""
+
+import numpy as np
+
+from hcran_gym import Scenario
+from hcran_gym.core.packing import packed
+from hcran_gym.simulation.constants import constants
+from hcran_gym.simulation.observation import Observation
+
+from ..solvers.band.replies import FULL
+from ..solvers.cells.schedule import Cells, empty_work, schedule
+from ..solvers.kernels.slot import LN2, Answers
+from .controller import Controller
+from .directive import Directive
+
+_WINDOW = 100  # slots, of a user's average rate
+_LEAST_AVERAGE = 1e-6  # bit/Hz, which keeps a new user's weight finite
+
+
+def fair_weights(average: np.ndarray) -> np.ndarray:
+    """Those of proportional fairness, from the users' average rates."""
+    return 1 / (average + _LEAST_AVERAGE)
+
+
+def next_average(average: np.ndarray, answers: Answers, caps: np.ndarray) -> np.ndarray:
+    return average + (np.minimum(answers.rates / LN2, caps) - average) / _WINDOW
+
+
+class Scheduler(Controller):
+    """It reads no prices: a subband that is used gets an even share of the cell's power.
+
+    Args:
+        multi_user: whether a subband may go to several users, by zero-forcing.
+        takes_turns: whether the user with the highest weight is next, whatever its channel.
+    """
+
+    def __init__(
+        self, scenario: Scenario, multi_user: bool = False, takes_turns: bool = False
+    ) -> None:
+        super().__init__(scenario)
+        power, self._link = scenario.power, packed(constants(scenario).mcs)
+        self._most_users = scenario.rrh_antennas if multi_user else 1
+        self._takes_turns = takes_turns
+        self._watts = np.minimum(power.max_power, power.average_power) / scenario.subbands
+        self._amplitudes = np.sqrt(FULL * self._watts / power.max_power)
+
+    def _solve(
+        self, seen: Observation, directive: Directive, sending: np.ndarray | None
+    ) -> Answers:
+        scenario, (batch, users) = self.scenario, seen.backlog.shape
+        shape = batch, scenario.subbands, *scenario.beam_shape[-3:]
+        rows, homes = np.arange(batch)[:, None], self.homes(seen, directive)
+        caps = seen.backlog if directive.caps is None else directive.caps
+        if sending is not None:
+            caps = caps * sending[rows, homes]
+        own = seen.channels.reshape(shape)[rows, :, np.arange(users), homes]
+        snr = self._watts[homes][..., None] / self._disturbance(seen, homes).mT
+        cells = Cells(
+            channels=np.multiply(own, np.sqrt(snr)[..., None], order="C"),
+            homes=homes,
+            weights=np.ascontiguousarray(directive.weights),
+            caps=np.ascontiguousarray(caps),
+            amplitudes=self._amplitudes,
+            most_users=self._most_users,
+            takes_turns=self._takes_turns,
+        )
+        beams, rates = np.zeros(shape, np.complex64), np.zeros((batch, users))
+        schedule(cells, self._link, empty_work(users, shape[-1]), beams, rates)
+        return Answers.of(beams.reshape(batch, scenario.subbands * users, -1), LN2 * rates)
+
+    def _disturbance(self, seen: Observation, homes: np.ndarray) -> np.ndarray:
+        """(B, F, K), W: the noise and interference that a cell expects, with the link's back-off.
+
+        Only a deployment measures interference. Elsewhere the other cells count at full power.
+        """
+        shape = len(homes), self.scenario.subbands, -1
+        if self.scenario.deployment:
+            expected = (seen.noise + seen.measured).reshape(shape)
+        else:
+            is_other = homes[..., None] != np.arange(len(self._watts))
+            from_others = (self.mean_gains(seen) * is_other) @ self._watts
+            expected = seen.noise.reshape(shape) + from_others[:, None]
+        return expected * 10 ** (seen.backoff[:, None] / 10) if seen.backoff.size else expected

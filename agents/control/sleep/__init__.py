@@ -1,0 +1,1 @@
+"""Rules that decide when RRHs sleep, and how deeply."""

@@ -1,0 +1,172 @@
+"""The classic schedulers. Each cell serves the users that hear it best, and decides alone."""
+
+import math
+from abc import abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hcran_gym.core import checks
+from hcran_gym.simulation.observation import Observation
+
+from ..control.deadlines import urgency
+from ..control.directive import Directive
+from ..control.memory import recall, restarted
+from ..control.rest import Rest
+from ..control.scheduler import Scheduler, fair_weights, next_average
+from ..control.sleep import classic
+from .base import DecodingPolicy
+
+_LATE_SHARE = 0.01  # of its packets, that M-LWDF allows a user
+_LEAST_WAIT = 1e-6  # of a deadline, so that a queue's last traces are sent too
+
+
+class Memory(NamedTuple):
+    """The policy's `state`."""
+
+    slots: np.ndarray  # (B, 1)
+    drop: np.ndarray  # (B, 1): a sum of the path gains, by which a new drop is noticed
+    average: np.ndarray  # (B, K): each user's average rate
+    unserved: np.ndarray  # (B, K): the slots since each was last served
+    idle_slots: np.ndarray  # (B, N): since each cell last had data to send
+    bursting: np.ndarray  # (B, N): under cell DTX, whether it has begun to send what waits
+    off: np.ndarray  # (B, N): whether it is switched off
+
+
+class SchedulerPolicy(DecodingPolicy):
+    """A subband goes to the user with the highest weight times rate.
+
+    Args:
+        env: the environment, or its `Scenario`.
+        sleep: False keeps every cell awake, which is the default. "micro" lets a cell sleep in
+            each slot in which it sends nothing. Timers such as (4, 200) also send it to the deeper
+            levels after so many idle slots; None skips a level.
+        multi_user: whether several users may share a subband, by zero-forcing.
+        dtx: a cycle, in slots or as a time. Data then waits until its cell's next cycle begins.
+        switch_off: a share such as 0.3. Cells are switched off for as long as those that take over
+            their users are expected to need no more than that share of their resources.
+    """
+
+    _parts = ("pf",)
+    _takes_turns = False
+
+    def __init__(
+        self,
+        env: Any,
+        sleep: Any = None,
+        multi_user: bool = False,
+        dtx: int | str | None = None,
+        switch_off: float | None = None,
+    ) -> None:
+        super().__init__(env)
+        scenario = self.scenario
+        multi_user = checks.flag("multi_user", multi_user)
+        self._controller = Scheduler(scenario, multi_user, self._takes_turns)
+        self._reads_simulator = scenario.deployment is not None
+        self._cycle = None if dtx is None else classic.read_slots("dtx", dtx, scenario, least=2)
+        self._most_load = switch_off
+        if switch_off is not None:
+            self._most_load = checks.Number(0, 1, positive=True)("switch_off", switch_off)
+        if sleep is None and (dtx or switch_off):
+            self._timers = classic.timers_for_cycle(scenario, self._cycle or 1)
+        else:
+            self._timers = classic.read_timers(scenario, False if sleep is None else sleep)
+        self._sleeps_idle = np.isfinite(self._timers[1:]).any()
+        self._memory: Memory | None = None
+
+    @abstractmethod
+    def _weights(self, seen: Observation, memory: Memory) -> np.ndarray:
+        """(B, K)."""
+
+    def _decide_on(
+        self, seen: Observation, state: Any, episode_start: ArrayLike | None
+    ) -> tuple[np.ndarray, Memory]:
+        memory, controller = self._recall(seen, state, episode_start), self._controller
+        directive = Directive(self._weights(seen, memory), seen.virtual_queue, seen.backlog)
+        bursting, idle_slots = memory.bursting, memory.idle_slots
+        if self.scenario.power.sleeps or self._most_load:
+            directive = directive._replace(sleep=memory.off * self.scenario.power.levels.deepest)
+        if self._cycle:
+            directive, bursting = self._hold_back(seen, directive, memory, self._cycle)
+        if self._sleeps_idle:
+            directive = directive._replace(idle=classic.level_after(self._timers, idle_slots))
+            idle_slots = (idle_slots + 1) * (controller.waiting(seen, directive) == 0)
+        answers = controller.solve(seen, directive)
+        self._memory = memory._replace(
+            slots=memory.slots + 1,
+            average=next_average(memory.average, answers, seen.backlog),
+            unserved=(memory.unserved + 1) * (answers.rates == 0),
+            idle_slots=idle_slots,
+            bursting=bursting,
+        )
+        return controller.action(answers, seen, directive), self._memory
+
+    def _hold_back(
+        self, seen: Observation, directive: Directive, memory: Memory, cycle: int
+    ) -> tuple[Directive, np.ndarray]:
+        """A cell wakes in time for its cycle, and sends until its queues are empty.
+
+        The cells' cycles are staggered, so that their bursts seldom meet.
+        """
+        controller, rrhs = self._controller, self.scenario.num_rrhs
+        starts = np.arange(rrhs) * cycle // rrhs
+        ready_at = memory.slots + Rest.of(self.scenario.power, seen).wake_time
+        is_due = (ready_at - starts) % cycle == 0
+        bursting = (memory.bursting | is_due) & (controller.waiting(seen, directive) > 0)
+        is_served = np.take_along_axis(bursting, controller.homes(seen, directive), axis=1)
+        return directive._replace(caps=seen.backlog * is_served), bursting
+
+    def _recall(self, seen: Observation, state: Any, episode_start: ArrayLike | None) -> Memory:
+        of_users, of_rrhs = np.zeros(seen.backlog.shape), np.zeros(seen.virtual_queue.shape)
+        drop = seen.path_gains.sum((1, 2))[:, None] if seen.path_gains.size else of_users[:, :1]
+        slots, none = np.zeros(drop.shape, int), of_rrhs > 0
+        fresh = Memory(slots, drop, of_users, of_users, of_rrhs, bursting=none, off=none)
+        memory = recall(fresh, self._memory, state, episode_start)
+        if (is_new := memory.drop[:, 0] != drop[:, 0]).any():
+            memory = restarted(fresh, memory, is_new)
+        if self._most_load and (memory.slots == 0).any():
+            gains, off = self._controller.mean_gains(seen), memory.off.copy()
+            for b in np.flatnonzero(memory.slots == 0):
+                off[b] = classic.switched_off(self.scenario, gains[b], self._most_load)
+            memory = memory._replace(off=off)
+        return memory
+
+
+class ProportionalFair(SchedulerPolicy):
+    """A user's weight is one over its average rate."""
+
+    def _weights(self, seen: Observation, memory: Memory) -> np.ndarray:
+        return fair_weights(memory.average)
+
+
+class RoundRobin(SchedulerPolicy):
+    """The user that has waited longest takes the subbands that it needs, whatever its channel."""
+
+    _parts, _takes_turns = ("round-robin",), True
+
+    def _weights(self, seen: Observation, memory: Memory) -> np.ndarray:
+        return memory.unserved + 1
+
+
+class MaxRate(SchedulerPolicy):
+    _parts = ("max-rate",)
+
+    def _weights(self, seen: Observation, memory: Memory) -> np.ndarray:
+        return np.ones_like(seen.backlog)
+
+
+class LargestWeightedDelayFirst(SchedulerPolicy):
+    """M-LWDF: a user with a deadline D has the fair weight times -ln(0.01) W / D.
+
+    W is the wait of its oldest bit. The other users keep the fair weight.
+    """
+
+    _parts = ("mlwdf",)
+
+    def _weights(self, seen: Observation, memory: Memory) -> np.ndarray:
+        deadlines, fair = self.scenario.queues.deadlines, fair_weights(memory.average)
+        if not seen.expiring.size:
+            return fair
+        waited = np.maximum(urgency(seen, deadlines, self.scenario.mean_arrivals), _LEAST_WAIT)
+        return fair * np.where(deadlines > 0, -math.log(_LATE_SHARE) * waited, 1)

@@ -1,0 +1,1 @@
+"""Solvers for a cellular network: each cell for itself, and a few cells for each user."""

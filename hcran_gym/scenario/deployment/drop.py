@@ -1,0 +1,182 @@
+"""One episode's users in a deployment, and the mean gain of each link, by 3GPP TR 38.901.
+
+As in 3GPP's studies, users keep their places within a drop, and their speed only sets the Doppler
+frequency. Places and directions are complex numbers, x + jy.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..layout import Layout
+from ..propagation import (
+    LAWS,
+    LIGHT,
+    USER_HEIGHT,
+    Fields,
+    Links,
+    direct_share,
+    losses,
+    reaches_of,
+    sight_chance,
+)
+from .options import MODELS, Deployment
+
+_ELEMENT_GAIN, _BEAMWIDTH, _MOST_ATTENUATION = 8.0, 65.0, 30.0  # dBi, degrees and dB
+_FLOORS, _FLOOR_HEIGHT = (4, 8), 3.0  # of a building, and m
+_MOST_DEPTH, _LOSS_INDOORS = 25.0, 0.5  # m from the wall, and dB for each of them
+_INDOOR_SHADOWING = 7.0  # dB
+_OBLIQUE_LOSS = 5.0  # dB, since a wave does not meet a wall head on
+
+
+class _Material(NamedTuple):
+    share: float  # of the wall
+    loss: float  # dB
+    per_gigahertz: float  # dB
+
+
+class _Building(NamedTuple):
+    materials: tuple[_Material, ...]
+    spread: float  # dB
+
+
+_BUILDINGS = (
+    _Building((_Material(0.3, 2, 0.2), _Material(0.7, 5, 4)), 4.4),  # glass and concrete
+    _Building((_Material(0.7, 23, 0.3), _Material(0.3, 5, 4)), 6.5),  # coated glass and concrete
+)
+
+
+class Users(NamedTuple):
+    """Each is (K,)."""
+
+    places: np.ndarray
+    heights: np.ndarray  # m
+    indoors: np.ndarray
+    depths: np.ndarray  # m from the wall, and 0 outdoors
+    wall_losses: np.ndarray  # dB, with that depth
+
+
+class Drop:
+    """It serves a channel model in place of `Surroundings`. With no `rng`, `layout_seed` sets it."""
+
+    hold = 2**62
+    """The slots for which the gains stay as they are."""
+
+    def __init__(self, scenario: Any, rng: np.random.Generator | None = None) -> None:
+        rng = rng or np.random.default_rng(scenario.layout_seed or 0)
+        deployment, count = scenario.deployment, scenario.num_rues
+        if scenario.rue_positions is None:
+            places = _scatter(deployment, count, rng)
+        else:
+            places = np.array(scenario.rue_positions) @ [1, 1j]
+        self.users = _house(deployment, places, scenario.carrier_frequency, rng)
+        self.links = _links(scenario, self.users, rng)
+        sectors = deployment.places.repeat(deployment.sectors)
+        self.layout = Layout(np.zeros(2), _points(sectors), _points(places), np.zeros((0, 2)))
+
+    def layout_at(self, slot: int) -> Layout:
+        return self.layout
+
+    def links_at(self, slot: int) -> tuple[Links, Links]:
+        """From the sectors, and from an MBS that is not there."""
+        return self.links, Links(*np.zeros((len(Links._fields), len(self.users.places), 1)))
+
+
+def offsets(deployment: Deployment, places: np.ndarray) -> np.ndarray:
+    """(places, sites): to each place, from the nearest copy of each site."""
+    each = places[:, None, None] - (deployment.places[:, None] + deployment.shifts)
+    return np.take_along_axis(each, abs(each).argmin(axis=2, keepdims=True), axis=2)[..., 0]
+
+
+def antenna_gain(deployment: Deployment, sideways: np.ndarray, down: np.ndarray) -> np.ndarray:
+    """In dBi, of a column of elements, at these angles in radians from where its sector faces.
+
+    The elements are half a wavelength apart. Those of a site with one sector are isotropic.
+    """
+    steps = np.sin(down) - np.sin(np.radians(deployment.tilt))
+    phasors = np.exp(1j * np.pi * np.multiply.outer(steps, np.arange(deployment.elements)))
+    of_column = 10 * np.log10(abs(phasors.sum(-1)) ** 2 / deployment.elements + 1e-12)
+    if deployment.sectors == 1:
+        return of_column
+    attenuation = 12 * (np.degrees(sideways) ** 2 + np.degrees(down) ** 2) / _BEAMWIDTH**2
+    return of_column + _ELEMENT_GAIN - np.minimum(attenuation, _MOST_ATTENUATION)
+
+
+def wall_losses(frequency: float) -> np.ndarray:
+    """The mean in dB, of each kind of building."""
+
+    def passed(material: _Material) -> float:
+        loss = material.loss + material.per_gigahertz * frequency / 1e9
+        return material.share * 10 ** (-loss / 10)
+
+    return _OBLIQUE_LOSS - 10 * np.log10([sum(map(passed, each.materials)) for each in _BUILDINGS])
+
+
+def _scatter(deployment: Deployment, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Uniformly over the places within reach of a site.
+
+    A place is drawn around some site, and kept if that is its nearest, so none counts twice.
+    """
+    kept = np.zeros(0, complex)
+    while len(kept) < count:
+        sites = rng.integers(deployment.site_count, size=2 * count)
+        area, turn = rng.random((2, len(sites)))
+        steps = deployment.reach * np.sqrt(area) * np.exp(2j * np.pi * turn)
+        places = deployment.places[sites] + steps
+        to_nearest = abs(offsets(deployment, places)).min(axis=1)
+        is_own = to_nearest >= abs(steps) - 1e-6
+        kept = np.append(kept, places[is_own & (to_nearest >= MODELS[deployment.model].nearest)])
+    return kept[:count]
+
+
+def _house(
+    deployment: Deployment, places: np.ndarray, frequency: float, rng: np.random.Generator
+) -> Users:
+    count = len(places)
+    indoors = rng.random(count) < deployment.indoor
+    floors_below = rng.integers(rng.integers(*_FLOORS, size=count, endpoint=True))
+    heights = np.where(indoors, USER_HEIGHT + _FLOOR_HEIGHT * floors_below, deployment.user_height)
+    depths = indoors * rng.uniform(0, _MOST_DEPTH, (2, count)).min(axis=0)
+    kinds = rng.integers(len(_BUILDINGS), size=count)
+    spreads = np.array([building.spread for building in _BUILDINGS])
+    # One draw for each user. With one for each link, 3GPP's curves are missed by 2 dB.
+    walls = rng.normal(wall_losses(frequency)[kinds], spreads[kinds])
+    return Users(places, heights, indoors, depths, indoors * walls + _LOSS_INDOORS * depths)
+
+
+def _links(scenario: Any, users: Users, rng: np.random.Generator) -> Links:
+    """A site's sectors share its path loss, shadowing and line of sight."""
+    from scipy.special import ndtr
+
+    deployment, frequency = scenario.deployment, scenario.carrier_frequency
+    law, ways = LAWS[deployment.model], offsets(deployment, users.places)
+    heights, indoors = users.heights[:, None], users.indoors[:, None]
+    ground, rise = abs(ways), deployment.heights - heights
+    fields = Fields(rng, deployment.site_count, reaches_of(law))
+    lit, dark, rician, sight = fields.at(_points(users.places - deployment.places.mean()))
+
+    in_sight = ndtr(sight) < sight_chance(law, ground - users.depths[:, None], heights)
+    seen, hidden = losses(law, ground, frequency, deployment.heights, heights)
+    outdoors = np.where(in_sight, law.spreads[0] * lit, law.spreads[1] * dark)
+    shadowing = np.where(indoors, _INDOOR_SHADOWING * dark, outdoors)
+    decibels = shadowing - np.where(in_sight, seen, hidden) - users.wall_losses[:, None]
+    direct = (in_sight & ~indoors) * direct_share(law.spreads[2] * rician)
+    courses = 2 * np.pi * rng.random((len(users.places), 1))
+    turns = scenario.variation.dopplers[:, None] * scenario.slot_duration
+
+    def each_sector(of_sites: np.ndarray) -> np.ndarray:
+        return of_sites.repeat(deployment.sectors, axis=1)
+
+    sideways = np.angle(each_sector(ways) * np.exp(-1j * deployment.headings))
+    down = each_sector(np.arctan2(rise, ground))
+    return Links(
+        gains=10 ** ((each_sector(decibels) + antenna_gain(deployment, sideways, down)) / 10),
+        direct=each_sector(direct),
+        sines=np.sin(sideways) * np.cos(down),
+        lengths=each_sector(np.hypot(ground, rise)) * frequency / LIGHT,
+        growth=each_sector(turns * np.cos(courses - np.angle(ways))),
+    )
+
+
+def _points(places: np.ndarray) -> np.ndarray:
+    return np.column_stack([places.real, places.imag])
