@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .experiments.capacity.capacity import max_load as max_load
     from .experiments.compare.compare import compare as compare
     from .experiments.find_v import find_v as find_v
+    from .experiments.savings.savings import savings as savings
     from .experiments.suite.benchmark import benchmark as benchmark
     from .experiments.sweep.sweep import sweep as sweep
     from .policies.adaptive import AdaptivePolicy as AdaptivePolicy
@@ -43,6 +44,7 @@ _HOMES = {
     "load_policy": "policies.registry",
     "make_sb3_env": "training.sb3_env",
     "max_load": "experiments.capacity.capacity",
+    "savings": "experiments.savings.savings",
     "solve_slot": "solvers.solve",
     "sweep": "experiments.sweep.sweep",
     "train": "training.train",
@@ -54,10 +56,11 @@ __all__ += _HOMES
 def parallel_control_env(
     scenario: Any = "green", *, render_mode: str | None = None, **arguments: Any
 ) -> Any:
-    """`HCRANControl-v0` in PettingZoo's parallel API. Each RRH decides whether it sleeps.
+    """`HCRANControl-v0` in PettingZoo's parallel API. Each RRH decides how it sleeps.
 
-    An agent's action is 0 to be awake and 1 to sleep. It observes its own features and their means
-    over all RRHs, which `observation_names` lists. All agents get the same reward and `info`.
+    An agent's action is 0 to be awake and 1 to sleep. With several levels, it is the level at which
+    the RRH sleeps while idle, or one more to switch it off. It observes its own features and their
+    means over all RRHs, which `observation_names` lists. All agents get the same reward and `info`.
     `arguments` are those of `gym.make`. It needs the `multi-agent` extra.
 
     >>> env = parallel_control_env("green", V=100)

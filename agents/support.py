@@ -125,7 +125,11 @@ PARTS = {
         "reward 'utility', 'delivered' or 'ee'",
     ),
     "max_load": Part(
-        "bound", f"{_LIMITS} errors link", "buffers deadlines delay", passes="sleep drift own"
+        "bound",
+        f"{_LIMITS} errors link",
+        "buffers deadlines delay",
+        passes="sleep drift own",
+        advice="raise the load in a sweep, or let hcran savings find the rate for a utilisation",
     ),
 }
 

@@ -44,7 +44,7 @@ SMALL = _IDEAL | {"layout_seed": 35, "num_rrhs": 4, "num_rues": 8}
 
 
 def trained(folder: Path, **options: Any) -> Path:
-    return train(folder, action="control", resume=folder.exists(), **CHECKS, **options)
+    return train(folder, action="control", resume=folder.exists(), **CHECKS | options)
 
 
 def report(label: str, run: Path, task: Task) -> None:
@@ -76,28 +76,32 @@ def shared(folder: Path) -> None:
 
 
 def wideband(folder: Path) -> None:
-    """A slot costs some thirty times that of `paper`, so PPO gets fewer, and shares its weights."""
-    scenario, quick = load_scenario("wideband", V=60), {"n_envs": 32, "learning_rate": 1e-3}
-    run = trained(
-        folder / "wideband", scenario=scenario, steps=200_000, policy="SharedPolicy", **quick
-    )
+    """Each episode is another network, so the gain takes many to learn and to measure.
+
+    A few episodes cannot tell checkpoints apart, so only the last is checked. On seeds 5000 to 5063,
+    `neutral` did best at V = 25, of 25, 40, 60 and 100.
+    """
+    scenario, steps = load_scenario("wideband", V=40), 614_400
+    changes = {"policy": "SharedPolicy", "n_envs": 64, "learning_rate": 1e-3, "horizon": 300}
+    last_only = {"eval_every": steps, "eval_episodes": 1}
+    run = trained(folder / "wideband", scenario=scenario, steps=steps, **changes, **last_only)
     policies = {
         "`neutral`": load_policy("neutral", scenario),
         "PPO, shared": load_policy(run, scenario),
+        "`neutral` at V = 25": load_policy("neutral", scenario, V=25),
         "`adaptive`": load_policy("adaptive", scenario),
         "`adaptive`, planning for Shannon's rate": load_policy("adaptive", scenario, link=False),
         "`graph`": load_policy("graph", scenario),
     }
     print("| policy | verdict | return | minus `neutral`'s | delay, ms | power, mW | BLER |")
-    results = {
-        name: evaluate(policy, scenario.replace(horizon=400), 24, seed=10)
-        for name, policy in policies.items()
-    }
-    for name, result in results.items():
+    zero = None
+    for name, policy in policies.items():
+        result = evaluate(policy, scenario.replace(horizon=400), 96, seed=100)
         returns, power = result.per_episode["return"], result.per_episode["power"]
-        gain = estimate(returns - results["`neutral`"].per_episode["return"])
-        cells = result["return"], f"{gain:+.1f}", result["delay"], estimate(1e3 * power)
-        print(f"| {name} | {result.verdict} | {' | '.join(map(str, cells))} | {result['bler']} |")
+        zero = returns if zero is None else zero
+        gain = f"{estimate(returns - zero):+.2f}"
+        cells = result["return"], gain, result["delay"], estimate(1e3 * power), result["bler"]
+        print(f"| {name} | {result.verdict} | {' | '.join(map(str, cells))} |", flush=True)
 
 
 def defaults(_: Path) -> None:

@@ -56,11 +56,12 @@ class SionnaCity:
     """Sionna ties each user to the sector that it was dropped in.
 
     With more `candidates` in each sector, a sector takes users that hear it best, as ours do.
-    Its zero-forcing steers around a sector's other user even if that is not scheduled. With
-    `matched`, the regulariser is so large that the beams are matched, as ours are.
+
+    Its zero-forcing steers around a sector's other user even if that is not scheduled, and with
+    whitening its receiver reports half the SINR. `like_ours` has matched beams, and no whitening.
     """
 
-    def __init__(self, seed: int, candidates: int = USERS, matched: bool = False) -> None:
+    def __init__(self, seed: int, candidates: int = USERS, like_ours: bool = False) -> None:
         config.seed = seed
         arrays = _row(1, "omni"), _row(ANTENNAS, "38.901")
         self._model = UMi(CITY.carrier_frequency, "low", *arrays, "downlink")
@@ -77,7 +78,8 @@ class SionnaCity:
         self._scheduler = PFSchedulerSUMIMO(USERS, SUBBANDS, 1, batch_size=[1, SECTORS])
         self._outer_loop = OuterLoopLinkAdaptation(self._link, USERS, batch_size=[1, SECTORS])
         self._noise = torch.tensor(CITY.noise_power / SUBBANDS)
-        self._regulariser = torch.tensor(1.0) if matched else self._noise
+        self._regulariser = torch.tensor(1.0) if like_ours else self._noise
+        self._whitens = not like_ours
         ones = torch.ones(1, SECTORS, USERS)
         self._last = Feedback(0 * ones.int(), -ones.int(), ones)
 
@@ -104,7 +106,7 @@ class SionnaCity:
         elements = (ELEMENTS * chosen.sum((2, 3))).round().int()
         powers = chosen.permute(0, 1, 4, 2, 3) * (CITY.max_power / SUBBANDS)
         precoded = self._precoder(channels.contiguous(), tx_power=powers, alpha=self._regulariser)
-        sinr = self._receiver(precoded, no=self._noise)
+        sinr = self._receiver(precoded, no=self._noise, interference_whitening=self._whitens)
         sinr = sinr.reshape(1, 1, SUBBANDS, SECTORS, USERS, 1).permute(0, 3, 1, 2, 4, 5)
         mcs = self._outer_loop(elements, last.acknowledged, last.sinr, **TABLE)
         effective = self._eesm(sinr, mcs_index=mcs, **TABLE)

@@ -15,6 +15,7 @@ COMMANDS = {
     "run": "run one policy on a scenario",
     "train": "train a Stable-Baselines3 agent",
     "sweep": "evaluate a grid of policies, settings and seeds",
+    "savings": "measure energy saved against user-perceived throughput lost",
     "plot": "draw a saved result again, with chosen policies and axes",
     "reproduce": "redraw the paper's figures and test its claims",
     "find-v": "find the largest V that meets a delay target",

@@ -8,12 +8,14 @@ if TYPE_CHECKING:
     from hcran_gym import Scenario
 
 
-def add_scenario_options(parser: argparse.ArgumentParser) -> None:
+def add_scenario_options(parser: argparse.ArgumentParser, default: str = "paper") -> None:
+    parser.set_defaults(usual_scenario=default)
     parser.add_argument(
         "--scenario",
         metavar="NAME_OR_FILE",
-        help="paper (the default), ideal, fronthaul, large, green, urban, xr, wideband, a task of "
-        "the suite such as bursts-v0, or a TOML, YAML or JSON file",
+        help="paper, ideal, fronthaul, large, green, urban, xr, wideband, city, calibration-umi, "
+        "calibration-uma, a task of the suite such as bursts-v0, or a TOML, YAML or JSON file; "
+        f"default: {default}",
     )
     parser.add_argument(
         "--set",
@@ -28,7 +30,7 @@ def scenario_from(arguments: argparse.Namespace, show: bool = True) -> "Scenario
     from hcran_gym import load_scenario
     from hcran_gym.scenario.template import traces_read
 
-    scenario = load_scenario(arguments.scenario or "paper", **overrides(arguments))
+    scenario = load_scenario(arguments.scenario or arguments.usual_scenario, **overrides(arguments))
     # Only its owner can tell a file that was read as other traffic, or as another network.
     for line in traces_read(scenario) if show else ():
         print(line, file=sys.stderr)
@@ -107,6 +109,5 @@ def add_certify_option(parser: argparse.ArgumentParser) -> None:
 def describe(arguments: argparse.Namespace, seeds: range, horizon: int, warmup: int) -> str:
     changes = f" with {', '.join(arguments.set)}" if arguments.set else ""
     which = f"seeds {seeds[0]} to {seeds[-1]}" if len(seeds) > 1 else f"seed {seeds[0]}"
-    return (
-        f"{arguments.scenario or 'paper'}{changes}: {which}, {horizon:,} slots, warm-up {warmup:,}"
-    )
+    name = arguments.scenario or arguments.usual_scenario
+    return f"{name}{changes}: {which}, {horizon:,} slots, warm-up {warmup:,}"

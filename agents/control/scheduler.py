@@ -54,7 +54,7 @@ class Scheduler(Controller):
         if sending is not None:
             caps = caps * sending[rows, homes]
         own = seen.channels.reshape(shape)[rows, :, np.arange(users), homes]
-        snr = self._watts[homes][..., None] / self._disturbance(seen, homes).mT
+        snr = self._watts[homes][..., None] / self._disturbance(seen, homes, sending).mT
         cells = Cells(
             channels=np.multiply(own, np.sqrt(snr)[..., None], order="C"),
             homes=homes,
@@ -68,16 +68,19 @@ class Scheduler(Controller):
         schedule(cells, self._link, empty_work(users, shape[-1]), beams, rates)
         return Answers.of(beams.reshape(batch, scenario.subbands * users, -1), LN2 * rates)
 
-    def _disturbance(self, seen: Observation, homes: np.ndarray) -> np.ndarray:
+    def _disturbance(
+        self, seen: Observation, homes: np.ndarray, sending: np.ndarray | None
+    ) -> np.ndarray:
         """(B, F, K), W: the noise and interference that a cell expects, with the link's back-off.
 
-        Only a deployment measures interference. Elsewhere the other cells count at full power.
+        Only a deployment measures interference. Elsewhere each cell that may send counts in full.
         """
         shape = len(homes), self.scenario.subbands, -1
         if self.scenario.deployment:
             expected = (seen.noise + seen.measured).reshape(shape)
         else:
             is_other = homes[..., None] != np.arange(len(self._watts))
+            is_other &= True if sending is None else sending[:, None]
             from_others = (self.mean_gains(seen) * is_other) @ self._watts
             expected = seen.noise.reshape(shape) + from_others[:, None]
         return expected * 10 ** (seen.backoff[:, None] / 10) if seen.backoff.size else expected

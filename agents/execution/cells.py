@@ -96,11 +96,13 @@ def run_cells(
     runner: Runner,
     progress: Progress | None = None,
     reuse: bool = False,
+    quietly: bool = False,
 ) -> Played:
     """Play the cells that are not saved. `progress` is told first of those that are.
 
     No key can cover all that a user's own code reads. So its cells count as saved only if the run
-    that made them was interrupted, or if `reuse` is asked for.
+    that made them was interrupted, or if `reuse` is asked for. With `quietly`, only the reuse of
+    such cells is logged.
     """
     own = [match.users_code for match in matches]
     with store.attempts({name for name in own if name}) as tokens:
@@ -111,8 +113,8 @@ def run_cells(
         ]
         reused = done = sum(map(len, results))
         total = sum(len(match.seeds) for match in matches)
-        if reused:
-            users = sum(len(saved) for saved, name in zip(results, own, strict=True) if name)
+        users = sum(len(saved) for saved, name in zip(results, own, strict=True) if name)
+        if users or (reused and not quietly):
             _log.warning(
                 f"Reusing {reused:,} of {total:,} episodes from {store.folder}"
                 + f"; {users:,} of them ran your own code, and what it read may have changed"

@@ -4,6 +4,7 @@ import os
 
 import numpy as np
 
+from ..evaluation.distribution import KINDS
 from ..evaluation.metrics import shown_unit
 from ..evaluation.result import Evaluation
 from ..reporting import style
@@ -50,3 +51,10 @@ def draw(result: Evaluation, title: str, path: str | os.PathLike[str]) -> None:
         queues.set_title(style.literal(title))
         label = "slot" if time.name == "slots" else f"time ({time.name})"
         power.set(xlabel=label, xlim=(0, time(horizon)))
+
+
+def draw_distributions(result: Evaluation, title: str, path: str | os.PathLike[str]) -> None:
+    with style.figure(path, size=(8, 5.6)) as figure:
+        for axes, name in zip(figure.subplots(2, 2).flat, KINDS, strict=True):
+            result.cdf(name).plot(axes=axes)
+        figure.suptitle(style.literal(title))

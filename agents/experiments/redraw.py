@@ -1,5 +1,6 @@
 """Drawing a saved result again, without running anything."""
 
+import dataclasses
 import json
 import os
 from collections.abc import Sequence
@@ -20,18 +21,22 @@ from ..evaluation.result import FORMAT_VERSION, Evaluation
 from ..reporting import style
 from ..reporting.estimate import Estimate, estimate
 from .bound.result import Bound
-from .compare import plot
+from .compare import cellular, plot
 from .compare.entry import Entry
+from .savings.result import REFERENCE, Savings
 from .suite.result import Scores
 from .sweep.shown import as_shown, with_twins
 
-_FILES = ("comparison.json", "benchmark.json", "results.csv", "curve.json")
+_FILES = ("comparison.json", "benchmark.json", "savings.json", "results.csv", "curve.json")
 
 
 def find(result: str | os.PathLike[str]) -> Path:
     """The file itself, or the one that a folder's results are read from."""
     path = Path(result).expanduser()
-    if path.name in ("comparison.csv", "benchmark.csv") and path.with_suffix(".json").exists():
+    if (
+        path.name in ("comparison.csv", "benchmark.csv", "savings.csv")
+        and path.with_suffix(".json").exists()
+    ):
         return path.with_suffix(".json")  # which has every episode
     found = [path / name for name in _FILES if (path / name).is_file()] if path.is_dir() else [path]
     if not found:
@@ -49,16 +54,25 @@ def redraw(
     check_outputs([out], [source])
     with naming(source):
         try:
-            table, entries, top, scores = _read(source)
+            table, entries, top, scores, saved = _read(source)
         except (LookupError, TypeError, AttributeError) as error:
             raise ValueError(f"this is not a result that hcran wrote ({error!r})") from None
     for name in policies:
         checks.choice("policy", name, table["policy"].unique())
-    if scores and x is None and y is None:
+    if saved and x is None and y is None:
+        kept = [REFERENCE, *(policies or saved.loads[0].runs)]
+        loads = [
+            dataclasses.replace(each, runs={n: each.runs[n] for n in kept}) for each in saved.loads
+        ]
+        dataclasses.replace(saved, loads=tuple(loads)).plot(out)
+    elif scores and x is None and y is None:
         Scores({name: scores[name] for name in policies or scores}, scores.quick).plot(out)
     elif entries and x is None and y is None:
         chosen = [entry for entry in entries if entry.policy in (policies or [entry.policy])]
-        plot.draw(chosen, top, out)
+        if cellular.is_cellular(chosen[0].evaluation.scenario):
+            cellular.draw(chosen, out)
+        else:
+            plot.draw(chosen, top, out)
     else:
         _draw(table[table["policy"].isin(policies)] if policies else table, out, x, y)
 
@@ -69,6 +83,7 @@ class _Stored(NamedTuple):
     entries: Sequence[Entry] = ()
     top: Bound | None = None
     scores: Scores | None = None
+    saved: Savings | None = None
 
 
 def _read(path: Path) -> _Stored:
@@ -86,6 +101,16 @@ def _read(path: Path) -> _Stored:
         scores = Scores._stored(data)
         table = pd.DataFrame(scores.rows()).drop(columns="V")
         return _Stored(table[table["verdict"].isin(VERDICTS)], scores=scores)
+    if "loads" in data:
+        saved = Savings._stored(data)
+        frames = [
+            pd.DataFrame(
+                {"arrival_rate_mbps": load.megabits, "policy": policy, "seed": saved.seeds}
+            ).assign(**run.per_episode, verdict=run.verdict)
+            for load in saved.loads
+            for policy, run in load.runs.items()
+        ]
+        return _Stored(pd.concat(frames), saved=saved)
     if "points" in data:  # A learning curve is drawn whole, since it starts out unstable.
         shared = {"policy": path.absolute().parent.name, "seed": 0, "verdict": FEASIBLE}
         rows = [{"steps": point["steps"]} | shared | point | shared for point in data["points"]]

@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -50,7 +51,8 @@ def load_policy(name: str | os.PathLike[str], env: Any, **options: Any) -> "Poli
             which is pf, round-robin, max-rate or mlwdf; a shipped agent such as graph; the folder
             of a training run; an SB3 .zip; or "file.py:name" for a class or function that makes a
             policy from an environment. The last two run code: load only your own. A name wins over
-            a folder of that name, which is written as "./name".
+            a folder of that name, which is written as "./name". A built-in policy's name may be
+            followed by options, as in "pf sleep=4,200 multi_user=true".
         env: any environment, or a `Scenario`.
         **options: arguments of the policy's class, such as `V` and `solver`. A .zip that was
             trained behind `VecNormalize` takes that object, or its file, as `vec_normalize`.
@@ -58,6 +60,8 @@ def load_policy(name: str | os.PathLike[str], env: Any, **options: Any) -> "Poli
     >>> load_policy("search", gym.make("HCRAN-v0"), V=300).V
     300.0
     """
+    if built_in := with_options(name):
+        name, options = built_in[0], built_in[1] | options
     known = options_of(name)
     for option in options:
         if option not in known and not _passes_on(name, option):
@@ -79,11 +83,33 @@ def load_policy(name: str | os.PathLike[str], env: Any, **options: Any) -> "Poli
     return agent
 
 
+def with_options(text: Any) -> tuple[str, dict[str, Any]] | None:
+    """A built-in policy's name and the options behind it, or None for any other policy."""
+    if not isinstance(text, str):
+        return None
+    name, *pairs = re.split(r"\s+(\w+)=", text)
+    if name not in BUILT_IN:
+        return None
+    return name, dict(map(_option, pairs[::2], pairs[1::2]))
+
+
+def _option(name: str, text: str) -> tuple[str, Any]:
+    """Its value is written as in a YAML file, but a list needs no brackets."""
+    from hcran_gym.files.config import parse_yaml
+
+    is_bare_list = "," in text and text[0] not in "[{"
+    try:
+        return name, parse_yaml(f"[{text.strip('() ')}]" if is_bare_list else text)
+    except ValueError:
+        raise ValueError(f"cannot read {text!r} as a value of the option {name}") from None
+
+
 def options_of(name: str | os.PathLike[str]) -> tuple[str, ...]:
     """The options that `load_policy` takes with this name. Raises if there is no such policy."""
     if not isinstance(name, str | os.PathLike):
         raise TypeError(f"expected a policy's name or path, not {name!r}")
-    if isinstance(name, str) and name in BUILT_IN:
+    if built_in := with_options(name):
+        name = built_in[0]
         _, *options = inspect.signature(_policy_class(name)).parameters.values()
         named = (option.name for option in options if option.kind is not option.VAR_KEYWORD)
         return tuple(option for option in named if option not in BUILT_IN[name].implied)
@@ -110,7 +136,7 @@ def files_of(policy: Any) -> list[Path]:
     """The files that a policy's name or path stands for, which no output may replace."""
     if not isinstance(policy, str | os.PathLike):
         return getattr(policy, "_files", [])
-    if isinstance(policy, str) and policy in BUILT_IN:
+    if with_options(policy):
         return []
     if script := script_of(policy):
         return [script]

@@ -49,3 +49,11 @@ def estimate(samples: ArrayLike) -> Estimate:
         return Estimate(mean, math.nan)
     error = values.std(ddof=1) / math.sqrt(len(values))
     return Estimate(mean, float(stdtrit(len(values) - 1, 0.975) * error))
+
+
+def ratio(above: np.ndarray, below: np.ndarray) -> Estimate | None:
+    """That of the means of paired samples, by the delta method. `below` must have a mean over 0."""
+    if not below.mean() > 0:
+        return None
+    share = above.mean() / below.mean()
+    return estimate(share + (above - share * below) / below.mean())

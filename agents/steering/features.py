@@ -48,7 +48,7 @@ class RrhFeatures(NamedTuple):
     share: np.ndarray  # its users' load, over that of the mean RRH
     demand: np.ndarray  # their recent arrivals, over the same
     waiting: np.ndarray  # ln(1 + their backlog, over the same) / 2
-    cover: np.ndarray  # the share of their usual SNR that other RRHs give that are awake
+    cover: np.ndarray  # the share of their usual SNR, or in a cell of its dB, that other RRHs give
 
 
 class Trends(NamedTuple):
@@ -74,6 +74,7 @@ class Features:
     def __init__(self, scenario: Scenario) -> None:
         self._power, self._deadlines = scenario.power, scenario.queues.deadlines
         self._off = switched_off(scenario)
+        self._to_snr = scenario.power.max_power / scenario.noise_power
         usual = max(scenario.mean_arrivals.mean(), _TINY)
         self.load = np.maximum(scenario.mean_arrivals, _LEAST_LOAD * usual)
 
@@ -127,16 +128,17 @@ class Features:
         self, seen: Observation, trends: Trends, rest: Rest, depth: np.ndarray
     ) -> RrhFeatures:
         budget, is_on = self._power.average_power, (depth < 1)[:, None]
-        owned = shares = trends.snr / trends.snr.sum(2, keepdims=True)
-        if seen.path_gains.size:  # A cell has its users, or would have them if it were on.
-            owned = seen.path_gains >= (seen.path_gains * is_on).max(2, keepdims=True)
+        if seen.path_gains.size:
+            owned, covered = _in_cells(seen.path_gains * self._to_snr, is_on)
+        else:
+            owned, covered = _shared(trends.snr, is_on)
         mean_rrh = self.load.sum() / len(budget)
 
         def gathered(of_users: np.ndarray) -> np.ndarray:
             return (of_users[..., None, :] @ owned)[:, 0] / mean_rrh
 
-        share, from_awake = gathered(self.load), shares * is_on
-        from_others = from_awake.sum(2, keepdims=True) - from_awake
+        share = gathered(self.load)
+        uncovered = self.load @ (owned * (1 - covered)) / np.maximum(share * mean_rrh, 1e-300)
         return RrhFeatures(
             asleep=depth,
             waking=rest.dormant * rest.waking / np.maximum(rest.wake_time, 1),
@@ -145,5 +147,20 @@ class Features:
             share=share,
             demand=gathered(trends.arrivals),
             waiting=np.log1p(gathered(seen.backlog)) / 2,
-            cover=self.load @ (owned * from_others) / np.maximum(share * mean_rrh, 1e-300),
+            cover=1 - uncovered,
         )
+
+
+def _shared(snr: np.ndarray, is_on: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each (B, K, N): how far a user is an RRH's own, and how far the others make up for it."""
+    shares = snr / snr.sum(2, keepdims=True)
+    from_awake = shares * is_on
+    return shares, from_awake.sum(2, keepdims=True) - from_awake
+
+
+def _in_cells(snr: np.ndarray, is_on: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same for cells. One that is off has the users that it would have if it were on."""
+    ranked = np.sort(np.pad(snr * is_on, [(0, 0), (0, 0), (1, 0)]), axis=2)
+    best, second = ranked[..., -1:], ranked[..., -2:-1]
+    from_others = np.where(is_on & (snr == best), second, best)
+    return snr >= best, np.minimum(np.log1p(from_others) / (np.log1p(snr) + _TINY), 1)

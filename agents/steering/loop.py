@@ -53,7 +53,7 @@ class Loop:
         self._has_bursts = scenario.traffic_kinds == "onoff"
         self.reads_simulator = bool(scenario.deployment) and design.controller == "pf"
         """Whether it takes the simulator's `Observation`. Encoding it would cost more than `pf`."""
-        self.shaper = Shaper(scenario, design.V)
+        self.shaper = Shaper(scenario, design.V, schedules=design.controller == "pf")
         sizes = scenario.num_rues, scenario.num_rrhs
         self.observation_space = ControlSpace(features.BOUND, features.size(*sizes), design, *sizes)
         self.action_space = self.choices.space

@@ -3,6 +3,9 @@
 A queue takes some hundred slots to settle, so a learner that discounts would starve it. Each slot
 therefore also earns the fall of the Lyapunov function Phi = (sum Q^2 + sum H^2) / 2V, with no
 discount. Then a learner that looks no further than one slot finds Algorithm 1.
+
+Under a scheduler, Phi is what it costs to drain the queues at a usual rate, in waiting and in
+power. So a file is paid for when it comes, and is no noise while it is sent.
 """
 
 import functools
@@ -15,6 +18,7 @@ from hcran_gym import Scenario
 from hcran_gym.models.traffic import forecast
 from hcran_gym.simulation.draws import draw_arrivals
 
+_USUAL_RATE = 4.0  # bit/Hz a slot, of a user who has its cell to itself
 _SAMPLE_SEED, _SAMPLE_EPISODES, _SAMPLE_SLOTS = 2**40, 64, 8192
 
 
@@ -30,13 +34,28 @@ def no_past(batch: int, users: int) -> Past:
     return Past(np.zeros(batch), *np.zeros((2, batch, users)))
 
 
+def scheduler_v(scenario: Scenario) -> float:
+    """That at which Q^2 / 2V is what a queue's wait costs while it drains."""
+    return _USUAL_RATE * scenario.num_rues / scenario.objective.backlog_weight
+
+
+def _sending_cost(scenario: Scenario) -> float:
+    """Of a bit that a scheduler sends, beside sleeping, less what the bit earns."""
+    power, objective, used = scenario.power, scenario.objective, scenario.power.consumption
+    watts = used.static - used.sleep + used.slope * np.minimum(power.max_power, power.average_power)
+    return float(
+        np.mean(objective.consumed_cost * watts) / _USUAL_RATE - objective.rate_value.mean()
+    )
+
+
 class Shaper:
     """It also takes out what the arrivals cost beyond their mean, which is only noise."""
 
-    def __init__(self, scenario: Scenario, V: float) -> None:
+    def __init__(self, scenario: Scenario, V: float, schedules: bool = False) -> None:
         self._scenario, self._V, objective = scenario, V, scenario.objective
         is_priced = objective.cost_weight * (scenario.own_reward is None)
         self._price = is_priced * objective.backlog_weight / scenario.num_rues
+        self._sending_cost = is_priced * _sending_cost(scenario) if schedules else 0.0
 
     def __call__(
         self, past: Past, slots: np.ndarray, rewards: np.ndarray, info: Mapping[str, np.ndarray]
@@ -45,6 +64,7 @@ class Shaper:
         is_queue, debt = ~self._scenario.queues.full, info["virtual_queue"]
         backlog, arrivals = is_queue * info["backlog"], is_queue * info["arrivals"]
         potential = (np.vecdot(backlog, backlog) + np.vecdot(debt, debt)) / (2 * self._V)
+        potential += self._sending_cost * backlog.sum(1)
         if law := forecast(self._scenario, slots, past.arrivals):
             mean, variance = law
             left = past.backlog - info["served"]
@@ -56,7 +76,7 @@ class Shaper:
 
     def _cost(self, backlog: np.ndarray) -> np.ndarray:
         """What a queue of this length takes from the shaped reward."""
-        return backlog * (self._price + backlog / (2 * self._V))
+        return backlog * (self._price + self._sending_cost + backlog / (2 * self._V))
 
     @functools.cached_property
     def _usual_cost(self) -> np.ndarray:

@@ -13,12 +13,12 @@ from hcran_gym.simulation.simulator import Simulator
 
 from .design import Design
 from .loop import Loop
+from .shaping import scheduler_v
 
 _SEED = 2**32 - 2**20  # above those that people type, and below those of training
 _SLOTS = 1000  # In a few hundred, a V so large that it starves a user would look best.
 _STRIDE = 4.0
 _LEAST_V, _MOST_V = 1e-3, 1e9
-_USUAL_RATE = 3.0  # bit/Hz a slot, of a user who has its cell to itself
 _AS_GOOD = 0.001  # of all costs
 
 _found: dict[str, float] = {}
@@ -29,9 +29,8 @@ def with_best_v(scenario: Scenario, design: Design) -> Design:
     objective = scenario.objective
     if scenario.is_chosen("V") or not objective.cost_weight * objective.backlog_weight:
         return design._replace(V=scenario.V)
-    if design.controller == "pf":
-        # Only the shaping has a V. With this one, the potential is what draining a queue costs.
-        return design._replace(V=_USUAL_RATE * scenario.num_rues / objective.backlog_weight)
+    if design.controller == "pf":  # Only the shaping has a V then.
+        return design._replace(V=scheduler_v(scenario))
     plain = scenario.replace(
         horizon=Scenario.horizon,  # One V serves every horizon.
         explicit_sleep=scenario.power.sleeps,

@@ -12,6 +12,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from ..scenario.deployment.drop import offsets
+from ..scenario.deployment.options import Deployment
 from ..scenario.layout import Layout
 from ..scenario.scenario import Scenario
 from ..simulation.info import INFO, env_info
@@ -26,6 +28,7 @@ _NODES = {
     "rrhs": ("RRH", "^", _GREEN),
 }
 _MOST_LABELS = 32
+_WEDGE_RADIUS, _WEDGE_SHARE = 0.2, 0.85  # of the sites' spacing, and of a sector's angle
 _GAUGES = {name: field.gauge for name, field in INFO.items() if field.gauge}
 
 
@@ -76,7 +79,8 @@ class _Picture:
         cells |= {name: row[column] for column, name in enumerate(_GAUGES)}
         axes = {name: figure.add_subplot(cell) for name, cell in cells.items()}
         self._links = LineCollection([], colors=_GREEN, linewidths=1.2, animated=True)
-        self._nodes = _draw_map(axes["map"], layout)
+        self._nodes = _draw_map(axes["map"], layout, scenario.deployment)
+        self._senders = _senders(layout, scenario.deployment)
         axes["map"].add_collection(self._links, autolim=False)
         self._queues = {
             "backlog": _Bars(axes["backlog"], "Backlog Q, bit/Hz", "RUE", scenario.num_rues),
@@ -92,7 +96,7 @@ class _Picture:
         self._restore_axes(info)
         users, rrhs = np.nonzero(links)
         self._links.set_segments(
-            list(np.stack([self.layout.rues[users], self.layout.rrhs[rrhs]], 1))
+            list(np.stack([self.layout.rues[users], self._senders[users, rrhs]], 1))
         )
         self._links.set_alpha(0.8 if len(users) <= _MOST_LABELS else 0.25)
         for name, bars in self._queues.items():
@@ -169,10 +173,32 @@ def _gauge(axes: Axes, name: str, limits: np.ndarray) -> _Bars:
     return bars
 
 
-def _draw_map(axes: Axes, layout: Layout) -> list[Any]:
-    """Draw the nodes, and return the markers that must lie above the links."""
-    markers = []
-    for name, (label, marker, colour) in _NODES.items():
+def _senders(layout: Layout, deployment: Deployment | None) -> np.ndarray:
+    """(K, N, 2): where each link starts. With wrap-around, that may be a copy of its site."""
+    if deployment is None:
+        return np.broadcast_to(layout.rrhs, (len(layout.rues), *layout.rrhs.shape))
+    users = layout.rues @ [1, 1j]
+    sites = users[:, None] - offsets(deployment, users).repeat(deployment.sectors, axis=1)
+    return np.dstack([sites.real, sites.imag])
+
+
+def _sectors(deployment: Deployment) -> PolyCollection:
+    """A wedge for each, or a disc for a site with one."""
+    is_whole = deployment.sectors == 1
+    angles = np.linspace(-np.pi, np.pi, 32) * (1 if is_whole else _WEDGE_SHARE / deployment.sectors)
+    arcs = np.exp(1j * np.add.outer(deployment.headings, angles))
+    outlines = arcs / 2 if is_whole else np.pad(arcs, [(0, 0), (1, 0)])
+    sites = deployment.places.repeat(deployment.sectors)[:, None]
+    corners = sites + _WEDGE_RADIUS * deployment.spacing * outlines
+    shapes = list(np.dstack([corners.real, corners.imag]))
+    return PolyCollection(shapes, color=_GREEN, alpha=0.6, label="sector")
+
+
+def _draw_map(axes: Axes, layout: Layout, deployment: Deployment | None) -> list[Any]:
+    """Draw the nodes, and return the markers that must lie above the links. The RRHs' are last."""
+    markers: list[Any] = []
+    nodes = {"rues": _NODES["rues"]} if deployment else _NODES
+    for name, (label, marker, colour) in nodes.items():
         places = np.reshape(getattr(layout, name), (-1, 2))
         if len(places):
             (x, y), size = places.T, 110 if marker == "^" else 36
@@ -182,6 +208,9 @@ def _draw_map(axes: Axes, layout: Layout) -> list[Any]:
                 axes.annotate(
                     str(index), place, (4, 4), textcoords="offset points", size=9, color=colour
                 )
+    if deployment:
+        markers.append(axes.add_collection(_sectors(deployment)))
+        axes.autoscale_view()
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(xlabel="x, m", ylabel="y, m")
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)

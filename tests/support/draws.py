@@ -17,7 +17,7 @@ def draw(slots, seed=0, **settings):
     block, parts = empty_blocks(scenario, 1).of(0), []
     for _ in range(0, slots, len(block.arrivals)):
         episode.fill(block)
-        parts.append([array.copy() for array in block])
+        parts.append([array.repeat(len(block.arrivals) // len(array), axis=0) for array in block])
     return Block(*(np.concatenate(arrays)[:slots] for arrays in zip(*parts, strict=True)))
 
 

@@ -1,6 +1,7 @@
 """A plain NumPy reading of docs/model.md, which the compiled physics is compared against."""
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 from scipy.special import logsumexp
 from scipy.stats import norm
 
@@ -81,10 +82,33 @@ def nr_link(scenario, true, predicted, links, backoff, coins):
     return scheduled, fronthaul, {"sinr": sinr, "mcs": mcs, "failed": failed, "backoff": backoff}
 
 
+def in_cells(links, homes, channels, estimates, beams, noise, measured):
+    """A deployment's predicted SINR, and its next `homes` and `measured` interference."""
+    homes = np.where(links.any(axis=1), links.argmax(axis=1), homes)
+    team = connected_components(links.T.astype(int) @ links)[1][homes]
+    same = team[:, None] == team
+    expected = heard(estimates, beams)
+    signal, known = expected.diagonal(0, 1, 2), same & ~np.eye(len(team), dtype=bool)
+    predicted = signal / ((expected * known).sum(axis=2) + measured + noise)
+    return predicted, homes, (heard(channels, beams) * ~same).sum(axis=2)
+
+
 def slot(
-    scenario, action, channels, mue_channels, noise, backlog, virtual_queue, arrivals, nr=None
+    scenario,
+    action,
+    channels,
+    mue_channels,
+    noise,
+    backlog,
+    virtual_queue,
+    arrivals,
+    nr=None,
+    cells=None,
 ):
-    """One slot's `info` and reward. For the link, `nr` is the estimates, back-off and coins."""
+    """One slot's `info` and reward. For the link, `nr` is the estimates, back-off and coins.
+
+    On a deployment, `cells` is each user's last cell, and the interference that it last measured.
+    """
     shape = scenario.subbands, *scenario.beam_shape[-3:]
     beams, channels = beamformers(scenario, action).reshape(shape), channels.reshape(shape)
     mue_channels = mue_channels.reshape(shape[0], scenario.num_mues, *shape[2:])
@@ -103,7 +127,11 @@ def slot(
     if scenario.link:
         estimates, backoff, coins = nr
         predicted = sinrs(estimates.reshape(shape), beams, noise)
+        if cells:
+            radio = channels, estimates.reshape(shape), beams, noise
+            predicted, *cells = in_cells(links, cells[0], *radio, cells[1])
         scheduled, fronthaul, of_link = nr_link(scenario, true, predicted, links, backoff, coins)
+        of_link |= {"cells": cells} if cells else {}
         rate = scheduled * ~of_link["failed"]
     else:
         each = np.log2(1 + true)

@@ -17,8 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         default="lyapunov",
         metavar="POLICY",
-        help=f"{', '.join(BUILT_IN)}, a shipped agent such as ppo, a run folder, an SB3 .zip "
-        "or FILE.py:NAME; default: %(default)s",
+        help=f"{', '.join(BUILT_IN)}, with any options as in 'pf sleep=4,200'; a shipped agent "
+        "such as ppo, a run folder, an SB3 .zip or FILE.py:NAME; default: %(default)s",
     )
     parser.add_argument("--V", type=float, help="EE-delay trade-off; default: the scenario's V")
     parser.add_argument("--solver", help="cvxpy, wmmse or search")
@@ -40,6 +40,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         const="results/run.png",
         metavar="FILE",
         help="draw the first episode's queues and power (.png, .pdf, .svg); default: %(const)s",
+    )
+    parser.add_argument(
+        "--cdf",
+        nargs="?",
+        const="results/cdf.png",
+        metavar="FILE",
+        help="draw the distributions of SINR, throughput, UPT and delay; default: %(const)s",
     )
 
 
@@ -83,7 +90,12 @@ def run(arguments: argparse.Namespace) -> None:
                 policy, scenario, 1, arguments.seed, warmup=warmup, trace=True, progress=bar
             )
         draw(first, f"{title}, seed {arguments.seed}", arguments.plot)
-    if arguments.json != "-" and (files := [f for f in (arguments.json, arguments.plot) if f]):
+    if arguments.cdf:
+        from ...experiments.episode_plot import draw_distributions
+
+        draw_distributions(result, title, arguments.cdf)
+    files = [file for file in (arguments.json, arguments.plot, arguments.cdf) if file]
+    if arguments.json != "-" and files:
         say(f"Wrote {' and '.join(files)}")
 
 
@@ -92,9 +104,10 @@ def _check_outputs(arguments: argparse.Namespace, inputs: list[str]) -> None:
 
     if arguments.json in BUILT_IN or str(arguments.json).endswith(".zip"):
         raise ValueError(f"name the policy before --json: hcran run {arguments.json} --json")
-    outputs = [file for file in (arguments.json, arguments.plot) if file not in (None, "-")]
+    pictures = [file for file in (arguments.plot, arguments.cdf) if file]
+    outputs = [file for file in (arguments.json, *pictures) if file not in (None, "-")]
     check_outputs(outputs, [*inputs, *files_of(arguments.policy), arguments.vec_normalize or "."])
-    if arguments.plot:
+    for picture in pictures:
         from ...reporting.style import check_format
 
-        check_format(arguments.plot)
+        check_format(picture)

@@ -39,7 +39,7 @@ def read_timers(scenario: Scenario, sleep: Any) -> np.ndarray:
             f"that take time to leave, not {reprlib.repr(sleep)}"
         )
     for level, timer in enumerate(given, levels.instant + 1):
-        if timer not in (None, math.inf, "inf"):
+        if timer not in (None, math.inf, "inf", "None", "none"):
             timers[level] = read_slots("a timer of sleep", timer, scenario)
     return timers
 

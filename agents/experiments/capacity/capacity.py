@@ -9,6 +9,7 @@ from hcran_gym.core import checks
 from hcran_gym.core.size_limits import check_values
 from hcran_gym.simulation.draws import Block, values_per_slot
 
+from ... import support
 from ...evaluation.evaluate import Progress, checked_seeds
 from ...evaluation.unwrapping import resolve
 from ...reporting.estimate import Estimate, estimate
@@ -50,6 +51,7 @@ def max_load(
     (True, 'fronthaul_capacity')
     """
     scenario, seeds = resolve(env).scenario, checked_seeds(episodes, seed)
+    support.require("max_load", scenario)
     certified, many = certifies(scenario, certify), varies(scenario)
     if slots is None:
         slots = _FEWER if many or np.prod(scenario.beam_shape) > _SMALL else _SLOTS

@@ -3,18 +3,17 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
 from hcran_gym.core import checks
 
 from ...evaluation.evaluate import checked_seeds, checked_warmup
 from ...evaluation.feasibility import FEASIBLE
 from ...evaluation.result import Evaluation
-from ...evaluation.unwrapping import layers_of, resolve
+from ...evaluation.unwrapping import Setup, layers_of, resolve
 from ...evaluation.wrapped import may_limit
 from ...policies.registry import BUILT_IN, files_of
-from ...reporting.estimate import Estimate, estimate
+from ...reporting.estimate import estimate, ratio
 from ..bound.result import Bound
+from . import cellular
 from .curve import Curve, best_v, ee_gap, next_v
 from .entry import REFERENCE, Entry
 from .field import (
@@ -48,6 +47,9 @@ def compare(
 ) -> Comparison:
     """Evaluate Algorithm 1 over several V, the built-in policies and yours, on the same seeds.
 
+    On a deployment, or with full buffers, the yardstick is `pf` in place of Algorithm 1, and the
+    table shows throughputs.
+
     Args:
         policies: yours: one, a list, or a mapping from the names to show. Each is an object with
             `predict`, or anything that `load_policy` takes.
@@ -72,11 +74,27 @@ def compare(
         warmup = min(scenario.horizon * 2 // 5, _LONGEST_WARMUP)
     warmup = checked_warmup(warmup, scenario)
     # Everything is loaded first and the caller's policies run first, so that mistakes show at once.
-    own, notes = own_contenders(policies, setup), list[str]()
+    is_cellular = cellular.is_cellular(scenario)
+    own = own_contenders(policies, setup, cellular.REFERENCE if is_cellular else REFERENCE)
+    notes, runs = list[str](), Runs(seeds, warmup, progress)
     if setup.wrapped is not None and any(map(may_limit, layers_of(setup.wrapped)[:-1])):
         notes.append(
             "Only the objects that you passed played under your wrappers and their limits."
         )
+    if checks.flag("bound", bound):
+        from ..bound.bound import ceiling, check_bounded
+
+        check_bounded(scenario)
+    inputs = (
+        *scenario.input_files(),
+        *(str(path) for contender in own for path in files_of(contender.policy)),
+    )
+    if is_cellular:
+        if V is not None:
+            raise ValueError("V sets Algorithm 1's curve, which is left out beside pf: leave V out")
+        entries = _beside_pf(own, setup, runs, built_in)
+        notes += cellular.remarks(entries)
+        return cellular.CellularComparison(tuple(entries), None, tuple(notes), inputs)
     grid = _checked_grid(BUILT_IN[REFERENCE].compared_at if V is None else V)
     contenders = named_contenders(REFERENCE, grid, scenario)
     if built_in:
@@ -86,13 +104,7 @@ def compare(
         if setup.design and "neutral" not in taken:
             contenders.append(neutral_contender(setup))
         contenders += shipped_contenders(scenario, taken, notes)
-    if checks.flag("bound", bound):
-        from ..bound.bound import ceiling, check_bounded
-
-        check_bounded(scenario)
-    runs = Runs(seeds, warmup, progress)
-    runs.in_turn([contender for contender in own if contender.name not in BUILT_IN])
-    runs.together([contender for contender in own if contender.name in BUILT_IN] + contenders)
+    _play(runs, own, contenders)
     if V is None:
         _extend(runs, len(grid) + _MOST_ADDED)
         runs.together(
@@ -108,12 +120,21 @@ def compare(
         _entry(*pair, curve, top) for pair in zip(runs.contenders, runs.results, strict=True)
     ]
     entries.sort(key=lambda entry: (names.index(entry.policy), entry.V or scenario.V))
-    inputs = (
-        *scenario.input_files(),
-        *(str(path) for contender in own for path in files_of(contender.policy)),
-    )
     notes += remarks(entries, curve)
     return Comparison(tuple(entries), best_v(curve), tuple(notes), inputs, top)
+
+
+def _play(runs: Runs, own: list[Contender], built_in: list[Contender]) -> None:
+    runs.in_turn([contender for contender in own if contender.name not in BUILT_IN])
+    runs.together([contender for contender in own if contender.name in BUILT_IN] + built_in)
+
+
+def _beside_pf(own: list[Contender], setup: Setup, runs: Runs, built_in: bool) -> list[Entry]:
+    taken, scenario = {contender.name for contender in own}, setup.scenario
+    names = [cellular.REFERENCE, *(cellular.usual_rivals(scenario) if built_in else ())]
+    rivals = [named_contenders(name, [None], scenario)[0] for name in names if name not in taken]
+    _play(runs, own, rivals)
+    return cellular.entries_of(runs, rivals + own)
 
 
 def _curve(runs: Runs) -> Curve:
@@ -145,13 +166,5 @@ def _entry(contender: Contender, result: Evaluation, curve: Curve, top: Bound | 
         reference = curve[best].per_episode["return"]
         gains = result.per_episode["return"] - reference
         gain = estimate(gains)
-        share = _share(gains, top.per_episode["return"] - reference) if top else None
+        share = ratio(gains, top.per_episode["return"] - reference) if top else None
     return Entry(contender.name, contender.V, result, gap, status, gain, share)
-
-
-def _share(gains: np.ndarray, room: np.ndarray) -> Estimate | None:
-    """The ratio of the means, with its interval by the delta method."""
-    if not room.mean() > 0:
-        return None
-    ratio = gains.mean() / room.mean()
-    return estimate(ratio + (gains - ratio * room) / room.mean())

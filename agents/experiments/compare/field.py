@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 from hcran_gym import Scenario
 
 from ...evaluation.evaluate import warn_if_foreign
-from ...evaluation.predictor import Predictor
+from ...evaluation.predictor import require_policy
 from ...evaluation.unwrapping import Setup
-from ...policies.learned.records import shipped_agents
+from ...policies.learned.records import CITY_AGENT, shipped_agents
 from ...policies.learned.sb3_zip import SavedModel
 from ...policies.registry import BUILT_IN, load_policy, options_of
 from ...policies.steering import SteeringPolicy
@@ -44,7 +44,8 @@ def neutral_contender(setup: Setup) -> Contender:
     return Contender("neutral", None, policy, Setup(setup.scenario))
 
 
-def own_contenders(policies: Any, setup: Setup) -> list[Contender]:
+def own_contenders(policies: Any, setup: Setup, reference: str) -> list[Contender]:
+    """The `reference` is left out, since it plays anyway. Only Algorithm 1 has rivals at many V."""
     if isinstance(policies, Mapping):
         pairs = [(str(name), policy) for name, policy in policies.items()]
     else:
@@ -53,15 +54,14 @@ def own_contenders(policies: Any, setup: Setup) -> list[Contender]:
         pairs = [(os.fspath(p) if _is_name(p) else type(p).__name__, p) for p in listed]
     contenders: list[Contender] = []
     for index, (name, policy) in enumerate(pairs):
-        if _is_name(policy) and (name, policy) in [(REFERENCE, REFERENCE), *pairs[:index]]:
+        if _is_name(policy) and (name, policy) in [(reference, reference), *pairs[:index]]:
             continue
         if isinstance(policy, str) and name == policy == "neutral" and setup.design:
             contenders.append(neutral_contender(setup))
             continue
         if isinstance(policy, str) and name == policy and name in BUILT_IN:
-            contenders += named_contenders(
-                name, BUILT_IN[name].compared_at or [None], setup.scenario
-            )
+            grid = BUILT_IN[name].compared_at if reference == REFERENCE else ()
+            contenders += named_contenders(name, grid or [None], setup.scenario)
             continue
         if name in BUILT_IN:
             raise ValueError(f"{name!r} is the name of a built-in policy; give yours another")
@@ -76,7 +76,7 @@ def own_contenders(policies: Any, setup: Setup) -> list[Contender]:
             where = setup if steers or isinstance(loaded, SavedModel) else Setup(setup.scenario)
             contenders.append(Contender(unique, None, loaded, where))
         else:
-            Predictor(policy)  # Refuses what is no policy.
+            require_policy(policy)
             warn_if_foreign(policy, setup.scenario)
             contenders.append(Contender(unique, None, policy, setup))
     return contenders
@@ -89,7 +89,7 @@ def _is_name(policy: Any) -> bool:
 def shipped_contenders(scenario: Scenario, taken: set[str], notes: list[str]) -> list[Contender]:
     tight = scenario.array("fronthaul_capacity").min() <= _TIGHT_FRONTHAUL
     contenders, misfits = [], []
-    for name in shipped_agents():
+    for name in (name for name in shipped_agents() if name != CITY_AGENT):
         if name not in taken and (name == "graph" or name.endswith("-fronthaul") == tight):
             try:
                 contenders += named_contenders(name, [None], scenario)

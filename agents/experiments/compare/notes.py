@@ -15,18 +15,21 @@ from .entry import REFERENCE, Entry
 _SAMPLE = 256  # slots, for a quick look at the capacity
 
 
-def remarks(entries: Sequence[Entry], curve: Curve) -> Iterator[str]:
-    scenario, slow = entries[0].evaluation.scenario, _settling(curve)
+def verdict_notes(entries: Sequence[Entry], explained: Sequence[Entry] = ()) -> Iterator[str]:
+    """The table has all there is to say of a feasible entry. Another note has `explained` some."""
     said: dict[str, list[str]] = {}
     for entry in entries:
-        verdict = entry.evaluation.verdict  # The table has all there is to say of a feasible one.
-        if verdict != FEASIBLE and not (
-            slow and entry.policy == REFERENCE and verdict == OVER_BUDGET
-        ):
+        if entry.evaluation.verdict != FEASIBLE and not any(entry is each for each in explained):
             for warning in entry.evaluation.warnings():
                 said.setdefault(warning, []).append(entry.name)
     for warning, names in said.items():
         yield f"{'Every policy' if len(names) == len(entries) else ', '.join(names)}: {warning}."
+
+
+def remarks(entries: Sequence[Entry], curve: Curve) -> Iterator[str]:
+    scenario, slow = entries[0].evaluation.scenario, _settling(curve)
+    over = [e for e in entries if e.policy == REFERENCE and e.evaluation.verdict == OVER_BUDGET]
+    yield from verdict_notes(entries, over if slow else ())
     yield from slow
     yield from unplanned_notes((entry.policy, entry.evaluation.unplanned) for entry in entries)
     yield from _overload(entries)
@@ -55,6 +58,8 @@ def _overload(entries: Sequence[Entry]) -> list[str]:
     run, verdicts = entries[0].evaluation, {entry.evaluation.verdict for entry in entries}
     if FEASIBLE in verdicts or UNSTABLE not in verdicts or beyond_fronthaul(run.scenario):
         return []  # The verdict itself says when the load is beyond the fronthaul.
+    if run.scenario.queues.full.any():
+        return []
     from ..capacity.capacity import max_load
 
     found = max_load(run.scenario, len(run.seeds), run.seeds[0], slots=_SAMPLE, certify=False)

@@ -121,12 +121,13 @@ class Comparison(Published):
         ordered = sorted(self.entries, key=lambda entry: VERDICTS.index(entry.evaluation.verdict))
         starred = any(entry.gap_status == NEAREST for entry in ordered)
         footnote = "* The gap is to the curve's nearest point." * starred
-        own = own_metrics(self.scenario)
-        rows = [[*_cells(entry), *(str(entry.evaluation[n]) for n in own)] for entry in ordered]
+        more = {"consumed_power": "consumed, W"} if self.scenario.models_power else {}
+        more |= {name: name for name in own_metrics(self.scenario)}
+        rows = [[*_cells(entry), *(str(entry.evaluation[n]) for n in more)] for entry in ordered]
         queue, energy = (shown_unit(self.scenario, name).name for name in ("backlog", "ee_ratio"))
         backlog = "backlog" if queue == METRICS["backlog"].unit else f"backlog, {queue}"
-        headers = "policy", "verdict", "eta", backlog, energy, "eta gap", "ret. gain", "us", *own
-        return Table(headers, rows, left=(0, 1), footnote=footnote)
+        headers = "policy", "verdict", "eta", backlog, energy, "eta gap", "ret. gain", "us"
+        return Table((*headers, *more.values()), rows, left=(0, 1), footnote=footnote)
 
     def _parts(self) -> list[Table | str]:
         best = "(none is feasible)" if self.best_V is None else f"V={self.best_V:g}, its best V"
@@ -137,7 +138,7 @@ class Comparison(Published):
         ]
         if any(entry.gap_status == NEAREST for entry in self.entries):
             key.append("*: a backlog that no V gives; the gap is to the curve's nearest point.")
-        if any(_unsatisfied(entry.evaluation) for entry in self.entries):
+        if any(unsatisfied_mark(entry.evaluation) for entry in self.entries):
             key.append(
                 "unsat.: users who are unsatisfied, as they lose 1% of their frames or more."
             )
@@ -164,7 +165,7 @@ def _ceiling(entries: tuple[Entry, ...], top: Bound, best_v: float | None) -> Ta
     return Table(("policy", "return a slot", "share"), rows)
 
 
-def _unsatisfied(result: Evaluation) -> str:
+def unsatisfied_mark(result: Evaluation) -> str:
     missed = 1 - np.mean(result.per_episode.get("satisfied", 1.0))
     return f", {max(missed, 0.01):.0%} unsat." if missed > 1e-9 else ""
 
@@ -180,7 +181,7 @@ def _cells(entry: Entry) -> list[str]:
         status, gain = entry.gap_status, entry.return_gain
         words = {"reference": "", ABOVE: "> range"}.get(status, status)
         cells = [
-            FEASIBLE + _unsatisfied(result),
+            FEASIBLE + unsatisfied_mark(result),
             f"{result[eta_of(result)]:.3f}",
             queue,
             f"{ratio.mean:.{1 if ratio.mean >= 10 else 3}f}",

@@ -22,7 +22,7 @@ from ...execution.jobs import Recipe
 from ...execution.store import digest
 from ...policies.base import Policy
 from ...policies.learned.records import AGENT, WEIGHTS, locate
-from ...policies.registry import BUILT_IN, options_of
+from ...policies.registry import options_of, with_options
 from ...policies.scripts import from_script, is_policy, script_of
 
 MAX_CELLS = 1_000_000
@@ -92,9 +92,8 @@ def expand(
             columns = {"scenario": _label(source, number)} if "scenario" in axes else {}
             for name, (place, given) in zip(names, picks, strict=True):
                 value = attrgetter(name)(point)  # As checked: "23 dBm" has become a number.
-                columns[name] = _label(
-                    value if _is_plain(value) and not callable(given) else given, place
-                )
+                as_given = callable(given) or name == "deployment.sites" or not _is_plain(value)
+                columns[name] = _label(given if as_given else value, place)
             columns.setdefault("V", point.V)
             # A value given twice would count its seeds twice, and narrow the intervals.
             key = digest([columns.get("scenario"), point.to_dict()])
@@ -116,12 +115,12 @@ def read_policies(policies: Any, solvers: list[Any]) -> list[tuple[dict[str, Any
         recipe = recipe_for(policy)
         if solvers and isinstance(policy, str) and "solver" in options_of(policy):
             for solver in dict.fromkeys(map(str, solvers)):
-                chosen = dataclasses.replace(recipe, options={"solver": solver})
+                chosen = dataclasses.replace(recipe, options=recipe.options | {"solver": solver})
                 chosen.make(Scenario(), 0)  # Refuses a misspelt solver.
                 rows.append(({"policy": label, "solver": solver}, chosen))
         else:
             rows.append(({"policy": label} | ({"solver": None} if solvers else {}), recipe))
-    if solvers and not any(recipe.options for _, recipe in rows):
+    if solvers and not any(columns["solver"] for columns, _ in rows):
         raise ValueError("none of these policies takes a solver; lyapunov and adaptive do")
     return rows
 
@@ -145,8 +144,9 @@ def recipe_for(policy: Any) -> Recipe:
     if not isinstance(policy, str | os.PathLike):
         raise ValueError(f"expected a policy's name, path or class, not {policy!r}")
     options_of(policy)  # Refuses an unknown name.
-    if isinstance(policy, str) and policy in BUILT_IN:
-        return Recipe(policy, policy)
+    if built_in := with_options(policy):
+        name, options = built_in
+        return Recipe(name, name, options)
     path = locate(policy)
     sources = {n: path / n for n in (AGENT, WEIGHTS)} if path.is_dir() else {"model.zip": path}
     files = {name: source.read_bytes() for name, source in sources.items()}

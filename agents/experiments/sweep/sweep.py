@@ -26,7 +26,7 @@ from ...reporting.tables import write_csv
 from .grid import check_size, expand, listed, read_axes, read_policies, read_seeds, recipe_for
 from .runs import Run, plan_run, train_all
 from .shown import with_twins
-from .summary import summary
+from .summary import also_shown, summary
 
 TABLE, LATEX = "results.csv", "results.tex"
 _MOST_LATEX_ROWS = 500
@@ -143,6 +143,7 @@ def sweep(
         ]
         scenarios = [where for _, where, _ in entries for _ in episodes]
         table = with_twins(tabulate(cells, [*own]), scenarios)
+        table.attrs["also shown"] = also_shown(place.scenario for place in places)
         _report(table, cells, folder)
         table.attrs["reused"] = reused
         return table

@@ -14,6 +14,8 @@ FORMAT_VERSION = 2  # which added the runs and agents of the control environment
 
 ACTIONS = ("structured", "raw", "weights", "control")
 
+CITY_AGENT = "ppo-city"  # the shipped one that lets the cells of a deployment sleep
+
 RUN = "run.json"
 LAST = "last.zip"
 BEST = "best.zip"

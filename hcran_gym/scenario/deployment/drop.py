@@ -57,7 +57,7 @@ class Users(NamedTuple):
 
 
 class Drop:
-    """It serves a channel model in place of `Surroundings`. With no `rng`, `layout_seed` sets it."""
+    """It stands in for `Surroundings`. With no `rng`, it follows from `layout_seed`."""
 
     hold = 2**62
     """The slots for which the gains stay as they are."""

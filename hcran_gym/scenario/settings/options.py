@@ -11,7 +11,7 @@ from ..deployment.site_list import is_file
 _OPTIONS = {
     "link": link.OPTIONS,
     "deployment": deployment.OPTIONS,
-    "power_model": consumption.OPTIONS,
+    "power_model": consumption.OPTIONS[1:],  # A table does not keep the name of its preset.
 }
 NAMES = tuple(f"{setting}.{name}" for setting, names in _OPTIONS.items() for name in names)
 RECORDS = (link.LinkOptions, deployment.Deployment, consumption.PowerModel)
