@@ -39,6 +39,8 @@ nav:
       - suite.md
       - evaluation.md
       - control.md
+      - city.md
+      - savings.md
       - training.md
       - data.md
       - sweeps.md

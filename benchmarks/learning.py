@@ -78,8 +78,8 @@ def shared(folder: Path) -> None:
 def wideband(folder: Path) -> None:
     """Each episode is another network, so the gain takes many to learn and to measure.
 
-    A few episodes cannot tell checkpoints apart, so only the last is checked. On seeds 5000 to 5063,
-    `neutral` did best at V = 25, of 25, 40, 60 and 100.
+    A few episodes cannot tell checkpoints apart, so only the last is checked. On seeds 5000 to
+    5063, `neutral` did best at V = 25, of 25, 40, 60 and 100.
     """
     scenario, steps = load_scenario("wideband", V=40), 614_400
     changes = {"policy": "SharedPolicy", "n_envs": 64, "learning_rate": 1e-3, "horizon": 300}

@@ -11,6 +11,7 @@ for variable in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "H
 
 
 def main() -> int:
+    import cells
     import scaling
     import solving
     import stepping
@@ -22,6 +23,8 @@ def main() -> int:
         "everything": stepping.everything,
         "subbands": wideband.subbands,
         "control": wideband.control,
+        "sionna": cells.against_sionna,
+        "sites": cells.sites,
         "cvxpy": solving.against_cvxpy,
         "search": solving.search_and_threads,
         "release": solving.against_the_release,

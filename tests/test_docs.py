@@ -25,6 +25,7 @@ DOCS = Path(__file__).parents[1] / "docs"
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
 HOMES = {name: package for package in (hcran_gym, hcran_agents) for name in package.__all__}
 CLASSES = {kind.__name__: kind for kind in (HCRANEnv, StructuredEnv, ControlEnv)}
+IS_SLOW = {"savings"}
 NEED_TORCH = {"BeamformingPolicy", "SharedPolicy", "SharedSACPolicy", "make_sb3_env", "train"}
 
 
@@ -50,9 +51,8 @@ def test_every_setting_is_listed_once_with_its_default():
 
 
 def test_every_info_key_is_listed_with_its_shape():
-    env = gym.make(
-        "HCRAN-v0", num_rues=3, num_rrhs=2, num_mues=1, deadline=5, power_model="pico", link="nr"
-    )
+    sizes = {"num_rues": 3, "num_rrhs": 2, "num_mues": 1, "subbands": 2}
+    env = gym.make("HCRAN-v0", **sizes, deadline=5, power_model="38.864", link="nr")
     env.reset(seed=0)
     shapes = {(3,): "(K,)", (2,): "(N,)", (1,): "(M,)"}
     assert {name: shape for name, shape, _ in rows("Info")} == {
@@ -72,7 +72,12 @@ def test_every_metric_and_built_in_policy_is_listed():
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(name, marks=[pytest.mark.rl, pytest.mark.slow] if name in NEED_TORCH else [])
+        pytest.param(
+            name,
+            marks=[pytest.mark.rl, pytest.mark.slow]
+            if name in NEED_TORCH
+            else [pytest.mark.slow] * (name in IS_SLOW),
+        )
         for name in [*HOMES, *CLASSES]
     ],
 )
@@ -108,7 +113,17 @@ def test_no_folder_holds_more_than_15_modules():
 
 
 @pytest.mark.parametrize(
-    "page", ["model.md", "environment.md", "clients.md", "realism.md", "link.md", "multi-agent.md"]
+    "page",
+    [
+        "model.md",
+        "environment.md",
+        "clients.md",
+        "realism.md",
+        "link.md",
+        "multi-agent.md",
+        "city.md",
+        "savings.md",
+    ],
 )
 def test_the_code_on_a_page_runs_and_its_assertions_hold(page):
     if page == "multi-agent.md":

@@ -169,6 +169,9 @@ class ControlEnv(Steered, HCRANEnv, gym.Env[np.ndarray, np.ndarray]):  # skrl re
     | K       | with "weights": user k has the weight e^(1.5 a) Q + V alpha omega / K   |
     | N       | with "sleep": RRH n sleeps if a > 0                                     |
 
+    Under the controller "pf", e^(1.5 a) scales the user's fair weight. With several levels of
+    sleep, the levels at which an idle RRH sleeps, and switching it off, share the range above 0.
+
     Observation, float32 in [-10, 10]: 9 features of each user and 8 of each RRH.
     `env.unwrapped.observation_names` names each entry, and the manual defines them.
 
@@ -184,8 +187,9 @@ class ControlEnv(Steered, HCRANEnv, gym.Env[np.ndarray, np.ndarray]):  # skrl re
         render_mode: None, "rgb_array" or "human".
         shaping: whether to shape the reward.
         decisions: "weights", "sleep" or "both". By default, all that the scenario has.
-        period: the slots for which a decision holds. By default 10 with sleep, and otherwise 1.
-        controller: "search" (the default), "wmmse" or "rzf".
+        period: the slots for which a decision holds. By default 1, and with sleep 10 or more.
+        controller: "search", "wmmse", "rzf" or "pf". The default is the first, or on a
+            deployment the last.
         actions: "box" (the default), "multi" for a `MultiDiscrete`, or "discrete". The last two
             have `action_masks()`.
         smoothing: how far the applied weights follow the action in a slot; 0.1 by default, and 1

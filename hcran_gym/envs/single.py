@@ -28,7 +28,8 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
     scaled down to meet the peak power and MUE interference limits; rates are cut to meet the
     fronthaul limit. A link counts against the fronthaul unless its share of peak power is at most
     `link_threshold`, which is 0 by default. Under `explicit_sleep`, N more entries follow: an RRH
-    with no link on sleeps only if its entry is above 0.
+    with no link on sleeps only if its entry is above 0. Several levels of sleep share the range
+    from there to 1.
 
     Observation, float32 in [-50, 50] (`decode_observation` gives it in physical units):
 
@@ -42,6 +43,8 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
     | N         | with a power model: each RRH's state of sleep         |
     | K D       | with deadlines of up to D slots: each queue by age    |
     | K         | with `link="nr"`: each user's back-off               |
+    | N         | with several levels of sleep: each RRH's level        |
+    | K + K N   | with a deployment: last interference, and path gains  |
 
     With `subbands=F`, channels, noise and beamformers have a first axis of F, and a rate is the
     mean over subbands. With `link="nr"` the rate is that of an MCS, and a block may fail.
@@ -72,6 +75,8 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
     | consumed_power, asleep, with a power model         | (N,)  | W, 0 or 1               |
     | expired, with deadlines                            | (K,)  | bit/Hz                  |
     | mcs, failed, with the link                         | (K,)  | -1 for no block; bool   |
+    | utilisation, with subbands                         | (N,)  | share of the subbands   |
+    | sleep_level, with several levels                   | (N,)  | 0 for awake             |
 
     Episodes start with empty queues, never terminate, and are truncated after `horizon` slots,
     1,000 by default. Channels and arrivals depend on the seed alone.

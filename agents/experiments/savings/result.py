@@ -198,14 +198,17 @@ class Savings(Published):
             is_near = is_met(Trial(1.0, load.utilisation), load.target)
             missed = f", which is as near as the search came to {load.target:.1%}" * (not is_near)
             notes.append(f"{load.name}: {found}{missed}.")
-        doubts: dict[str, list[str]] = {}
-        for load in self.loads:
-            for policy, run in load.runs.items():
-                if run.verdict != FEASIBLE:
-                    said = f"{run.verdict.upper()}, as {run.reason}"
-                    doubts.setdefault(said, []).append(f"{policy} ({load.name})")
-        return [
-            self._table(),
-            *notes,
-            *(f"{', '.join(who)}: {why}." for why, who in doubts.items()),
-        ]
+            notes += _doubts(load)
+        return [self._table(), *notes]
+
+
+def _doubts(load: Load) -> list[str]:
+    """A sentence for each group of policies that is not feasible for the same reason."""
+    groups: dict[str, list[str]] = {}
+    for policy, run in load.runs.items():
+        if run.verdict != FEASIBLE:
+            groups.setdefault(f"{run.verdict.upper()}, as {run.reason}", []).append(policy)
+    return [
+        f"{load.name}, {'every policy' if len(who) == len(load.runs) else ', '.join(who)}: {why}."
+        for why, who in groups.items()
+    ]

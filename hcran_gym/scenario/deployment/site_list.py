@@ -101,6 +101,8 @@ def _read(table: Table, columns: dict[str, list[int]], role: str) -> np.ndarray:
     if twins:
         raise ValueError(f"{table.name(column)} and {table.name(twins[0])} both give the {role}")
     assert table.names is not None
+    if re.search(r"\s\d$", table.names[column]):  # A row such as "A,0,1" passes for a header.
+        raise ValueError(f"{table.name(column)} took in the first site: write 1.0 for 1")
     factor = 1.0
     for word in (word for word in _words(table.names[column]) if word not in known.words):
         if (unit := known.units.get(word.removesuffix("s"))) is None:
@@ -112,11 +114,12 @@ def _read(table: Table, columns: dict[str, list[int]], role: str) -> np.ndarray:
     values = table.values[:, column] * factor
     if not (good := (values >= known.low) & (values <= known.high)).all():
         row = int(good.argmin())
-        found = "" if np.isnan(values[row]) else f", not {values[row]:g}"
-        raise ValueError(
-            f"{table.place(row, column)}: the {role} must be a plain number from {known.low:g} to "
-            f"{known.high:g}{found}"
-        )
+        fault = f"the {role} must be a number from {known.low:,.0f} to {known.high:,.0f}"
+        if not np.isnan(values[row]):
+            fault += f", not {values[row]:g}"
+        elif "decimal mark" in table.faults.get(column, ""):
+            fault = table.faults[column]
+        raise ValueError(f"{table.place(row, column)}: {fault}")
     return values
 
 

@@ -18,6 +18,7 @@ def read(tmp_path, text, encoding="utf-8", **options):
     [
         "x,y\n0,0\n250,0\n100,300.5\n",
         "Sites of a town\n\nname;Y (m);X (m)\r\nA;0;0\r\nB;0;250\r\n\r\nC;300,5;100\r\n",
+        "id,x,y\n,km,km\n1,0,0\n2,0.25,0\n3,0.1,0.3005\n",
         "id\teasting_km\tnorthing_km\n1\t0\t0\n2\t0.25\t0\n3\t0.1\t0.3005\n",
     ],
 )
@@ -49,6 +50,8 @@ def test_degrees_become_metres_east_and_north(tmp_path):
         ("lat,lon\n48.1375,11.5755\n,11.5802\n48.15,11.6\n", r"line 3, column 1 \(lat\)"),
         ("lat,lon\n148.1375,11.5755\n", "from -90 to 90, not 148"),
         ("x (miles),y (miles)\n0,0\n1,1\n", "cannot tell what 'miles' means"),
+        ('x,y\n0,0\n"1,250.5",0\n', "Set decimal"),
+        ("name,x,y\nA,0,1\nB,90,90\n", "took in the first site"),
         ("x,y,easting\n0,0,0\n90,90,90\n", "both give the x"),
     ],
 )

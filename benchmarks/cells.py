@@ -1,0 +1,75 @@
+"""The speed of `city`: beside Sionna SYS, at a larger size, and with the cloud's clusters."""
+
+import itertools
+import math
+import subprocess
+import sys
+import tracemalloc
+from collections.abc import Callable, Iterator
+
+from timing import Figure, side_by_side
+
+from hcran_agents import evaluate, load_policy
+from hcran_gym import Scenario, load_scenario
+
+FULL = load_scenario("city", traffic="full")
+_LONG_EPISODE = """
+import resource
+from hcran_agents import evaluate, load_policy
+from hcran_gym import load_scenario
+city = load_scenario("city", horizon=20_000)
+evaluate(load_policy("pf", city), city, 1)
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+"""
+
+
+def _episode(name: str, scenario: Scenario, slots: int) -> Callable[[], object]:
+    policy, short = load_policy(name, scenario), scenario.replace(horizon=slots)
+    return lambda: evaluate(policy, short, episodes=1)
+
+
+def against_sionna() -> Iterator[Figure]:
+    """Ours includes the drop and the metrics. Sionna's leaves out its own drop."""
+    import torch
+    from sionna_city import SLOTS_A_DRAW, SionnaCity
+
+    torch.set_num_threads(1)
+    theirs, counts = SionnaCity(seed=1), (4000, SLOTS_A_DRAW, 200)
+    with torch.no_grad():
+        held = theirs.fixed()
+        seconds = side_by_side(
+            _episode("pf", FULL, counts[0]),
+            lambda: [*map(theirs.play, itertools.islice(theirs.moving(), counts[1]))],
+            lambda: [theirs.play(held) for _ in range(counts[2])],
+            rounds=3,
+        )
+    ours, moving, fixed = (count / time for count, time in zip(counts, seconds, strict=True))
+    for how, speed, least in ("moving channels", moving, 100), ("a fixed channel", fixed, 4):
+        what = f"slots a second of `pf` on `city` with full buffers / Sionna's, with {how}"
+        yield Figure(what, ours / speed, "x", f"{ours:,.0f} against {speed:.3g}", at_least=least)
+
+
+def sites() -> Iterator[Figure]:
+    sizes = FULL, FULL.replace(deployment={"sites": 19})
+    links = math.prod(sizes[1].beam_shape) / math.prod(sizes[0].beam_shape)
+    for name, slots in ("pf", 1000), ("adaptive", 30):
+        small, large = side_by_side(*(_episode(name, each, slots) for each in sizes), rounds=3)
+        detail = f"{slots / large:,.0f} against {slots / small:,.0f} slots a second"
+        what = f"time of `{name}` with 19 sites / with 7, with full buffers"
+        yield Figure(what, large / small, "x", detail, at_most=round(links, 2))
+    yield Figure("slots a second of `adaptive` with those 7", slots / small, "", "", at_least=20)
+    small, large = (_peak_bytes(_episode("pf", each, 200)) for each in sizes)
+    detail = f"{large / 1e6:.0f} MB against {small / 1e6:.0f} MB"
+    yield Figure("memory of `pf`, likewise", large / small, "x", detail, at_most=round(links, 2))
+    printed = subprocess.run([sys.executable, "-c", _LONG_EPISODE], capture_output=True, check=True)
+    what = "peak memory of a process that plays 20,000 slots of `city`"
+    yield Figure(what, float(printed.stdout), "MiB", "", at_most=1024)
+
+
+def _peak_bytes(job: Callable[[], object]) -> int:
+    tracemalloc.start()
+    try:
+        job()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

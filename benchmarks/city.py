@@ -1,0 +1,145 @@
+"""The tables and pictures of the manual's pages on cities and on sleep.
+
+usage: python benchmarks/city.py FOLDER [calibration] [schedulers] [cloud] [sionna] [timers]
+
+FOLDER keeps the finished episodes, and gets the pictures. `sionna` needs sionna-no-rt.
+"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+
+from hcran_agents import evaluate, load_policy, sweep
+from hcran_agents.evaluation.distribution import Cdf
+from hcran_agents.reporting import style
+from hcran_agents.reporting.estimate import Estimate, estimate, ratio
+from hcran_gym import load_scenario
+
+SHARES = 0.05, 0.5, 0.95
+# The mean of the companies' results in TR 38.901's large-scale calibration, at 6 GHz.
+CURVES_OF_3GPP = {
+    ("umi", "coupling loss"): (74.8, 112.2, 142.3),
+    ("umi", "geometry SINR"): (-7.0, 5.5, 23.9),
+    ("uma", "coupling loss"): (86.0, 120.3, 150.4),
+    ("uma", "geometry SINR"): (-9.5, 5.8, 24.7),
+}
+DEEP_TIMERS = 1600, 800, 400, 200, 50
+
+
+def calibration(folder: Path) -> None:
+    with style.figure(folder / "calibration.png", size=(8, 3.2)) as drawing:
+        panels = dict(zip(("coupling loss", "geometry SINR"), drawing.subplots(1, 2), strict=True))
+        for model, colour in zip(("umi", "uma"), style.COLOURS, strict=False):
+            env: Any = gym.make("HCRAN-v0", scenario=f"calibration-{model}").unwrapped
+            gains = np.vstack([(env.reset(seed=seed), env.path_gains)[1] for seed in range(100)])
+            own, noise = gains.max(1), env.scenario.noise_power / env.scenario.max_power
+            found = {"coupling loss": 1 / own, "geometry SINR": own / (gains.sum(1) - own + noise)}
+            for name, axes in panels.items():
+                ours, theirs = (
+                    Cdf.of("sinr", 10 * np.log10(found[name])),
+                    CURVES_OF_3GPP[model, name],
+                )
+                print(f"| {model} {name} | {ours.quantile(SHARES).round(1)} | {theirs} |")
+                label = "UM" + model[-1]
+                axes.plot(*ours, color=colour, label=f"{label}, ours")
+                axes.plot(theirs, SHARES, "o", color=colour, label=f"{label}, 3GPP")
+                axes.set(xlabel=f"{name}, dB", ylabel="share of users", ylim=(0, 1))
+        panels["coupling loss"].set_xlim(55, 170)
+        panels["geometry SINR"].set_xlim(-20, 32)
+        panels["coupling loss"].legend()
+
+
+def _print(table: pd.DataFrame, columns: list[str], paired: str) -> None:
+    """The last cell is the gain in `paired` over the first policy."""
+    print(f"| policy | verdict | {' | '.join(columns)} | gain in {paired} |")
+    first = table[table["policy"] == table["policy"][0]][paired].to_numpy()
+    for policy, rows in table.groupby("policy", sort=False):
+        cells = [*(estimate(rows[name]) for name in columns), estimate(rows[paired] - first)]
+        print(f"| {policy} | {rows['verdict'].iloc[0]} | {' | '.join(map(str, cells))} |")
+
+
+def schedulers(folder: Path) -> None:
+    names = ["pf", "round-robin", "max-rate", "pf multi_user=true"]
+    table = sweep(names, scenario="city", traffic="full", horizon=2000, out=folder / "full")
+    _print(table, ["throughput_mbps", "upt_p5", "fairness"], "throughput_mbps")
+    half = {"traffic": ["xr", "full"] * 21, "deadline": ["10 ms", np.inf] * 21}
+    frames = {"arrival_rate": "10 Mbit/s", "frame_rate": 60}
+    table = sweep(["pf", "mlwdf"], scenario="city", **half, **frames, out=folder / "xr")
+    table["satisfied"] = 2 * table["satisfied"] - 1  # of the XR users, since the others all are
+    _print(table, ["satisfied", "throughput_mbps"], "satisfied")
+
+
+def cloud(folder: Path) -> None:
+    """Nothing sleeps, so that only the beams differ."""
+    asked = {"scenario": "city", "arrival_rate": "12 Mbit/s", "power_model": None}
+    tables = [
+        sweep(["pf", "pf multi_user=true", "adaptive", "graph"], **asked, out=folder / "cloud"),
+        sweep({"one sector": "adaptive"}, **asked, max_cluster_size=1, out=folder / "alone"),
+    ]
+    _print(pd.concat(tables, ignore_index=True), ["upt", "upt_p5", "utilisation"], "upt_p5")
+
+
+def sionna(_: Path) -> None:
+    """A sector's throughput with full buffers, one step at a time from Sionna's set-up to ours."""
+    import torch
+    from sionna_city import SionnaCity
+
+    full, found = load_scenario("city", traffic="full", horizon=400), dict[str, list[float]]()
+
+    def theirs(network: SionnaCity, channels: torch.Tensor) -> float:
+        return float(np.mean([network.play(channels) for _ in range(full.horizon)][100:]))
+
+    def ours(name: str, seed: int, **changes: Any) -> float:
+        scenario = full.replace(**changes)
+        result = evaluate(load_policy(name, scenario), scenario, 1, seed, warmup=100)
+        return result["throughput_mbps"].mean * scenario.num_rues / scenario.num_rrhs
+
+    for seed in range(1, 7):
+        with torch.no_grad():
+            plain = SionnaCity(seed)
+            row = {"Sionna": theirs(plain, plain.fixed())}
+            chosen = SionnaCity(seed, candidates=12)
+            channels = chosen.fixed()
+            row["with users on their best sector"] = theirs(chosen, channels)
+            row["and like ours"] = theirs(SionnaCity(seed, like_ours=True), channels)
+        trace = {"channels": channels[0, :, 0, :, :, 0].numpy(), "conjugate": True}
+        trace["axes"] = "user, rrh, antenna, subband"
+        row["round-robin on those channels"] = ours("round-robin", seed, channel_trace=trace)
+        row["pf on those channels"] = ours("pf", seed, channel_trace=trace)
+        row["pf on ours, one element"] = ours("pf", seed, deployment={"elements": 1})
+        row["pf on city"] = ours("pf", seed)
+        for name, value in row.items():
+            found.setdefault(name, []).append(value)
+    for name, values in found.items():
+        print(f"| {name} | {estimate(values):.1f} |")
+
+
+def timers(folder: Path) -> None:
+    """The shipped agent beside the common timers, on `city` as it stands."""
+    settings = ["micro", "4", "0", *(f"0,{timer}" for timer in DEEP_TIMERS), "none,0"]
+    names = ["pf", *(f"pf sleep={each}" for each in settings)]
+    names += ["pf switch_off=0.3 sleep=0", "ppo-city"]
+    table = sweep(names, scenario="city", seeds=range(100, 132), out=folder / "timers")
+    watts, upt = (table.pivot(index="seed", columns="policy")[n] for n in ("consumed_power", "upt"))
+
+    def percent(values: pd.DataFrame, name: str, beside: str) -> str:
+        share = ratio((values[beside] - values[name]).to_numpy(), values["pf"].to_numpy())
+        assert share is not None
+        return f"{Estimate(100 * share.mean, 100 * share.margin):.1f}"
+
+    print("| policy | energy saved | UPT lost | the agent saves more | and loses more |")
+    for name in names[1:]:
+        cells = [percent(values, name, "pf") for values in (watts, upt)]
+        cells += [percent(values, names[-1], name) for values in (watts, upt)]
+        print(f"| `{name}` | {' | '.join(cells)} |")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (calibration, schedulers, cloud, sionna, timers)}
+    Path(sys.argv[1]).mkdir(exist_ok=True)
+    for asked in sys.argv[2:] or parts:
+        parts[asked](Path(sys.argv[1]))
