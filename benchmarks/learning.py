@@ -1,8 +1,10 @@
 """What stock algorithms learn on HCRANControl-v0, beside its zero action, `neutral`.
 
-usage: python benchmarks/learning.py FOLDER [recipes] [defaults] [shared] [wideband] [plot]
+usage: python benchmarks/learning.py FOLDER [PART ...]
 
-It takes about an hour of one core. FOLDER keeps the runs, and a second call goes on from them.
+The parts are recipes, defaults, shared, wideband, planners and plot.
+
+It takes about two hours of one core. FOLDER keeps the runs, and a second call goes on from them.
 """
 
 import json
@@ -79,27 +81,35 @@ def wideband(folder: Path) -> None:
     """Each episode is another network, so the gain takes many to learn and to measure.
 
     A few episodes cannot tell checkpoints apart, so only the last is checked. On seeds 5000 to
-    5063, `neutral` did best at V = 25, of 25, 40, 60 and 100.
+    5063, `neutral` did as well at V = 40 as at any of 25, 60 and 100.
     """
     scenario, steps = load_scenario("wideband", V=40), 614_400
     changes = {"policy": "SharedPolicy", "n_envs": 64, "learning_rate": 1e-3, "horizon": 300}
     last_only = {"eval_every": steps, "eval_episodes": 1}
     run = trained(folder / "wideband", scenario=scenario, steps=steps, **changes, **last_only)
+    policies = {"`neutral`": load_policy("neutral", scenario), "PPO": load_policy(run, scenario)}
+    _on_wideband(policies, episodes=240, seed=200)
+
+
+def planners(_: Path) -> None:
+    scenario = load_scenario("wideband", V=40)
     policies = {
         "`neutral`": load_policy("neutral", scenario),
-        "PPO, shared": load_policy(run, scenario),
-        "`neutral` at V = 25": load_policy("neutral", scenario, V=25),
         "`adaptive`": load_policy("adaptive", scenario),
         "`adaptive`, planning for Shannon's rate": load_policy("adaptive", scenario, link=False),
         "`graph`": load_policy("graph", scenario),
     }
-    print("| policy | verdict | return | minus `neutral`'s | delay, ms | power, mW | BLER |")
-    zero = None
+    _on_wideband(policies, episodes=24, seed=10)
+
+
+def _on_wideband(policies: dict[str, Any], episodes: int, seed: int) -> None:
+    print("| policy | verdict | return | minus the first's | delay, ms | power, mW | BLER |")
+    first = None
     for name, policy in policies.items():
-        result = evaluate(policy, scenario.replace(horizon=400), 96, seed=100)
+        result = evaluate(policy, policy.scenario.replace(horizon=400), episodes, seed)
         returns, power = result.per_episode["return"], result.per_episode["power"]
-        zero = returns if zero is None else zero
-        gain = f"{estimate(returns - zero):+.2f}"
+        first = returns if first is None else first
+        gain = f"{estimate(returns - first):+.2f}"
         cells = result["return"], gain, result["delay"], estimate(1e3 * power), result["bler"]
         print(f"| {name} | {result.verdict} | {' | '.join(map(str, cells))} |", flush=True)
 
@@ -144,7 +154,7 @@ def plot(folder: Path) -> None:
 
 if __name__ == "__main__":
     parts: dict[str, Any] = {
-        part.__name__: part for part in (recipes, defaults, shared, wideband, plot)
+        part.__name__: part for part in (recipes, defaults, shared, wideband, planners, plot)
     }
     for asked in sys.argv[2:] or parts:
         name, *arguments = asked.split(":")  # as in recipes:sac

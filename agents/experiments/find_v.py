@@ -129,6 +129,8 @@ def find_v(
     target, seeds = _slots(delay, base), checked_seeds(episodes, seed)
     if len(seeds) < 2:
         raise ValueError("episodes must be at least 2, for an interval of the delay")
+    if base.queues.full.all():
+        raise ValueError("full buffers have no delay to keep: set another traffic")
     if "V" not in options_of(policy):
         raise ValueError(f"the policy {policy!r} has no V; use lyapunov, search, adaptive or rzf")
     trials: list[Trial] = []

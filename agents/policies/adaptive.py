@@ -101,11 +101,14 @@ class AdaptivePolicy(LyapunovPolicy):
         memory = self._recall(seen, state, episode_start)
         motion = memory.motion.after(seen.backlog)
         weights, price = _weigh_and_learn(memory.price, seen.backlog, motion.spread)
+        plain = self._directive(seen.backlog, seen.virtual_queue)
+        if (full := self.scenario.queues.full).any():  # No price could ever drain those.
+            weights, price = np.where(full, plain.weights, weights), price * ~full
 
         budget = self.scenario.power.average_power
         usual = np.maximum(weights, memory.notes.delay_level)
         surcharge, power_price = price_budget(memory.power_price, seen, usual, budget)
-        prices = self._directive(seen.backlog, seen.virtual_queue).prices + surcharge
+        prices = plain.prices + surcharge
 
         plan = self._planner(seen, Directive(weights, prices, caps=seen.backlog), memory.notes)
         self._memory = Memory(price, power_price, motion, plan.notes)

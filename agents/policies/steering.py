@@ -86,10 +86,10 @@ class SteeringPolicy(DecodingPolicy):
         loop, batch = self._loop, len(seen.backlog)
         fresh, last = loop.fresh(batch), state or self._last
         memory = recall(fresh, last and last.memory, state and state.memory, episode_start)
-        # Bursty queues are often all empty, but only a reset takes away bits that were left.
-        is_over = (memory.left.sum(1) > _SURELY_LEFT) | (
-            memory.slots[:, 0] == self.scenario.horizon
-        )
+        is_over = memory.slots[:, 0] == self.scenario.horizon
+        if episode_start is None:
+            # Bursty queues are often all empty, but only a reset takes away bits that were left.
+            is_over |= memory.left.sum(1) > _SURELY_LEFT
         memory = restarted(fresh, memory, is_over & ~seen.backlog.any(1))
         starts, actor_state = memory.slots[:, 0] == 0, last and last.actor
         if (due := memory.slots[:, 0] % self.design.period == 0).any():

@@ -19,7 +19,8 @@ class _Training(SB3VecEnv):
 
     def __init__(self, envs: HCRANVectorEnv) -> None:
         super().__init__(envs)
-        self._load = self.scenario.mean_arrivals
+        self._is_queue = ~self.scenario.queues.full
+        self._load = self.scenario.mean_arrivals * self._is_queue
         self._rate_value = self.scenario.objective.rate_value.sum()
 
     def reset(self) -> np.ndarray:
@@ -35,7 +36,7 @@ class _Training(SB3VecEnv):
 
     def _report(self, rewards: np.ndarray, info: Info) -> tuple[np.ndarray, list[dict[str, Any]]]:
         rewards = self._reward(rewards, info)
-        self._backlog, self._debt = info["backlog"], info["virtual_queue"]
+        self._backlog, self._debt = info["backlog"] * self._is_queue, info["virtual_queue"]
         return rewards, [{} for _ in range(self.num_envs)]
 
     @abstractmethod
@@ -61,7 +62,8 @@ class MyopicTraining(_Training):
             value = rewards
         if objective.cost_weight or objective.drift_weight:
             usual = self._worth(np.minimum(self._backlog, self._load))
-            drift = self._worth(info["served"]) - usual - np.vecdot(self._debt, info["power"])
+            served = info["served"] * self._is_queue
+            drift = self._worth(served) - usual - np.vecdot(self._debt, info["power"])
             value = value + drift / objective.V
         return value / (self._rate_value + (self._backlog + 1).sum(1) / objective.V)
 

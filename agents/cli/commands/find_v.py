@@ -1,6 +1,7 @@
 """`hcran find-v`: the largest V that meets a delay target."""
 
 import argparse
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from ..options import add_scenario_options, scenario_from
@@ -42,14 +43,17 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(to_json(choice.to_dict() | {"policy": arguments.policy}), end="")
     else:
-        rows = [*map(_row, sorted(choice.trials, key=lambda trial: trial.V))]
-        say(Table(("V", "delay, slots", "eta", "power / budget", "target"), rows, left=(4,)))
+        columns = {"delay": "delay, slots", "ee": "eta", "budget_use": "power / budget"}
+        if choice.evaluation.scenario.models_power:
+            columns["consumed_power"] = "consumed, W"
+        rows = [_row(trial, columns) for trial in sorted(choice.trials, key=lambda t: t.V)]
+        say(Table(("V", *columns.values(), "target"), rows, left=(len(columns) + 1,)))
         say("\nMet means feasible, within 1% of the power budget, and the interval on target.")
         say(str(choice))
     return NOT_MET if choice.V is None else 0
 
 
-def _row(trial: "Trial") -> list[str]:
+def _row(trial: "Trial", metrics: Iterable[str]) -> list[str]:
     run = trial.evaluation
     verdict = f"{'met' if trial.meets else 'missed'}, {run.verdict}"
-    return [f"{trial.V:g}", *(str(run[name]) for name in ("delay", "ee", "budget_use")), verdict]
+    return [f"{trial.V:g}", *(str(run[name]) for name in metrics), verdict]

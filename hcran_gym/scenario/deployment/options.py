@@ -153,6 +153,8 @@ OPTIONS = tuple(field.name for field in fields(Deployment))
 
 def deployment_options(name: str, value: Any) -> Deployment:
     """From a model's name or a mapping, whose `sites` may name a file."""
+    if isinstance(value, str) and value.lower().endswith(".csv"):
+        raise ValueError(f"a file holds a deployment's sites: set deployment.sites to {value!r}")
     given = {"model": value} if isinstance(value, str) else value
     if isinstance(given, Deployment):
         return given
