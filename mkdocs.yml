@@ -2,7 +2,7 @@ site_name: hcran-gym
 site_description: A Gymnasium benchmark for queue-aware beamforming in heterogeneous cloud RANs
 strict: true
 use_directory_urls: false # so that the built site opens from the disk
-theme: readthedocs
+theme: { name: readthedocs, highlightjs: false } # which it would fetch from elsewhere
 hooks: [docs/hooks.py]
 exclude_docs: |
   /hooks.py
@@ -14,7 +14,6 @@ validation:
 markdown_extensions:
   - pymdownx.arithmatex: { generic: true }
   - pymdownx.superfences
-extra_javascript: [https://cdn.jsdelivr.net/npm/mathjax@3/es5/tex-mml-chtml.js]
 plugins:
   - search
   - mkdocstrings:
@@ -62,5 +61,6 @@ nav:
       - environment.md
       - support.md
       - api.md
+      - appendix.md
       - hcran_gym: api-hcran_gym.md
       - hcran_agents: api-hcran_agents.md

@@ -1,5 +1,6 @@
 """Adds to the MkDocs site what lives outside docs/: README, tutorial, examples and docstrings."""
 
+import html
 import importlib
 import json
 import re
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import griffe
+from latex2mathml.converter import convert
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[1]
@@ -18,6 +20,9 @@ _LINKS = {
     "(examples/tutorial.ipynb": "(tutorial.md",
     "(../examples/": "(examples/",
 }
+_FORMULA = re.compile(
+    r'<(?P<tag>span|div) class="arithmatex">\\[(\[](?P<latex>.*?)\\[)\]]</(?P=tag)>', re.DOTALL
+)
 
 
 class FencedExamples(griffe.Extension):
@@ -48,6 +53,16 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
     for there, here in _LINKS.items():
         markdown = markdown.replace(there, here)
     return markdown
+
+
+def on_page_content(page_html: str, **_: Any) -> str:
+    """Browsers draw MathML by themselves, so the site needs no script from the network."""
+
+    def mathml(found: re.Match[str]) -> str:
+        display = "block" if found["tag"] == "div" else "inline"
+        return convert(html.unescape(found["latex"]), display=display)
+
+    return _FORMULA.sub(mathml, page_html)
 
 
 def _read(name: str) -> str:

@@ -25,6 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="run just the Lyapunov curve and the policies named, which may be built-in ones",
     )
     parser.add_argument(
+        "--all", action="store_true", help="print every row, and not just a few at their best V"
+    )
+    parser.add_argument(
         "--V",
         nargs="+",
         help="the points of the Lyapunov curve; default: 10 to 1000, and on as needed",
@@ -48,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from hcran_gym.files.guard import check_outputs, locked
 
+    from ...experiments.compare.brief import brief
     from ...experiments.compare.compare import compare
     from ...experiments.compare.result import Comparison
     from ...policies.registry import files_of
@@ -74,5 +78,5 @@ def run(arguments: argparse.Namespace) -> None:
             result._write(arguments.out)
         finally:  # A full disk must not cost the table, nor a closed pipe the files.
             say(describe(arguments, result.seeds, scenario.horizon, result.warmup) + "\n")
-            say(str(result))
+            say(result if arguments.all or grid else brief(result, arguments.policies))
     say(f"\nWrote {', '.join(map(str, paths))}")

@@ -43,22 +43,27 @@ def draw(everyone: Sequence[Entry], top: Bound | None, *paths: str | os.PathLike
         if top:
             _draw_ceiling(returns[0], top, curve, others)
         looks = zip(itertools.cycle(style.COLOURS[:-1]), itertools.cycle(style.MARKERS[1:]))
-        for policy, group in itertools.groupby(others, lambda entry: entry.policy):
+        for _, group in itertools.groupby(others, lambda entry: entry.policy):
             look = dict(zip(("color", "marker"), next(looks), strict=True))
             entries = list(group)
-            main.plot([], [], linestyle="none", label=style.literal(short(policy)), **look)
-            for index, entry in enumerate(entries):
-                _draw_point(main, entry, _eta(entry), look, None)
+            main.plot([], [], linestyle="none", label=_key(entries), **look)
+            for entry in entries:
+                _draw_point(main, entry, _eta(entry), look)
                 if entry.ee_gap is not None:
-                    _draw_point(gaps, entry, entry.ee_gap, look, "below" if index % 2 else "above")
+                    _draw_point(gaps, entry, entry.ee_gap, look)
                 if top:
-                    per_slot = top.per_slot(entry.evaluation["return"])
-                    _draw_point(returns[0], entry, per_slot, look, None)
+                    _draw_point(returns[0], entry, top.per_slot(entry.evaluation["return"]), look)
         style.list_left_out(main, [(short(e.policy), e.V, e.evaluation.verdict) for e in everyone])
         figure.legend(loc="outside right upper")
         hollow = any(not line.get_clip_on() for axes in figure.axes for line in axes.lines)
         figure.supxlabel(_caption(everyone, hollow), fontsize=8.5, x=0.01, ha="left", wrap=True)
     return figure
+
+
+def _key(entries: list[Entry]) -> str:
+    """A policy's values of V stand in the legend, since beside its points they would collide."""
+    grid = ", ".join(f"{entry.V:g}" for entry in entries if entry.V is not None)
+    return style.literal(short(entries[0].policy)) + f", V = {grid}" * bool(grid)
 
 
 def _frame(main: Axes, gaps: Axes, curve: list[Entry], others: list[Entry]) -> None:
@@ -113,8 +118,10 @@ def _draw_curve(axes: Axes, curve: list[Entry]) -> None:
         dense = np.geomspace(backlogs.min(), backlogs.max(), 400)
         axes.plot(dense, ee_at(backlogs, ees, dense), color="black", linewidth=1.2)
     for index, entry in enumerate(curve):
-        place = "beside" if (len(curve) - index) % 2 else None
-        _draw_point(axes, entry, _eta(entry), _CURVE, place)
+        _draw_point(axes, entry, _eta(entry), _CURVE)
+        if (len(curve) - index) % 2:  # The other policies lie above the curve, if near it.
+            at, under = (backlogs[index], ees[index]), (5, -10)
+            axes.annotate(f"V={entry.V:g}", at, under, textcoords="offset points", size=7.5)
 
 
 def _draw_ceiling(axes: Axes, top: Bound, curve: list[Entry], others: list[Entry]) -> None:
@@ -130,30 +137,14 @@ def _draw_ceiling(axes: Axes, top: Bound, curve: list[Entry], others: list[Entry
     axes.plot(_means(curve, "backlog"), [each.mean for each in returns], **_CURVE, linewidth=1.2)
 
 
-def _draw_point(
-    axes: Axes, entry: Entry, y: Estimate, look: dict[str, Any], place: str | None
-) -> None:
-    """`place` says where its V is written, if at all."""
+def _draw_point(axes: Axes, entry: Entry, y: Estimate, look: dict[str, Any]) -> None:
     x = _backlog(entry)
     at = np.clip(x.mean, *axes.get_xlim()), np.clip(y.mean, *axes.get_ylim())
-    text = f"V={entry.V:g}" if place and entry.V is not None else ""
-    offset, side = (5, -10), "left"
     if at == (x.mean, y.mean):
-        axes.errorbar(
-            *at, xerr=np.nan_to_num(x.margin), yerr=np.nan_to_num(y.margin), elinewidth=0.9, **look
-        )
-        if place in ("above", "below"):
-            sign = 1 if place == "above" else -1
-            at = x.mean, y.mean + sign * np.nan_to_num(y.margin)
-            offset, side = (0, 7 * sign - 3), "center"
+        margins = {"xerr": np.nan_to_num(x.margin), "yerr": np.nan_to_num(y.margin)}
+        axes.errorbar(*at, **margins, elinewidth=0.9, **look)
     else:
         axes.plot(*at, markerfacecolor="white", clip_on=False, zorder=3, **look)
-        text = f"({x.mean:.3g}, {y.mean:.2f})"
-        offset, side = ((-5, 5), "right") if at[0] < x.mean else ((5, 5), "left")
-    if text:
-        axes.annotate(
-            text, at, offset, textcoords="offset points", ha=side, size=7.5, color=look["color"]
-        )
 
 
 def _caption(everyone: Sequence[Entry], hollow: bool) -> str:
@@ -161,6 +152,7 @@ def _caption(everyone: Sequence[Entry], hollow: bool) -> str:
     episodes, slots = len(run.seeds), run.scenario.horizon - run.warmup
     seeds = f"Means and 95% intervals over {episodes} common seeds" if episodes > 1 else "One seed"
     caption = f"{seeds}; {slots:,} slots after a warm-up of {run.warmup:,}."
+    caption += " A larger V lies further right."
     if any(entry.evaluation.verdict != FEASIBLE for entry in everyone):
         caption += " Only feasible policies are drawn."
     return caption + " Hollow points lie off the scale." * hollow
