@@ -4,10 +4,9 @@ import itertools
 import math
 import subprocess
 import sys
-import tracemalloc
 from collections.abc import Callable, Iterator
 
-from timing import Figure, side_by_side
+from timing import Figure, peak_bytes, side_by_side
 
 from hcran_agents import evaluate, load_policy
 from hcran_gym import Scenario, load_scenario
@@ -58,18 +57,9 @@ def sites() -> Iterator[Figure]:
         what = f"time of `{name}` with 19 sites / with 7, with full buffers"
         yield Figure(what, large / small, "x", detail, at_most=round(links, 2))
     yield Figure("slots a second of `adaptive` with those 7", slots / small, "", "", at_least=20)
-    small, large = (_peak_bytes(_episode("pf", each, 200)) for each in sizes)
+    small, large = (peak_bytes(_episode("pf", each, 200)) for each in sizes)
     detail = f"{large / 1e6:.0f} MB against {small / 1e6:.0f} MB"
     yield Figure("memory of `pf`, likewise", large / small, "x", detail, at_most=round(links, 2))
     printed = subprocess.run([sys.executable, "-c", _LONG_EPISODE], capture_output=True, check=True)
     what = "peak memory of a process that plays 20,000 slots of `city`"
     yield Figure(what, float(printed.stdout), "MiB", "", at_most=1024)
-
-
-def _peak_bytes(job: Callable[[], object]) -> int:
-    tracemalloc.start()
-    try:
-        job()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()

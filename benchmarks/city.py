@@ -27,7 +27,7 @@ CURVES_OF_3GPP = {
     ("uma", "coupling loss"): (86.0, 120.3, 150.4),
     ("uma", "geometry SINR"): (-9.5, 5.8, 24.7),
 }
-DEEP_TIMERS = 1600, 800, 400, 200, 50
+DEEP_TIMERS = 1600, 800, 500, 350, 200
 
 
 def calibration(folder: Path) -> None:

@@ -88,7 +88,7 @@ def wideband(folder: Path) -> None:
     last_only = {"eval_every": steps, "eval_episodes": 1}
     run = trained(folder / "wideband", scenario=scenario, steps=steps, **changes, **last_only)
     policies = {"`neutral`": load_policy("neutral", scenario), "PPO": load_policy(run, scenario)}
-    _on_wideband(policies, episodes=240, seed=200)
+    _on_wideband(policies, episodes=340, seed=100)
 
 
 def planners(_: Path) -> None:

@@ -4,8 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
-import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -13,7 +12,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 from solving import Slots
-from timing import Figure, duration, side_by_side
+from timing import Figure, duration, peak_bytes, side_by_side
 
 from hcran_agents import LyapunovPolicy, evaluate, load_policy
 from hcran_gym import load_scenario
@@ -36,7 +35,7 @@ def network() -> Iterator[Figure]:
             wmmse, search = side_by_side(*jobs, rounds=rounds, warm=False)
             # A new thread has no workspace yet, so that is counted too.
             with ThreadPoolExecutor(1) as pool:
-                memory = pool.submit(_peak_bytes, jobs[0]).result()
+                memory = pool.submit(peak_bytes, jobs[0]).result()
             (step,) = side_by_side(partial(_play, slots, actions), rounds=1)
             smallest = smallest or wmmse / batch
             detail = (
@@ -65,7 +64,7 @@ def adaptive() -> Iterator[Figure]:
         seen = envs.step(0 * envs.action_space.sample())[0]
         with ThreadPoolExecutor(1) as pool:
             job = partial(load_policy("adaptive", envs).predict, seen)
-            peaks.append(pool.submit(_peak_bytes, job).result())
+            peaks.append(pool.submit(peak_bytes, job).result())
     detail = f"{peaks[1] / 1e6:.2g} MB against {peaks[0] / 1e6:.2g} MB; the channels grow 4 times"
     yield Figure("its memory at 32 x 64 / at 16 x 32", peaks[1] / peaks[0], "x", detail, at_most=4)
 
@@ -111,7 +110,7 @@ def horizon() -> Iterator[Figure]:
     short, long = side_by_side(*jobs, rounds=3)
     detail = f"{duration(long)} against {duration(short)}"
     yield Figure("evaluation time at 10 x the horizon", long / short, "x", detail, at_most=11)
-    small, large = map(_peak_bytes, jobs)
+    small, large = map(peak_bytes, jobs)
     detail = f"{large / 1e6:.2f} MB against {small / 1e6:.2f} MB"
     yield Figure("evaluation memory at 10 x the horizon", large / small, "x", detail, at_most=1.1)
 
@@ -130,15 +129,6 @@ def _play(slots: Slots, actions: np.ndarray) -> None:
         slots.envs.step(actions)
 
 
-def _peak_bytes(job: Callable[[], object]) -> int:
-    tracemalloc.start()
-    try:
-        job()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
 def trace() -> Iterator[Figure]:
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
@@ -148,7 +138,7 @@ def trace() -> Iterator[Figure]:
             np.savetxt(path, packets, "%.7g", ",", header="time,user,bytes")
         jobs = [partial(load_scenario, traffic_trace=path) for path in paths]
         short, long = side_by_side(*jobs, rounds=3)
-        small, large = map(_peak_bytes, jobs)
+        small, large = map(peak_bytes, jobs)
     detail = f"{duration(long)} against {duration(short)}"
     yield Figure("time to read a trace of 10 x the rows", long / short, "x", detail, at_most=12)
     detail = f"{large / 1e6:.1f} MB against {small / 1e6:.1f} MB"

@@ -2,6 +2,7 @@
 
 import statistics
 import time
+import tracemalloc
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -35,6 +36,15 @@ def side_by_side(*jobs: Callable[[], object], rounds: int = 7, warm: bool = True
             job()
             own.append(time.perf_counter() - start)
     return [statistics.median(own[warm:]) for own in times]
+
+
+def peak_bytes(job: Callable[[], object]) -> int:
+    tracemalloc.start()
+    try:
+        job()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def duration(seconds: float) -> str:

@@ -10,6 +10,7 @@ from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.scenario.link import SHANNON
 from hcran_gym.simulation.observation import Observation, with_sleep
+from hcran_gym.simulation.slot.radio import TOKEN
 
 from .. import support
 from ..solvers.kernels.slot import Answers, Options, normalise
@@ -21,7 +22,6 @@ from .directive import Directive, Task
 from .rest import Rest
 
 _ROUNDS = 3  # the most times that a solver runs on a subband
-_TOKEN = 1e-12  # of peak power keeps an RRH awake
 
 
 class Controller(ABC):
@@ -111,7 +111,7 @@ class Controller(ABC):
         """
         assert directive.sleep is not None
         radio, beams = self.scenario.radio, self.links(answers)
-        token = max(2 * radio.link_threshold, _TOKEN) ** 0.5
+        token = max(2 * radio.link_threshold, TOKEN / 10) ** 0.5
         links = self.shares(answers) > radio.link_threshold
         # The environment silences a link from an RRH that is still waking, so that takes no room.
         waking = ~Rest.of(self.scenario.power, seen).ready

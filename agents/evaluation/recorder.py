@@ -8,6 +8,7 @@ import numpy as np
 from hcran_gym import Scenario
 from hcran_gym.simulation.info import FIELDS, Results, names_shown
 from hcran_gym.simulation.slot.link import NO_BLOCK
+from hcran_gym.simulation.slot.radio import TOKEN
 
 from .distribution import SINR_LEVELS, count_sinr
 from .evidence import Collector, Evidence
@@ -16,7 +17,6 @@ from .frames import Frames
 from .metrics import METRICS, Measured, own_metrics
 
 BLOCK = 128  # Slots are buffered, so that the arithmetic runs once a block.
-_TOKEN = 1e-9  # of peak power, under which a beam only keeps its RRH awake
 
 
 def bytes_per_slot(scenario: Scenario) -> int:
@@ -91,7 +91,7 @@ class Recorder:
         if not self.scenario.models_power:
             block["consumed_power"] = block["power"]
         if self.scenario.subbands == 1:
-            block["utilisation"] = block["power"] > _TOKEN * self.scenario.power.max_power
+            block["utilisation"] = block["power"] > TOKEN * self.scenario.power.max_power
         counted = slice(max(self.warmup - start, 0), count)
         for name, values in block.items():
             self._sums[name] += values[counted].sum(0)

@@ -7,6 +7,7 @@ import numpy as np
 from hcran_gym import Scenario
 
 from ..policies.base import Policy
+from ..policies.schedulers import SchedulerPolicy
 from ..policies.steering import SteeringPolicy, warn_if_other
 from ..steering.design import ControlSpace, Design, stored_design
 from ..steering.env import with_explicit_sleep
@@ -16,9 +17,12 @@ from .unwrapping import Setup
 
 
 def as_played(policy: Any, setup: Setup) -> tuple[Any, Scenario]:
-    """The policy to run, and the scenario to run it on. Both are as given, unless it steers."""
+    """The policy to run, and the scenario to run it on. Both are as given, unless it steers.
+
+    A scheduler gets explicit sleep too, so that no faint beam is needed to keep a cell awake.
+    """
     scenario = setup.scenario
-    if isinstance(policy, SteeringPolicy):
+    if isinstance(policy, SteeringPolicy | SchedulerPolicy):
         explicit = with_explicit_sleep(scenario)
         return policy.on(explicit), explicit
     design = learned_design(policy, scenario) or setup.design

@@ -83,6 +83,11 @@ def load_policy(name: str | os.PathLike[str], env: Any, **options: Any) -> "Poli
     return agent
 
 
+def usual_policy(scenario: Any) -> str:
+    """That which plays if none is named. On a deployment, Algorithm 1 would take days."""
+    return "pf" if scenario.deployment else "lyapunov"
+
+
 def with_options(text: Any) -> tuple[str, dict[str, Any]] | None:
     """A built-in policy's name and the options behind it, or None for any other policy."""
     if not isinstance(text, str):

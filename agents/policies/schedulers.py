@@ -2,11 +2,12 @@
 
 import math
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.simulation.observation import Observation
 
@@ -60,7 +61,7 @@ class SchedulerPolicy(DecodingPolicy):
         switch_off: float | None = None,
     ) -> None:
         super().__init__(env)
-        scenario = self.scenario
+        scenario, self._options = self.scenario, (sleep, multi_user, dtx, switch_off)
         multi_user = checks.flag("multi_user", multi_user)
         self._controller = Scheduler(scenario, multi_user, self._takes_turns)
         self._reads_simulator = scenario.deployment is not None
@@ -74,6 +75,10 @@ class SchedulerPolicy(DecodingPolicy):
             self._timers = classic.read_timers(scenario, False if sleep is None else sleep)
         self._sleeps_idle = np.isfinite(self._timers[1:]).any()
         self._memory: Memory | None = None
+
+    def on(self, scenario: Scenario) -> Self:
+        """The same policy, for this scenario."""
+        return type(self)(scenario, *self._options)
 
     @abstractmethod
     def _weights(self, seen: Observation, memory: Memory) -> np.ndarray:

@@ -135,7 +135,7 @@ def variation(scenario: Any) -> Variation:
     dopplers = speeds(scenario) * scenario.carrier_frequency / LIGHT
     if doppler is not None:
         dopplers[:] = doppler
-    elif moves or scenario.fading == "none":
+    elif moves or has_rays(scenario):
         doppler = float(dopplers.max())
     drawn = scenario.random_layout or scenario.shadowing_db or scenario.path_loss in LAWS
     return Variation(

@@ -2,7 +2,7 @@
 
 import argparse
 
-from ...policies.registry import BUILT_IN, files_of, load_policy
+from ...policies.registry import BUILT_IN, files_of, load_policy, usual_policy
 from ..options import (
     add_episode_options,
     add_scenario_options,
@@ -15,10 +15,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "policy",
         nargs="?",
-        default="lyapunov",
         metavar="POLICY",
         help=f"{', '.join(BUILT_IN)}, with any options as in 'pf sleep=4,200'; a shipped agent "
-        "such as ppo, a run folder, an SB3 .zip or FILE.py:NAME; default: %(default)s",
+        "such as ppo, a run folder, an SB3 .zip or FILE.py:NAME; default: lyapunov, or pf on a "
+        "deployment",
     )
     parser.add_argument("--V", type=float, help="EE-delay trade-off; default: the scenario's V")
     parser.add_argument("--solver", help="cvxpy, wmmse or search")
@@ -59,7 +59,8 @@ def run(arguments: argparse.Namespace) -> None:
     from ...reporting.tables import Report
     from ..display import progress_bar, say
 
-    scenario, name = scenario_from(arguments, show=arguments.json == "-"), arguments.policy
+    scenario = scenario_from(arguments, show=arguments.json == "-")
+    name = arguments.policy = arguments.policy or usual_policy(scenario)
     _check_outputs(arguments, scenario.input_files())
     for line in traces_read(scenario) if arguments.json != "-" else ():
         say(line)

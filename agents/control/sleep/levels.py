@@ -32,8 +32,7 @@ class LevelRule:
         if scenario.delay_target:
             patience = np.minimum(patience, scenario.array("delay_target"))
         self._is_too_slow = levels.down + levels.up > _NOTICE * patience.min()
-        # Until it knows better, an RRH expects a burst in the time of the shortest transition.
-        self._prior_slots = max(levels.up[min(levels.instant + 1, levels.deepest)], 1)
+        self._load = scenario.mean_arrivals.sum() / scenario.num_rrhs
 
     def __call__(self, waiting: np.ndarray, past: Bursts) -> tuple[np.ndarray, Bursts]:
         """Each RRH's level, and the next `Bursts`, from the bits that wait at it, (B, N)."""
@@ -45,12 +44,13 @@ class LevelRule:
             bits=kept * past.bits + begins * waiting,
             idle_slots=kept * past.idle_slots + ~busy,
         )
-        rate = ((seen.times + 1) / (seen.idle_slots + self._prior_slots))[:, None]
-        size = seen.bits.sum(1) / np.maximum(seen.times.sum(1), 1)
-        levels = self._levels
+        gap = (seen.idle_slots / (seen.times + 1))[:, None]  # the usual slots between bursts
+        rate, levels = 1 / np.maximum(gap, 1), self._levels
+        bursts = seen.times.sum(1)[:, None, None]
+        size = seen.bits.sum(1)[:, None, None] / np.maximum(bursts, 1)
+        inflow = np.where(bursts > 0, rate * size, self._load)
         down, up = levels.down[:, None], levels.up[:, None]
         wait = up + np.minimum(rate * down, 1) * down / 2  # A burst may find it going down.
-        costs = self._watt * (levels.power + rate * levels.wake)
-        costs += rate * wait * self._hold * size[:, None, None]
-        costs[:, self._is_too_slow] = np.inf
+        costs = self._watt * (levels.power + rate * levels.wake) + self._hold * inflow * wait
+        costs[self._is_too_slow[:, None] | (down + up > gap)] = np.inf
         return costs.argmin(axis=1), seen

@@ -141,8 +141,8 @@ def _draw_point(axes: Axes, entry: Entry, y: Estimate, look: dict[str, Any]) -> 
     x = _backlog(entry)
     at = np.clip(x.mean, *axes.get_xlim()), np.clip(y.mean, *axes.get_ylim())
     if at == (x.mean, y.mean):
-        margins = {"xerr": np.nan_to_num(x.margin), "yerr": np.nan_to_num(y.margin)}
-        axes.errorbar(*at, **margins, elinewidth=0.9, **look)
+        across, up = np.nan_to_num([x.margin, y.margin])
+        axes.errorbar(x.mean, y.mean, xerr=across, yerr=up, elinewidth=0.9, **look)
     else:
         axes.plot(*at, markerfacecolor="white", clip_on=False, zorder=3, **look)
 

@@ -21,6 +21,7 @@ from ...execution.jobs import Recipe
 from ...execution.runner import Runner
 from ...execution.store import CellStore
 from ...execution.worker import Failure
+from ...policies.registry import usual_policy
 from ...reporting.latex import write_tabular
 from ...reporting.tables import write_csv
 from .grid import check_size, expand, listed, read_axes, read_policies, read_seeds, recipe_for
@@ -62,7 +63,7 @@ def sweep(
     Args:
         policies: one or a list of what `load_policy` takes, or of classes or functions that make
             a policy from an environment; or a mapping from labels to these. The default is
-            "lyapunov", unless `train` is given.
+            "lyapunov", or "pf" on a deployment, unless `train` is given.
         grid: the values of each axis, such as `{"V": [10, 100], "arrival_rate": [3.4, 4.2]}`.
             An axis is any scenario setting, "scenario" or "solver".
         seeds: the episodes' seeds, or how many from 0. Every policy and point gets the same.
@@ -92,7 +93,9 @@ def sweep(
     if algorithms and out is None:
         raise ValueError("training needs `out`, a folder to keep its runs in")
     if policies is None:
-        policies = {} if algorithms else "lyapunov"
+        firsts = {name: values[:1] for name, values in axes.items() if name != "solver"}
+        [first] = expand(scenario, firsts, settings)
+        policies = {} if algorithms else usual_policy(first.scenario)
     recipes = read_policies(policies, axes.pop("solver", []))
     count = len(recipes) + len(algorithms) * len(lessons)
     if not count:

@@ -19,7 +19,6 @@ Settings = dict[str, Any]
 _DEFAULT_SIZES = {"rrh_antennas": 2, "mbs_antennas": 2, "subbands": 1} | {
     f"num_{kind}s": len(points) for kind, points in DEFAULT_POSITIONS.items()
 }
-_CALLER = 4  # frames up, where a warning belongs
 
 
 def completed(given: Settings) -> Settings:
@@ -65,11 +64,11 @@ def carried(old: Settings, changes: Settings) -> Settings:
             del settings[points]
             if given and points not in changes:
                 lost = f"{size}={changes[size]} replaces the {points} that were given"
-                warnings.warn(f"{lost} by generated ones", stacklevel=_CALLER - 1)
+                warnings.warn(f"{lost} by generated ones", stacklevel=4)
         elif reseeded:
             kept.append(points)
     if len(kept) == 2 + bool(old["num_mues"]):
-        warnings.warn("layout_seed has no effect: every position was given", stacklevel=_CALLER - 1)
+        warnings.warn("layout_seed has no effect: every position was given", stacklevel=4)
     return settings
 
 
@@ -114,7 +113,7 @@ def _redeployed(old: Settings, changes: Settings) -> Settings:
         given = [f"{kind}_positions" for kind in MAX_COUNT if _is_given(old, kind)]
         if lost := [name for name in given if name not in changes and old[name]]:
             message = f"the deployment replaces the {' and '.join(lost)} that were given"
-            warnings.warn(message, stacklevel=_CALLER)
+            warnings.warn(message, stacklevel=5)
         return unset | {"rue_positions": None}
     if not new:
         return unset | {"rue_positions": None}
@@ -125,7 +124,7 @@ def _redeployed(old: Settings, changes: Settings) -> Settings:
     if old["rue_positions"] and (is_resized or not (is_inherited or density is None)):
         if "rue_positions" not in changes:
             message = "a new number of users replaces the rue_positions that were given"
-            warnings.warn(message, stacklevel=_CALLER)
+            warnings.warn(message, stacklevel=5)
         unset["rue_positions"] = None
     users = old | unset | changes
     if is_inherited and (users["num_rues"] or users["rue_positions"] is not None):

@@ -9,6 +9,8 @@ from ...core.linalg import abs2, span, upto
 from ...scenario.views import Radio
 from ..state import Scratch, State
 
+TOKEN = 1e-11  # of peak power. A link with no more only keeps its RRH awake.
+
 
 @inline
 def received(channels: np.ndarray, k: int, beams: np.ndarray, j: int) -> float:
@@ -52,9 +54,10 @@ def join_cells(state: State, b: int) -> None:
     for k in upto(users):
         is_served = False
         for n in upto(rrhs):
-            if state.links[b, k, n] and not is_served:
+            serves = state.links[b, k, n] and state.scratch.shares[k, n] > TOKEN
+            if serves and not is_served:
                 state.cells[b, k], is_served = n, True
-            elif state.links[b, k, n]:
+            elif serves:
                 joining, joined = teams[n], teams[state.cells[b, k]]
                 for other in upto(rrhs):
                     teams[other] = joined if teams[other] == joining else teams[other]

@@ -39,6 +39,26 @@ def test_run_prints_every_metric(capsys, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_deployment_is_played_by_pf_unless_a_policy_is_named(capsys, tmp_path):
+    small = ["--scenario", "city", "--set", "deployment.sites=1", *SHORT]
+    assert main(["run", *small, "--cdf", "cdf.svg"]) == 0
+    out = capsys.readouterr().out
+    assert out.startswith("pf on city") and "UPT, 5th percentile" in out
+    assert "share of blocks" in (tmp_path / "cdf.svg").read_text()
+
+
+@pytest.mark.slow
+def test_compare_prints_a_few_rows_and_keeps_the_rest_for_a_flag_and_the_files(capsys, tmp_path):
+    def rows(*flags):
+        assert main(["compare", "mf", "--only", "--set", "horizon=300", *flags]) == 0
+        table = capsys.readouterr().out.split("\n\n")[1]
+        return [line.split()[0] for line in table.splitlines()[2:]]
+
+    assert rows() == ["lyapunov", "mf"]
+    stored = (tmp_path / "results" / "comparison.csv").read_text().splitlines()
+    assert len(rows("--all")) == len(stored) - 1 > 10
+
+
 def test_run_json_is_enough_to_run_again(capsys):
     flags = [
         "--V",

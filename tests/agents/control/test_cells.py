@@ -39,6 +39,7 @@ def test_a_lone_user_gets_the_capacity_of_its_cluster():
         {},
         {"link": None, "max_cluster_size": 2, "power_model": None},
         {"fronthaul_capacity": 1.5, "csi_delay": 2, "speed": "10 km/h"},
+        {"power_model": "38.864-2", "speed": 0},
         {"power_model": "micro", "wake_time": 2, "subbands": 1},
         {"traffic": ["xr", "ftp", "full"] * 3, "deadline": [20, np.inf, np.inf] * 3},
     ],

@@ -122,6 +122,11 @@ def test_they_play_any_scenario_within_its_power(policy, name):
     assert result["repaired_power"].mean == 0 == result["asleep"].mean
 
 
+def test_a_power_model_of_one_level_changes_no_rate_of_a_scheduler_that_stays_awake():
+    plain, modelled = (trace("pf", town(power_model=each), 60) for each in (None, "micro"))
+    assert (plain["rate"] == modelled["rate"]).all() and not modelled["asleep"].any()
+
+
 def test_evaluate_plays_what_a_loop_over_observations_plays():
     env = gym.make("HCRAN-v0", **TOWN | {"horizon": 80})
     policy = load_policy("pf sleep=2,10 switch_off=0.2", env)
