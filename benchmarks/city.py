@@ -67,10 +67,14 @@ def schedulers(folder: Path) -> None:
     table = sweep(names, scenario="city", traffic="full", horizon=2000, out=folder / "full")
     _print(table, ["throughput_mbps", "upt_p5", "fairness"], "throughput_mbps")
     half = {"traffic": ["xr", "full"] * 21, "deadline": ["10 ms", np.inf] * 21}
-    frames = {"arrival_rate": "10 Mbit/s", "frame_rate": 60}
-    table = sweep(["pf", "mlwdf"], scenario="city", **half, **frames, out=folder / "xr")
-    table["satisfied"] = 2 * table["satisfied"] - 1  # of the XR users, since the others all are
-    _print(table, ["satisfied", "throughput_mbps"], "satisfied")
+    mixes = {
+        1.0: {"traffic": "xr", "deadline": "10 ms", "arrival_rate": "12 Mbit/s"},
+        0.5: half | {"arrival_rate": "10 Mbit/s"},
+    }
+    for share, mix in mixes.items():
+        table = sweep(["pf", "mlwdf"], scenario="city", frame_rate=60, **mix, out=folder / "xr")
+        table["satisfied"] = 1 - (1 - table["satisfied"]) / share  # of the XR users alone
+        _print(table, ["satisfied"], "satisfied")
 
 
 def cloud(folder: Path) -> None:

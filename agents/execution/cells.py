@@ -15,7 +15,7 @@ from hcran_gym.files.atomic import write_text
 
 from ..evaluation.evaluate import Progress, evaluate
 from ..evaluation.recorder import bytes_per_slot
-from ..policies.registry import BUILT_IN
+from ..policies.registry import BUILT_IN, SCHEDULERS
 from . import jobs
 from .jobs import Recipe
 from .proof import VerifiedCall
@@ -27,6 +27,7 @@ Result = dict[str, Any] | Failure
 
 ERRORS = "errors.log"
 _BATCH_LINKS = 128  # Batching pays where a slot costs less than the Python around it.
+_SCHEDULER_BATCH = 4  # It also pays for a scheduler, whose beams cost little in any network.
 _BATCH_BYTES = 2**28
 _BLIND_SEED = 0
 _log = logging.getLogger("hcran_agents")
@@ -79,8 +80,10 @@ class Match:
         if self.whole:
             return len(self.seeds)
         fit = _BATCH_BYTES // (self.scenario.horizon * bytes_per_slot(self.scenario))
-        most = min(_BATCH_LINKS // math.prod(self.scenario.beam_shape), fit)
-        return max(most, 1) if self.recipe.identity in BUILT_IN else 1
+        most = _BATCH_LINKS // math.prod(self.scenario.beam_shape)
+        if self.scenario.deployment and self.recipe.identity in SCHEDULERS:
+            most = _SCHEDULER_BATCH
+        return max(min(most, fit), 1) if self.recipe.identity in BUILT_IN else 1
 
 
 class Played(NamedTuple):

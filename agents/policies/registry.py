@@ -42,6 +42,8 @@ BUILT_IN = {
     "mlwdf": BuiltIn("schedulers.LargestWeightedDelayFirst", ()),
 }
 
+SCHEDULERS = tuple(name for name, policy in BUILT_IN.items() if "schedulers." in policy.home)
+
 
 def load_policy(name: str | os.PathLike[str], env: Any, **options: Any) -> "Policy":
     """A policy for `HCRAN-v0`, on the scenario of `env`.
