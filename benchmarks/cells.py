@@ -13,12 +13,13 @@ from hcran_gym import Scenario, load_scenario
 
 FULL = load_scenario("city", traffic="full")
 _LONG_EPISODE = """
-import resource
+from pathlib import Path
 from hcran_agents import evaluate, load_policy
 from hcran_gym import load_scenario
 city = load_scenario("city", horizon=20_000)
 evaluate(load_policy("pf", city), city, 1)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+# Unlike getrusage, this does not count the process that started this one. It needs Linux.
+print(int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024)
 """
 
 

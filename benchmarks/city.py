@@ -27,7 +27,7 @@ CURVES_OF_3GPP = {
     ("uma", "coupling loss"): (86.0, 120.3, 150.4),
     ("uma", "geometry SINR"): (-9.5, 5.8, 24.7),
 }
-DEEP_TIMERS = 1600, 800, 500, 350, 200
+DEEP_TIMERS = 800, 500, 350, 200
 
 
 def calibration(folder: Path) -> None:
@@ -124,7 +124,7 @@ def sionna(_: Path) -> None:
 
 def timers(folder: Path) -> None:
     """The shipped agent beside the common timers, on `city` as it stands."""
-    settings = ["micro", "4", "0", *(f"0,{timer}" for timer in DEEP_TIMERS), "none,0"]
+    settings = ["0", *(f"0,{timer}" for timer in DEEP_TIMERS)]
     names = ["pf", *(f"pf sleep={each}" for each in settings)]
     names += ["pf switch_off=0.3 sleep=0", "ppo-city"]
     table = sweep(names, scenario="city", seeds=range(100, 132), out=folder / "timers")

@@ -22,8 +22,9 @@ def fair_weights(average: np.ndarray) -> np.ndarray:
     return 1 / (average + _LEAST_AVERAGE)
 
 
-def next_average(average: np.ndarray, answers: Answers, caps: np.ndarray) -> np.ndarray:
-    return average + (np.minimum(answers.rates / LN2, caps) - average) / _WINDOW
+def next_average(average: np.ndarray, answers: Answers) -> np.ndarray:
+    """Padding counts too, or a user with a few bits in every slot could take all the slots."""
+    return average + (answers.rates / LN2 - average) / _WINDOW
 
 
 class Scheduler(Controller):

@@ -100,7 +100,7 @@ class SchedulerPolicy(DecodingPolicy):
         answers = controller.solve(seen, directive)
         self._memory = memory._replace(
             slots=memory.slots + 1,
-            average=next_average(memory.average, answers, seen.backlog),
+            average=next_average(memory.average, answers),
             unserved=(memory.unserved + 1) * (answers.rates == 0),
             idle_slots=idle_slots,
             bursting=bursting,

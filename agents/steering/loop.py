@@ -118,7 +118,7 @@ class Loop:
             power=_follow(last.power, self.controller.power(answers), _POWER_WINDOW),
         )
         left = np.maximum(backlog - answers.rates / LN2, 0)
-        average = next_average(memory.average, answers, backlog)
+        average = next_average(memory.average, answers)
         return actions, Memory(slots, decision, weights, left, power_price, average, trends)
 
     def _weigh(

@@ -55,6 +55,15 @@ def test_the_figures_are_those_of_evaluate_and_a_second_call_plays_nothing(tmp_p
 
 
 @pytest.mark.slow
+def test_a_dask_cluster_gives_what_local_workers_give():
+    distributed = pytest.importorskip("distributed")
+    asked = {"policies": "pf sleep=4", "env": town(), "episodes": 2, "loads": [0.2]}
+    local = {"host": "127.0.0.1", "n_workers": 1, "processes": False, "dashboard_address": None}
+    with distributed.LocalCluster(**local) as cluster, distributed.Client(cluster) as client:
+        assert savings(**asked, client=client).rows() == savings(**asked, workers=1).rows()
+
+
+@pytest.mark.slow
 def test_the_command_reports_a_policy_that_fails_beside_the_others(tmp_path, capsys):
     (script := tmp_path / "mine.py").write_text("def make(env):\n    raise KeyError('oops')\n")
     flags = [*SETTINGS, "--episodes=2", "--loads=0.2", f"--out={tmp_path}/out", "--workers=1"]

@@ -1,7 +1,9 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -32,7 +34,7 @@ def busy_observations(scenario):
 
 
 def test_shipped_agents_are_small_plain_files_made_with_the_defaults():
-    trained_on = SHIPPED | {"td3-raw": "paper", "graph": None}
+    trained_on = SHIPPED | {"td3-raw": "paper", "graph": None, "ppo-city": "city"}
     assert shipped_agents().keys() == trained_on.keys()
     for name, folder in shipped_agents().items():
         assert sorted(path.name for path in folder.iterdir()) == ["agent.json", "agent.npz"]
@@ -45,7 +47,12 @@ def test_shipped_agents_are_small_plain_files_made_with_the_defaults():
         )
         assert scenario == wanted
         settings = run["settings"]
-        if name != "ppo-weights":  # Today its command trains on the control environment.
+        if name == "ppo-city":  # The manual has its command.
+            manual = (Path(__file__).parents[3] / "docs" / "savings.md").read_text(encoding="utf-8")
+            stated = dict(re.findall(r"--hyper (\w+)=(\S+)", manual))
+            assert len(stated) > 5
+            assert stated == {key: str(settings["hyperparameters"][key]) for key in stated}
+        elif name != "ppo-weights":  # Today its command trains on the control environment.
             today = settle(settings["algorithm"], settings["action"], on_family=not wanted)
             assert settings | {"control": None} == vars(today)
 

@@ -32,6 +32,11 @@ def test_proportional_fairness_maximises_the_sum_of_logarithms():
     assert rates[300:].mean(0) == pytest.approx([8 / 2, 2 / 2], rel=0.02)
 
 
+def test_a_user_with_a_few_bits_in_every_slot_cannot_take_all_the_slots():
+    scenario = one_cell([[2047, 15]], traffic="uniform", arrival_rate=0.5)
+    assert trace("pf", scenario, 600)["backlog"].max() < 5
+
+
 def test_mlwdf_serves_the_bits_that_have_used_up_most_of_their_deadline():
     """Both users get 2 bits in slot 0, and each needs a slot. User 1 has only the next."""
     arrivals = {"arrivals": np.eye(8, 1) * [2.0, 2.0]}
