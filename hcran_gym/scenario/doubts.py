@@ -28,7 +28,7 @@ def doubts(scenario: Scenario) -> Iterator[str]:
             f"max_power is {peak:.3g} W, but average_power, the budget that each RRH must keep in "
             f"the long run, is still the default {budget:g} W. Set average_power too"
         )
-    elif scenario.deployment and peak > budget:
+    elif scenario.deployment and scenario.is_chosen("max_power") and peak > budget:
         yield (
             f"max_power is {peak:.3g} W, but the schedulers send no more than average_power, "
             f"which is {budget:.3g} W. Set both to change a sector's power"

@@ -58,7 +58,8 @@ def test_the_figures_are_those_of_evaluate_and_a_second_call_plays_nothing(tmp_p
 def test_a_dask_cluster_gives_what_local_workers_give():
     distributed = pytest.importorskip("distributed")
     asked = {"policies": "pf sleep=4", "env": town(), "episodes": 2, "loads": [0.2]}
-    local = {"host": "127.0.0.1", "n_workers": 1, "processes": False, "dashboard_address": None}
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "n_workers": 1, "processes": False}
+    local["dashboard_address"] = "127.0.0.1:0"
     with distributed.LocalCluster(**local) as cluster, distributed.Client(cluster) as client:
         assert savings(**asked, client=client).rows() == savings(**asked, workers=1).rows()
 

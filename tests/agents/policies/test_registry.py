@@ -13,8 +13,9 @@ ENV = gym.make("HCRAN-v0")
 @pytest.mark.parametrize("name", [*BUILT_IN, *shipped_agents()])
 @pytest.mark.slow
 def test_every_name_gives_a_policy(name):
-    action, _ = load_policy(name, ENV).predict(ENV.reset(seed=0)[0])
-    assert action in ENV.action_space
+    env = gym.make("HCRAN-v0", scenario="city") if name == "ppo-city" else ENV
+    action, _ = load_policy(name, env).predict(env.reset(seed=0)[0])
+    assert action in env.action_space
 
 
 def test_options_reach_the_policy():
