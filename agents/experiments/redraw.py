@@ -23,7 +23,8 @@ from ..reporting.estimate import Estimate, estimate
 from .bound.result import Bound
 from .compare import cellular, plot
 from .compare.entry import Entry
-from .savings.result import REFERENCE, Savings
+from .savings.result import Savings
+from .savings.runs import REFERENCE
 from .suite.result import Scores
 from .sweep.shown import as_shown, with_twins
 

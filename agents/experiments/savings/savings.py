@@ -24,7 +24,8 @@ from ...policies.learned.records import CITY_AGENT
 from ...policies.registry import files_of
 from ..sweep.grid import listed, read_policies
 from .loads import find_factors, read_loads, scaled
-from .result import MEASURES, REFERENCE, Load, Run, Savings
+from .result import Savings
+from .runs import MEASURES, REFERENCE, Load, Run
 
 _FIRST_TIMER, _LONG_TIMER, _SHORT_TIMER = 4, 200, 8  # idle slots
 _USUAL_TRIALS = 2  # for each load, by which the progress is first guessed
