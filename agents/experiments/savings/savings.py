@@ -61,7 +61,10 @@ def savings(
         warmup: as in `evaluate`.
         out: a folder for savings.json, .csv, .png, .tex and .pdf, and for the finished episodes,
             which a later call reuses. Without it nothing is kept.
-        workers, client, progress, reuse: as in `sweep`.
+        workers: as in `sweep`.
+        client: as in `sweep`.
+        progress: as in `sweep`.
+        reuse: as in `sweep`.
         **settings: any settings of the scenario. `scenario=` may stand for `env`.
 
     >>> small = {"deployment": {"sites": 1}, "subbands": 1, "file_size": "20 kB", "horizon": 200}
