@@ -1,6 +1,6 @@
-"""Recompute the suite's anchors, in about two CPU hours. A rerun does only what is missing.
+"""Recompute the anchors of suite v0, in about two CPU hours. A rerun does only what is missing.
 
-python benchmarks/anchors.py > agents/experiments/suite/anchors.json
+python benchmarks/anchors.py > agents/experiments/suite/v0/anchors.json
 """
 
 import argparse
@@ -16,8 +16,9 @@ from hcran_agents.execution.cells import Match, run_cells
 from hcran_agents.execution.jobs import Recipe
 from hcran_agents.execution.runner import Runner
 from hcran_agents.execution.store import CellStore, code_version
-from hcran_agents.experiments.suite.tasks import SUITE, Task, tasks
+from hcran_agents.experiments.suite.v0.tasks import SUITE, Task, tasks
 from hcran_agents.policies.registry import BUILT_IN, options_of
+from hcran_gym import Scenario
 from hcran_gym.files.atomic import to_json
 
 GRID = (5, 10, 20, 35, 50, 70, 100, 140, 200, 400, 1000, 3000, 10_000, 100_000)
@@ -42,8 +43,8 @@ def ceilings(store: CellStore, runner: Runner) -> dict[int, Any]:
     return {seed: store.load(key) for seed, key in keys.items()}
 
 
-def point(policy: str, V: float, task: Task, seeds: range) -> Match:
-    return Match(Recipe(policy, policy, {"V": V}), task.scenario, 0, seeds, whole=True)
+def point(policy: str, V: float, scenario: Scenario, seeds: range) -> Match:
+    return Match(Recipe(policy, policy, {"V": V}), scenario, 0, seeds, whole=True)
 
 
 def trial(cells: dict[int, Any]) -> Trial:
@@ -74,7 +75,7 @@ def best_vs(store: CellStore, runner: Runner) -> dict[str, dict[str, float]]:
     named = {task.name: task for task in tasks()}
     tried: dict[tuple[str, str], dict[float, Trial]] = {(t, p): {} for t in named for p in policies}
     while todo := [(t, p, V) for (t, p), own in tried.items() for V in untried(own)]:
-        points = [point(p, V, named[t], named[t].tuning_seeds) for t, p, V in todo]
+        points = [point(p, V, named[t].scenario, named[t].tuning_seeds) for t, p, V in todo]
         for (t, p, V), cells in zip(todo, run_cells(points, store, runner).results, strict=True):
             tried[t, p][V] = trial(cells)
     return {t: {p: max(tried[t, p], key=tried[t, p].__getitem__) for p in policies} for t in named}
@@ -82,7 +83,7 @@ def best_vs(store: CellStore, runner: Runner) -> dict[str, dict[str, float]]:
 
 def recomputed(store: CellStore, runner: Runner) -> dict[str, Any]:
     tops, chosen, stored = ceilings(store, runner), best_vs(store, runner), {}
-    points = [point("lyapunov", chosen[t.name]["lyapunov"], t, t.seeds) for t in tasks()]
+    points = [point("lyapunov", chosen[t.name]["lyapunov"], t.scenario, t.seeds) for t in tasks()]
     for task, played in zip(tasks(), run_cells(points, store, runner).results, strict=True):
         cells: dict[int, Any] = played
         assert trial(cells)[0], f"Algorithm 1 is not feasible on {task.name}"

@@ -72,7 +72,16 @@ class Match:
             "warmup": self.warmup,
             "course": self.course,
             "modules": self.modules,
-        } | ({"whole": len(self.seeds)} if self.whole else {})
+        } | self._terms
+
+    @property
+    def _terms(self) -> dict[str, Any]:
+        """Those of a suite."""
+        terms: dict[str, Any] = {"whole": len(self.seeds)} if self.whole else {}
+        if self.recipe.is_metered:
+            job = self.recipe.job
+            terms["training"] = job and job._replace(settings=job.settings | {"scenario": job.task})
+        return terms
 
     @property
     def batch_size(self) -> int:
@@ -162,7 +171,7 @@ def _play_missing(
     if runner.is_local:
         _compile([matches[index] for index, _ in pending])
     # Longest first, so that no core is left to finish a long job alone.
-    pending.sort(key=lambda job: -_work(matches[job[0]].scenario) * len(job[1]))
+    pending.sort(key=lambda job: -_work(matches[job[0]], len(job[1])))
     while pending:
         sent, pending = pending, []
         calls = [_job(matches[index], seeds, runner.name) for index, seeds in sent]
@@ -203,8 +212,10 @@ def _batches(seeds: list[int], size: int) -> Iterator[range]:
             first = end
 
 
-def _work(scenario: Scenario) -> int:
-    return scenario.horizon * math.prod(scenario.beam_shape)
+def _work(match: Match, episodes: int) -> int:
+    scenario, job = match.scenario, match.recipe.job
+    slots = episodes * scenario.horizon + (job.slots if job else 0)
+    return slots * math.prod(scenario.beam_shape)
 
 
 def _compile(matches: Sequence[Match]) -> None:

@@ -5,23 +5,28 @@ import tempfile
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import gymnasium as gym
 import numpy as np
 
 from hcran_gym import Scenario
 from hcran_gym.envs.single import HCRANEnv
 from hcran_gym.files.guard import FolderBusy
+from hcran_gym.simulation.meter import metered
 
 from ..evaluation.evaluate import evaluate
 from ..evaluation.evidence import Evidence
 from ..evaluation.feasibility import UNSTABLE, Judgement, judge
 from ..evaluation.metrics import share
 from ..evaluation.result import Evaluation
+from ..policies.base import Policy
 from ..policies.registry import load_policy
 from ..policies.scripts import policy_for
 from ..policies.steering import SteeringPolicy
+from ..steering.design import Design
 from .seeding import seed_globals
+from .training_job import TrainingJob, refusal, report, trained_on
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,10 @@ class Recipe:
     """An agent's files, of which `source` names the one to load."""
     modules: dict[str, str] = field(default_factory=dict)
     """The user's modules that `identity` covers."""
+    job: TrainingJob | None = None
+    """With one, `source` is the name of a stock recipe, or a function that trains."""
+    is_metered: bool = False
+    """Whether making it may play only the slots of its `job`, and its decisions are timed."""
 
     @property
     def runs_users_code(self) -> bool:
@@ -44,6 +53,8 @@ class Recipe:
         return not isinstance(self.source, str) or self.source.endswith(".zip")
 
     def make(self, scenario: Scenario, seed: int) -> Any:
+        if self.job:
+            return self._trained(self.job)
         if self.files:
             with tempfile.TemporaryDirectory() as folder:
                 for name, content in self.files.items():
@@ -60,15 +71,53 @@ class Recipe:
         seed_globals(seed)
         return policy_for(self.source, env)
 
+    def _trained(self, job: TrainingJob) -> Any:
+        seed_globals(job.seed)
+        if not isinstance(self.source, str):
+            return self.source(job)
+        from ..training.stock import train_stock
+
+        return train_stock(self.source, job.seed, job.slots, **job.settings)
+
 
 def play(
     recipe: Recipe, scenario: Scenario, warmup: int, course: int, seeds: range, own_seed: int
 ) -> list[dict[str, Any]]:
     """The result of each seed's episode, with its queues' means over `course` equal parts."""
-    policy = recipe.make(scenario, own_seed)
-    result = evaluate(policy, scenario, len(seeds), seeds[0], warmup=warmup, trace=True)
-    steered = {"V": policy.design.V} if isinstance(policy, SteeringPolicy) else {}
-    return [_episode(result, index, course) | steered for index in range(len(seeds))]
+    make = _metered if recipe.is_metered else _unmetered
+    policy, env, notes = make(recipe, scenario, own_seed)
+    result = evaluate(policy, env, len(seeds), seeds[0], warmup=warmup, trace=True)
+    if recipe.is_metered:  # Other cells hold no times, so that they repeat exactly.
+        notes["decision_time"] = result.decision_time
+    if isinstance(policy, SteeringPolicy):
+        notes["V"] = policy.design.V
+    return [_episode(result, index, course) | notes for index in range(len(seeds))]
+
+
+class _Made(NamedTuple):
+    policy: Any
+    env: Any
+    """What to evaluate it on."""
+    notes: dict[str, Any]
+
+
+def _unmetered(recipe: Recipe, scenario: Scenario, seed: int) -> _Made:
+    return _Made(recipe.make(scenario, seed), scenario, {})
+
+
+def _metered(recipe: Recipe, scenario: Scenario, seed: int) -> _Made:
+    """A trained policy plays through the kind of environment that it learned on."""
+    job, began = recipe.job, time.process_time()
+    with metered(job.slots if job else 0, refusal(job)) as meter:
+        policy = recipe.make(scenario, seed)
+    if job is None:
+        return _Made(policy, scenario, {})
+    notes = {"training": report(meter, time.process_time() - began)}
+    if isinstance(policy, Policy):  # It brings its own.
+        return _Made(policy, scenario, notes)
+    env_id, design = trained_on(meter)
+    control = design._asdict() if isinstance(design, Design) else {}
+    return _Made(policy, gym.make(env_id, scenario=scenario, **control), notes)
 
 
 def learn(folder: Path, options: dict[str, Any]) -> None:

@@ -25,7 +25,10 @@ from .compare import cellular, plot
 from .compare.entry import Entry
 from .savings.result import Savings
 from .savings.runs import REFERENCE
-from .suite.result import Scores
+from .suite.ranking import Ranking
+from .suite.v0.result import Scores
+from .suite.v1.result import Board
+from .suite.v1.tasks import SUITE
 from .sweep.shown import as_shown, with_twins
 
 _FILES = ("comparison.json", "benchmark.json", "savings.json", "results.csv", "curve.json")
@@ -67,7 +70,7 @@ def redraw(
         ]
         dataclasses.replace(saved, loads=tuple(loads)).plot(out)
     elif scores and x is None and y is None:
-        Scores({name: scores[name] for name in policies or scores}, scores.quick).plot(out)
+        scores._only([*(policies or scores)]).plot(out)
     elif entries and x is None and y is None:
         chosen = [entry for entry in entries if entry.policy in (policies or [entry.policy])]
         if cellular.is_cellular(chosen[0].evaluation.scenario):
@@ -83,7 +86,7 @@ class _Stored(NamedTuple):
     """A row for each episode."""
     entries: Sequence[Entry] = ()
     top: Bound | None = None
-    scores: Scores | None = None
+    scores: Ranking[Any] | None = None
     saved: Savings | None = None
 
 
@@ -99,7 +102,7 @@ def _read(path: Path) -> _Stored:
     data = json.loads(read_text(path, 8 * MAX_TABLE_BYTES))
     checks.version("this result", data["version"], FORMAT_VERSION)
     if "suite" in data:
-        scores = Scores._stored(data)
+        scores = Board._stored(data) if data["suite"] == SUITE else Scores._stored(data)
         table = pd.DataFrame(scores.rows()).drop(columns="V")
         return _Stored(table[table["verdict"].isin(VERDICTS)], scores=scores)
     if "loads" in data:

@@ -14,6 +14,7 @@ from hcran_gym.envs.single import HCRANEnv
 from hcran_gym.envs.vector import HCRANVectorEnv
 from hcran_gym.scenario.catalog import ScenarioLike
 from hcran_gym.simulation.info import batch_info
+from hcran_gym.simulation.meter import Origin
 from hcran_gym.simulation.observation import Observation, decode_observation
 
 from ..control.memory import restarted
@@ -44,6 +45,7 @@ class Steered(Simulated):
         asked = read_design(scenario, **self._asked)
         Loop(scenario, asked)  # Mistakes show before the search for V.
         self.design = with_best_v(scenario, asked)
+        self._origin = Origin("HCRANControl-v0", self.design)
         super()._build(scenario, num_envs, render_mode)
         self._memory = self.interface.fresh(num_envs)
         self._past, self._rewards = no_past(num_envs, scenario.num_rues), np.zeros(num_envs)

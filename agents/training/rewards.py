@@ -57,7 +57,7 @@ class MyopicTraining(_Training):
     def _reward(self, rewards: np.ndarray, info: Info) -> np.ndarray:
         objective = self.scenario.objective
         value = info["ee" if objective.padding_weight else "delivered_ee"]
-        value = value - objective.cost_weight * objective.drop_price * info["dropped"].mean(1)
+        value = value - objective.cost_weight * objective.loss_cost(info["dropped"])
         if self.scenario.own_reward is not None:
             value = rewards
         if objective.cost_weight or objective.drift_weight:

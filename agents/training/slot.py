@@ -83,7 +83,7 @@ def step(network: Any, seen: Any, actions: Tensor, arrivals: Tensor | float) -> 
     ee = rate @ objective.rate_value - power @ objective.power_cost
     padding = (rate - served) @ objective.rate_value
     waiting = backlog.mean(1) + debt.mean(1)
-    cost = objective.backlog_weight * waiting + objective.drop_price * dropped.mean(1)
+    cost = objective.backlog_weight * waiting + objective.loss_cost(dropped)
     drift = (seen.backlog * (rate - arrivals)).sum(1) - (seen.virtual_queue * excess).sum(1)
     reward = ee - (1 - objective.padding_weight) * padding
     reward = reward - objective.cost_weight * cost + objective.drift_weight * drift

@@ -13,6 +13,7 @@ from ..core import checks
 from ..interfaces.base import Interface
 from ..scenario.catalog import ScenarioLike, load_scenario
 from ..scenario.scenario import Scenario
+from ..simulation.meter import Origin
 from ..simulation.simulator import Simulator
 
 
@@ -35,6 +36,7 @@ class Simulated:
 
     metadata: dict[str, Any]
     interface_type: type[Interface] = Interface
+    _origin = Origin("HCRAN-v0")
 
     def _build(self, scenario: Scenario, num_envs: int, render_mode: str | None) -> None:
         if render_mode is not None:
@@ -74,6 +76,7 @@ class Simulated:
             if len(generators) < simulator.num_envs:
                 raise ValueError("a new scenario was set, so reset all the environments together")
             simulator = Simulator(self._coming.scenario, simulator.num_envs)
+        simulator.origin = self._origin
         self._raw = simulator.reset(generators)
         if self._coming is not None:
             self._simulator, self.interface, self._coming = simulator, self._coming, None

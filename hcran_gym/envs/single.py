@@ -11,6 +11,7 @@ from gymnasium.utils import seeding
 from ..interfaces.structured import StructuredInterface
 from ..scenario.catalog import ScenarioLike, load_scenario
 from ..simulation.info import env_info
+from ..simulation.meter import Origin
 from .base import Horizon, Simulated, refuse_settings
 
 
@@ -58,8 +59,9 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
     | "drift"             | eta + (sum Q (R - A) - sum H (P - P_avg)) / V           |
     | "ee"                | eta                                                     |
 
-    The first two also charge `drop_weight` for bits that a finite buffer or a deadline loses. A
-    function of the slot's `info` may be given as `reward=` or `power_model=`.
+    The first two also charge `drop_weight` for bits that a finite buffer or a deadline loses, and
+    `frame_weight` for each frame that loses any. A function of the slot's `info` may be given as
+    `reward=` or `power_model=`.
 
     Info, after any repair:
 
@@ -181,3 +183,4 @@ class StructuredEnv(HCRANEnv, gym.Env[np.ndarray, np.ndarray]):  # skrl reads di
     """
 
     interface_type = StructuredInterface
+    _origin = Origin("HCRANStructured-v0")

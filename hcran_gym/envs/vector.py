@@ -15,6 +15,7 @@ from ..interfaces.structured import StructuredInterface
 from ..scenario.catalog import ScenarioLike, load_scenario
 from ..scenario.scenario import Scenario
 from ..simulation.info import batch_info
+from ..simulation.meter import Origin
 from .base import Horizon, Simulated, refuse_settings
 from .single import HCRANEnv
 
@@ -171,3 +172,4 @@ class StructuredVectorEnv(HCRANVectorEnv, VectorEnv[np.ndarray, np.ndarray, np.n
     """`num_envs` copies of `StructuredEnv`."""
 
     interface_type = StructuredInterface
+    _origin = Origin("HCRANStructured-v0")

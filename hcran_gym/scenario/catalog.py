@@ -147,13 +147,68 @@ TASKS: dict[str, dict[str, Any]] = {
     "wide-v0": _generated(502, 10, 18, 4, arrival_rate=5.0),
 }
 
+# V is about the best for `neutral`. Under `pf` it only shapes the learner's reward.
+TASKS_V1: dict[str, dict[str, Any]] = {
+    "paper-v1": TASKS["paper-v0"] | {"V": 160},
+    "fronthaul-v1": TASKS["fronthaul-v0"] | {"V": 160},
+    "bursts-v1": TASKS["bursts-v0"] | {"V": 400},
+    "errors-v1": TASKS["errors-v0"] | {"V": 160},
+    "large-v1": TASKS["large-v0"] | {"V": 2500},
+    "sleep-v1": _task(
+        "green",
+        link="nr",
+        power_model="38.864",
+        wake_time=0,
+        wake_energy=0.0,
+        mu=0.005,
+        traffic="poisson",
+        packet_size=20,
+        arrival_rate=0.5,
+        V=6400,
+    ),
+    "xr-v1": _task(
+        "wideband",
+        bandwidth="100 MHz",
+        subbands=1,
+        slot_duration="0.5 ms",
+        speed="10 km/h",
+        traffic="xr",
+        arrival_rate="30 Mbit/s",
+        deadline="10 ms",
+        frame_rate=60.0,
+        frame_weight=100.0,
+        mu=1.0,
+        V=20,
+    ),
+    "wideband-v1": _task(
+        "wideband",
+        traffic=("ftp", "uniform") * 3,
+        file_size="100 kB",
+        arrival_rate=("8 Mbit/s", "2 Mbit/s") * 3,
+        mu=30.0,
+        V=160,
+        horizon=1000,
+    ),
+    "city-v1": _task("city", V=16_800),
+    "mixed-v1": _task(
+        "city",
+        deployment=NAMED["city"]["deployment"] | {"sites": 3},
+        traffic=("ftp", "xr") * 9,
+        arrival_rate=("4 Mbit/s", "10 Mbit/s") * 9,
+        deadline=(math.inf, "10 ms") * 9,
+        frame_rate=60.0,
+        frame_weight=300.0,  # Costs are means over users, so a frame costs what it does in xr-v1.
+        V=7200,
+    ),
+}
+
 
 def load_scenario(scenario: ScenarioLike = "paper", **overrides: Any) -> Scenario:
     """The scenario for a name, file, mapping or `Scenario`, with any settings overridden.
 
     The names are "paper", "ideal", "fronthaul", "large", "green", "urban", "xr", "wideband",
     "city", "calibration-umi" and "calibration-uma", and the tasks of the suite, such as
-    "bursts-v0". A file is TOML, YAML or JSON.
+    "bursts-v1". A file is TOML, YAML or JSON.
 
     >>> scenario = load_scenario("ideal", num_rues=6, max_power="20 dBm")
     >>> scenario.beam_shape, scenario.max_power
@@ -176,7 +231,7 @@ def _resolve(scenario: ScenarioLike, chain: tuple[Path, ...]) -> Scenario:
     if not isinstance(scenario, str | os.PathLike):
         raise ValueError(f"a scenario is a name, a file or a mapping, not {reprlib.repr(scenario)}")
     path = Path(relative_to(chain[-1].parent if chain else Path(), os.fspath(scenario)))
-    named = NAMED | TASKS
+    named = NAMED | TASKS | TASKS_V1
     if isinstance(scenario, str) and (scenario in named or not (path.suffix or path.is_file())):
         return Scenario(**named[checks.choice("scenario", scenario, named)])
     with naming(path):

@@ -1,8 +1,10 @@
 """The reward as a record of coefficients. The named rewards are presets of it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+
+LEAST_LOSS = 1e-4  # bit/Hz. Less is rounding, and spoils no frame.
 
 
 class Preset(NamedTuple):
@@ -27,7 +29,8 @@ class Objective(NamedTuple):
     reward  = rate_value . S - consumed_cost . P
               + padding_weight x padding - cost_weight x cost + drift_weight x drift
     padding = rate_value . (R - S)
-    cost    = backlog_weight (mean Q + mean H) + drop_price x mean dropped, after the slot
+    cost    = backlog_weight (mean Q + mean H) + drop_price x mean dropped
+              + frame_weight x the share of users that lose a frame, after the slot
     drift   = Q . (R - arrivals) - H . (transmit power - its budget), before the slot
     """
 
@@ -43,6 +46,7 @@ class Objective(NamedTuple):
     padding_weight: float
     cost_weight: float
     drift_weight: float
+    frame_weight: float = 0.0  # A saved model may keep an objective without it.
 
     @classmethod
     def named(
@@ -55,6 +59,7 @@ class Objective(NamedTuple):
         backlog_weight: float,
         drop_price: float,
         V: float,
+        frame_weight: float = 0.0,
     ) -> "Objective":
         """A preset. `slope` is the power that is consumed for each watt that is transmitted."""
         preset = REWARDS[reward]
@@ -68,7 +73,12 @@ class Objective(NamedTuple):
             padding_weight=float(preset.padding),
             cost_weight=float(preset.cost),
             drift_weight=preset.drift / V,
+            frame_weight=frame_weight,
         )
+
+    def loss_cost(self, dropped: Any) -> Any:
+        """(B,): the part of `cost` that these dropped bits make, (B, K), as an array or tensor."""
+        return (self.drop_price * dropped + self.frame_weight * (dropped > LEAST_LOSS)).mean(1)
 
     @property
     def lost_bit(self) -> np.ndarray:

@@ -213,6 +213,7 @@ class Scenario:
     drop_weight: float | None = setting(
         None, Number(), "price of a lost bit in those rewards; unset, more than carrying it costs"
     )
+    frame_weight: float = setting(0.0, Number(), "price of a frame that loses any bits, in those")
     V: float = setting(100.0, Number(1e-9, positive=True), "EE-delay trade-off of drift reward")
     horizon: int = setting(1000, whole(1), "slots in an episode", unit=SLOTS)
 

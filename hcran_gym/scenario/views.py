@@ -127,6 +127,7 @@ def objective(scenario: Any) -> Objective:
         backlog_weight=scenario.backlog_weight,
         drop_price=scenario.drop_price,
         V=scenario.V,
+        frame_weight=scenario.frame_weight,
     )
 
 

@@ -150,6 +150,7 @@ def slot(
     delivered_ee = alpha * np.mean(omega * served) - (1 - alpha) * np.mean(mu * power)
     waiting = scenario.backlog_weight * (next_backlog.mean() + next_virtual_queue.mean())
     costs = waiting + scenario.drop_price * np.mean(offered - next_backlog)
+    costs += scenario.frame_weight * np.mean(offered - next_backlog > 1e-4)
     queue_term = {
         "utility": -costs,
         "delivered": -costs,

@@ -1,4 +1,4 @@
-"""`hcran benchmark`: one score on the frozen suite."""
+"""`hcran benchmark`: one score on a frozen suite."""
 
 import argparse
 from pathlib import Path
@@ -11,10 +11,35 @@ IF_INTERRUPTED = "; the finished tasks are kept, and the same command does the r
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "policies",
-        nargs="+",
+        nargs="*",
         metavar="POLICY",
         help="names such as graph, run folders, SB3 .zip files, or FILE.py:NAME for a class or "
         "function that makes a policy from an environment",
+    )
+    parser.add_argument(
+        "--suite",
+        default="v0",
+        metavar="NAME",
+        help="v1, which the next four options need, or v0; default: %(default)s",
+    )
+    parser.add_argument(
+        "--train",
+        action="append",
+        metavar="RECIPE",
+        help="train on each task within its budget: ppo, sac, dqn, or FILE.py:NAME for a function "
+        "that takes a job and returns a policy; may be repeated",
+    )
+    parser.add_argument(
+        "--training-seeds", type=int, metavar="N", help="training runs on each task; default: 3"
+    )
+    parser.add_argument(
+        "--task", action="append", metavar="NAME", help="play only this task; may be repeated"
+    )
+    parser.add_argument(
+        "--fresh-seed",
+        type=int,
+        metavar="N",
+        help="any number, from which other episodes are drawn; their anchors are made anew",
     )
     parser.add_argument("--quick", action="store_true", help="4 episodes a task in place of 10")
     parser.add_argument(
@@ -31,13 +56,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ...execution.cells import ERRORS
+    from ...experiments.suite.arena import CANNOT_PLAY
     from ...experiments.suite.benchmark import benchmark
-    from ...experiments.suite.result import CANNOT_PLAY
     from ..display import progress_bar, say
 
     with progress_bar("starting") as bar:
         result = benchmark(
             arguments.policies,
+            suite=arguments.suite,
+            train=arguments.train,
+            training_seeds=arguments.training_seeds,
+            tasks=arguments.task,
+            fresh_seed=arguments.fresh_seed,
             quick=arguments.quick,
             out=arguments.out,
             workers=arguments.workers,
@@ -45,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
             reuse=arguments.reuse,
             progress=lambda done, total: bar(done, total, f"{done} of {total} episodes"),
         )
-    episodes = sum(result[name].scores.size for name in result)
+    episodes = len(result.rows())
     say(f"{result}\n\nOf {episodes} episodes, {result.reused} were reused from an earlier run.")
     say(f"Wrote {', '.join(map(str, result._outputs(arguments.out)))}")
     failed = [[o.verdict == CANNOT_PLAY for o in result[name].tasks.values()] for name in result]

@@ -1,1 +1,1 @@
-"""The frozen suite of tasks, and its one score."""
+"""The frozen suites of tasks, each with one score."""

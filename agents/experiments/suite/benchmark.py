@@ -1,52 +1,54 @@
-"""Playing policies on every task of the suite, with the sweep's engine."""
+"""Scoring policies, or ways to train them, on a frozen suite."""
 
-import dataclasses
 import os
-import tempfile
-from collections.abc import Mapping
-from contextlib import ExitStack
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from hcran_gym.core import checks
-from hcran_gym.files.guard import check_outputs, locked
 
-from ...evaluation.feasibility import FEASIBLE
-from ...evaluation.metrics import METRICS
-from ...execution.cells import ERRORS, Match, Progress, Result, log_failures, run_cells
-from ...execution.jobs import Recipe
-from ...execution.runner import Runner
-from ...execution.store import CellStore
-from ...execution.worker import Failure
-from ...policies.registry import files_of
-from ..sweep.grid import listed, read_policies
-from .result import CANNOT_PLAY, Outcome, Scores, Standing
-from .score import FLOOR, normalised
-from .tasks import Task, anchors, tasks
+from ...execution.cells import Progress
+from .arena import Venue, read_entrants
+from .v0 import play as v0
+from .v1 import play as v1
+from .v1.tasks import Selection
+
+SUITES = ("v0", "v1")
 
 
 def benchmark(
-    make_policy: Any,
+    make_policy: Any = None,
     *,
+    suite: str = "v0",
+    train: Any = None,
+    training_seeds: int | None = None,
+    tasks: str | Sequence[str] | None = None,
+    fresh_seed: int | None = None,
     quick: bool = False,
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     client: Any = None,
     progress: Progress | None = None,
     reuse: bool = False,
-) -> Scores:
-    """Score a policy on the frozen suite, where 0 is Algorithm 1 and 100 is the bound.
+) -> Any:
+    """Score a policy, or a way to train one, on a frozen suite of tasks.
 
-    The result has `score`, `interval`, `save(folder)`, `plot()` and `to_latex()`. A task that the
-    policy cannot play, or on which it is not feasible, is reported and scores -100.
+    On suite "v1", 0 is the policy `neutral`, and 100 is a ceiling. On "v0" they are Algorithm 1 and
+    the bound. The result has `score`, `interval`, `save(folder)`, `plot()` and `to_latex()`. A task
+    that the policy cannot play, or on which it is not feasible, is reported and scores -100.
 
     Args:
-        make_policy: a class or function that makes a policy from an environment. It is called once
-            for each task, and may train on that environment, which is not the one that is played.
-            It may also be anything that `load_policy` takes, or a list of these, or a mapping
-            from the names to show.
+        make_policy: a class or function that makes a policy from an environment, once for each
+            task. It may also be anything that `load_policy` takes, or a list of these, or a mapping
+            from the names to show. Only on "v0" may it train on that environment.
+        suite: "v1", or "v0", which is the default so that older programs keep their scores. The
+            next four arguments need "v1".
+        train: "ppo", "sac" or "dqn" for a stock recipe, or a function that takes a job and returns
+            a trained policy; or a list or mapping of these. The job has the `task`'s name, the
+            `settings` for `gym.make("HCRANControl-v0", **settings)`, a `seed`, and the budget, as
+            `slots` and as `steps` of that environment.
+        training_seeds: how many times to train on each task; 3 by default.
+        tasks: play only these, such as `["paper", "xr"]`.
+        fresh_seed: any number, from which other episodes are drawn. Their anchors are made anew.
         quick: play 4 episodes of each task in place of 10.
         out: a folder for the CSV, JSON, plot and LaTeX table, and for the finished tasks.
             Without it nothing is kept.
@@ -55,57 +57,24 @@ def benchmark(
         progress: called with the episodes done and the episodes in all.
         reuse: as in `sweep`. The result's `reused` counts the episodes that were not played anew.
 
-    >>> result = benchmark(lambda env: None, quick=True, workers=1)  # None is no policy.
-    >>> result.score, result["<lambda>"].tasks["xr-v0"].verdict
+    >>> result = benchmark(lambda env: None, suite="v1", tasks="xr", workers=1)  # no policy
+    >>> result.score, result["<lambda>"].tasks["xr-v1"].verdict
     (-100.0, 'cannot play')
     """
-    suite, reuse = tasks(checks.flag("quick", quick)), checks.flag("reuse", reuse)
-    recipes = {columns["policy"]: recipe for columns, recipe in read_policies(make_policy, [])}
-    if not recipes:
+    suite = checks.choice("suite", str(suite).removeprefix("suite-"), SUITES)
+    quick = checks.flag("quick", quick)
+    venue = Venue(out, workers, client, progress, checks.flag("reuse", reuse))
+    only_v1 = {"train": train, "training_seeds": training_seeds}
+    only_v1 |= {"tasks": tasks, "fresh_seed": fresh_seed}
+    for name, value in only_v1.items():
+        if value is not None and suite == "v0":
+            raise ValueError(f"{name} needs suite v1: add --suite v1, or suite='v1'")
+    entrants, trainers = read_entrants(make_policy), v1.read_trainers(train)
+    if not (entrants.recipes or trainers.recipes):
         raise ValueError("there is no policy to score")
-    given = make_policy.values() if isinstance(make_policy, Mapping) else listed("", make_policy)
-    inputs = tuple(path for policy in given for path in files_of(policy))
-    pairs = [(name, task) for name in recipes for task in suite]
-    matches = [Match(_tuned(recipes[n], t), t.scenario, 0, t.seeds, whole=True) for n, t in pairs]
-    with Runner(workers, client) as runner, ExitStack() as cleanup:
-        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
-        folder = folder.expanduser()
-        check_outputs([*Scores._outputs(folder), folder / ERRORS], inputs)
-        cleanup.enter_context(locked(folder))
-        played, reused = run_cells(matches, CellStore(folder / "cells"), runner, progress, reuse)
-        outcomes: dict[str, dict[str, Outcome]] = {name: {} for name in recipes}
-        for (name, task), match, cells in zip(pairs, matches, played, strict=True):
-            outcomes[name][task.name] = _outcome(task, match.recipe.options.get("V"), cells)
-        standings = {name: Standing(own) for name, own in outcomes.items()}
-        result = Scores(standings, quick, inputs, reused)
-        if out is not None:
-            result._write(folder)
-            firsts = zip(pairs, played, strict=True)
-            log_failures(
-                folder, [(f"{n} on {t.name}", cells[t.seeds[0]]) for (n, t), cells in firsts]
-            )
-    return result
-
-
-def _tuned(recipe: Recipe, task: Task) -> Recipe:
-    """A built-in policy plays at its best V."""
-    best = anchors()[task.name].V
-    if recipe.identity in best:
-        return dataclasses.replace(recipe, options={"V": best[recipe.identity]})
-    return recipe
-
-
-def _outcome(task: Task, V: float | None, cells: dict[int, Result]) -> Outcome:
-    seeds, floor = [*task.seeds], [FLOOR] * len(task.seeds)
-    episodes: list[Any] = [cells[seed] for seed in seeds]
-    first = episodes[0]
-    if isinstance(first, Failure):
-        return Outcome(CANNOT_PLAY, first.reason, V, seeds, floor, {})
-    # A stored cell holds NaN as null, and infinity as text.
-    metrics = {name: np.array([cell[name] for cell in episodes], float) for name in METRICS}
-    scores = normalised(metrics["return"], anchors()[task.name]).clip(FLOOR).tolist()
-    plain = {name: values.tolist() for name, values in metrics.items()}
-    verdict = first["verdict"]
-    return Outcome(
-        verdict, first["reason"], V, seeds, scores if verdict == FEASIBLE else floor, plain
-    )
+    if training_seeds is not None and not trainers.recipes:
+        raise ValueError("training_seeds needs something to train, such as --train ppo")
+    if suite == "v0":
+        return v0.play(entrants, quick, venue)
+    selection = Selection.checked(tasks, quick, fresh_seed)
+    return v1.play(entrants, trainers, training_seeds, selection, venue)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import yaml
 
 FOLDER = Path(__file__).parent
+ALGORITHMS = ("ppo", "sac", "dqn")
 
 
 class Recipe(NamedTuple):

@@ -13,9 +13,9 @@ from anchors import ceiling, untried
 
 from hcran_agents import benchmark, evaluate, load_policy
 from hcran_agents.cli import main
-from hcran_agents.experiments.suite import benchmark as engine
-from hcran_agents.experiments.suite import score
-from hcran_agents.experiments.suite.tasks import Anchor, anchors, tasks
+from hcran_agents.experiments.suite.v0 import play as engine
+from hcran_agents.experiments.suite.v0 import score
+from hcran_agents.experiments.suite.v0.tasks import Anchor, anchors, tasks
 from hcran_agents.policies.registry import BUILT_IN, options_of
 
 PINS = Path(__file__).with_name("suite-v0.json")

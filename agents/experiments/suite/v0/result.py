@@ -8,18 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hcran_gym.core import checks
 from hcran_gym.files.guard import PathLike
 
-from ...evaluation.feasibility import FEASIBLE, unsatisfied
-from ...reporting.provenance import versions
-from ...reporting.published import Published
-from ...reporting.tables import Table, short
+from ....evaluation.feasibility import FEASIBLE, unsatisfied
+from ....reporting.provenance import versions
+from ....reporting.tables import Table, short
+from ..arena import CANNOT_PLAY
+from ..ranking import Ranking
 from .score import FLOOR, interquartile_mean, interval, normalised, resampled
 from .tasks import SUITE, anchors
 
 FORMAT_VERSION = 1
-CANNOT_PLAY = "cannot play"
 
 
 class Outcome(NamedTuple):
@@ -62,34 +61,14 @@ class Standing:
 
 
 @dataclass(frozen=True, repr=False)
-class Scores(Published):
+class Scores(Ranking[Standing]):
     """The result of `benchmark`. Print it, `save` it, or take a policy's `Standing` by name."""
-
-    _stem = "benchmark"
 
     _standings: dict[str, Standing]
     quick: bool
     _inputs: tuple[PathLike, ...] = ()
     reused: int = 0
     """The episodes that were taken from an earlier run."""
-
-    @property
-    def score(self) -> float:
-        """That of the first policy."""
-        return self[next(iter(self))].score
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        """That of the first policy."""
-        return self[next(iter(self))].interval
-
-    def __getitem__(self, name: str) -> Standing:
-        if name not in self._standings:
-            raise KeyError(checks.unknown("policy", name, self._standings))
-        return self._standings[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._standings)
 
     def _draw(self, *paths: PathLike) -> Any:
         from .plot import draw

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...reporting import style
-from ...reporting.tables import short
+from ....reporting import style
+from ....reporting.tables import short
 from .score import FLOOR, interval, profile, resampled
 
 
