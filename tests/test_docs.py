@@ -13,12 +13,13 @@ import pytest
 import hcran_agents
 import hcran_gym
 from hcran_agents.evaluation.metrics import METRICS
+from hcran_agents.experiments.suite.v1.tasks import Selection
 from hcran_agents.policies.registry import BUILT_IN
 from hcran_agents.steering.env import ControlEnv
 from hcran_agents.steering.features import RrhFeatures, UserFeatures
 from hcran_gym import Scenario
 from hcran_gym.envs.single import HCRANEnv, StructuredEnv
-from hcran_gym.scenario.catalog import TASKS
+from hcran_gym.scenario.catalog import TASKS, TASKS_V1
 from hcran_gym.simulation.info import INFO
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -93,10 +94,17 @@ def test_a_public_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch
 
 
 def test_the_tasks_and_the_features_are_counted_rightly():
-    sizes = {name: size for name, size, _ in rows("The tasks", "suite.md")}
-    scenarios = {name: hcran_gym.load_scenario(name) for name in TASKS}
     times = "\N{MULTIPLICATION SIGN}"
-    assert sizes == {name: f"{s.num_rrhs} {times} {s.num_rues}" for name, s in scenarios.items()}
+    assert rows("The tasks", "suite.md") == [
+        (
+            task.name,
+            f"{task.scenario.num_rrhs} {times} {task.scenario.num_rues}",
+            f"{task.budget:,}",
+        )
+        for task in Selection().tasks()
+    ]
+    suite = (DOCS / "suite.md").read_text(encoding="utf-8")
+    assert all(f"`{name}`" in suite for name in TASKS | TASKS_V1)
     features = StructuredEnv().observation_space.shape[0]
     assert f"There are {features} on `paper`" in (DOCS / "training.md").read_text(encoding="utf-8")
 
@@ -104,6 +112,10 @@ def test_the_tasks_and_the_features_are_counted_rightly():
 def test_every_feature_of_the_control_environment_is_listed():
     listed = [name for name, *_ in rows("Observation", "control.md")]
     assert listed == [*UserFeatures._fields, *RrhFeatures._fields]
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= 32_000
 
 
 def test_no_folder_holds_more_than_15_modules():

@@ -221,7 +221,7 @@ def _work(match: Match, episodes: int) -> int:
 def _compile(matches: Sequence[Match]) -> None:
     """Fill numba's cache with a few slots here, or every worker would compile the same code."""
     recipes = {(p.recipe.identity, str(p.recipe.options)): p.recipe for p in matches}
-    scenario = Scenario(horizon=2)
+    scenario = Scenario(horizon=2, V=Scenario.V)  # A V is given, or `neutral` would search.
     for recipe in (recipe for recipe in recipes.values() if recipe.identity in BUILT_IN):
         with contextlib.suppress(Exception):  # The cell's own job will report it.
             evaluate(recipe.make(scenario, 0), scenario, 1)

@@ -53,7 +53,10 @@ def estimate(samples: ArrayLike) -> Estimate:
 
 def ratio(above: np.ndarray, below: np.ndarray) -> Estimate | None:
     """That of the means of paired samples, by the delta method. `below` must have a mean over 0."""
-    if not below.mean() > 0:
-        return None
+    return estimate(ratio_samples(above, below)) if below.mean() > 0 else None
+
+
+def ratio_samples(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """Samples whose mean is the ratio of the two means, and whose spread gives its interval."""
     share = above.mean() / below.mean()
-    return estimate(share + (above - share * below) / below.mean())
+    return share + (above - share * below) / below.mean()

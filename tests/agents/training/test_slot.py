@@ -23,6 +23,7 @@ CASES = {
         "max_cluster_size": 2,
         "link_threshold": 0.02,
         "buffer_size": 9,
+        "frame_weight": 0.5,
         "fronthaul_capacity": 2,
     },
 }

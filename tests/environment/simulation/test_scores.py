@@ -32,6 +32,17 @@ def test_the_delivered_reward_on_paper():
     assert reward == pytest.approx(0.175 - 0.01 * 0.5 - 3 * 0.5)
 
 
+@pytest.mark.parametrize(("buffer", "price"), [(0.999, 7), (0.1, 7), (0.99999, 0), (2, 0)])
+def test_a_frame_costs_the_same_however_few_of_its_bits_are_lost(buffer, price):
+    def first_reward(frame_weight):
+        settings = {"arrival_rate": 1, "buffer_size": buffer, "frame_weight": frame_weight}
+        env = fixed_env(np.ones((1, 1, 1)), **settings, **UNIT_NOISE)
+        env.reset(seed=0)
+        return env.step(np.zeros(2))[1]
+
+    assert first_reward(0) - first_reward(7) == pytest.approx(price)
+
+
 @pytest.mark.parametrize("reward", ["utility", "delivered"])
 @pytest.mark.parametrize(
     "settings",

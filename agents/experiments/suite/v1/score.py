@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....reporting.estimate import Estimate
+from ....reporting.estimate import Estimate, ratio_samples
 from .anchors import Anchor, rounded
 
 FLOOR = -100.0
 
 
 def normalised(returns: Sequence[float], anchor: Anchor) -> np.ndarray:
-    """Each episode's gain over `neutral` on its seed, in hundredths of the mean room above that.
+    """A score for each episode. Their mean is the mean gain over `neutral`, in % of the mean room.
 
-    With one scale for all episodes, policies rank by their mean return, and an easy episode with
-    little room does not outweigh the others. If the mean is under the floor, all get the floor.
+    So policies rank by their mean return, and an easy episode with little room does not outweigh
+    the others. If that mean is under the floor, every episode gets the floor.
     """
-    room = np.mean(anchor.ceiling) - np.mean(anchor.neutral)
-    scores = 100 * np.subtract(rounded(returns), anchor.neutral) / room
+    gains = np.subtract(rounded(returns), anchor.neutral)
+    scores = 100 * ratio_samples(gains, np.subtract(anchor.ceiling, anchor.neutral))
     return scores if scores.mean() > FLOOR else np.full(len(scores), FLOOR)
 
 
