@@ -22,23 +22,23 @@ def read_beams(radio: Radio, state: State, asked: np.ndarray, b: int) -> None:
     In a large network most beams use one RRH or none, so each is read only where it is not zero.
     """
     users, rrhs = state.links.shape[1:]
-    w, antennas, k = state.scratch, radio.rrh_antennas, 0
+    scratch, antennas, k = state.scratch, radio.rrh_antennas, 0
     for user in upto(users):
         for n in upto(rrhs):
-            w.shares[user, n] = 0.0
-    for row in range(len(w.beams)):
+            scratch.shares[user, n] = 0.0
+    for row in range(len(scratch.beams)):
         parts = asked[2 * row * rrhs * antennas : 2 * (row + 1) * rrhs * antennas]
-        w.first[row], w.end[row] = _rrhs_in_use(parts, 2 * antennas)
-        for n in range(w.first[row], w.end[row]):
+        scratch.first[row], scratch.end[row] = _rrhs_in_use(parts, 2 * antennas)
+        for n in range(scratch.first[row], scratch.end[row]):
             for d in span(n, antennas):
                 real = min(max(np.float64(parts[d + d]), -1.0), 1.0)
                 imaginary = min(max(np.float64(parts[d + d + np.uint64(1)]), -1.0), 1.0)
-                w.beams[row, d] = complex(real, imaginary)
-            w.shares[k, n] += link_power(w.beams, row, n, antennas)
+                scratch.beams[row, d] = complex(real, imaginary)
+            scratch.shares[k, n] += link_power(scratch.beams, row, n, antennas)
         k = k + 1 if k + 1 < users else 0
     for user in upto(users):
         for n in upto(rrhs):
-            state.links[b, user, n] = w.shares[user, n] > radio.link_threshold
+            state.links[b, user, n] = scratch.shares[user, n] > radio.link_threshold
 
 
 @inline
@@ -84,37 +84,37 @@ def limit_clusters(network: Constants, state: State, b: int, out: Results) -> No
 def limit_power(power: Power, state: State, b: int, out: Results) -> None:
     """C3: bring the beams to root W, scaling down each RRH that is over its peak."""
     users, rrhs = state.links.shape[1:]
-    w, repaired = state.scratch, False
-    antennas, amplitudes = w.beams.shape[1] // rrhs, w.of_rrhs
+    scratch, repaired = state.scratch, False
+    antennas, amplitudes = scratch.beams.shape[1] // rrhs, scratch.of_rrhs
     for n in range(rrhs):
         share = 0.0
         for k in range(users):
-            share += w.shares[k, n] if state.links[b, k, n] else 0.0
+            share += scratch.shares[k, n] if state.links[b, k, n] else 0.0
         repaired |= share > 1 + ROUNDING
         unit = power.max_power[n] / max(share, 1.0)
         out.power[b, n], amplitudes[n] = unit * share, math.sqrt(unit)
     k = 0
-    for row in range(len(w.beams)):
-        for n in range(w.first[row], w.end[row]):
+    for row in range(len(scratch.beams)):
+        for n in range(scratch.first[row], scratch.end[row]):
             amplitude = amplitudes[n] * state.links[b, k, n]
             for d in span(n, antennas):
-                beam = w.beams[row, d]
-                w.beams[row, d] = complex(beam.real * amplitude, beam.imag * amplitude)
+                beam = scratch.beams[row, d]
+                scratch.beams[row, d] = complex(beam.real * amplitude, beam.imag * amplitude)
         k = k + 1 if k + 1 < users else 0
     out.repaired_power[b] = repaired
 
 
 @inline
-def count_subbands(radio: Radio, w: Scratch, b: int, out: Results) -> None:
+def count_subbands(radio: Radio, scratch: Scratch, b: int, out: Results) -> None:
     """Each RRH's utilisation: the share of the subbands in which it sends."""
-    users, rrhs = w.shares.shape
-    last_counted = w.of_rrhs
+    users, rrhs = scratch.shares.shape
+    antennas, last_counted = radio.rrh_antennas, scratch.of_rrhs
     for n in upto(rrhs):
         out.utilisation[b, n], last_counted[n] = 0.0, -1
     for f in range(radio.subbands):
         for row in range(f * users, (f + 1) * users):
-            for n in range(w.first[row], w.end[row]):
-                if last_counted[n] != f and link_power(w.beams, row, n, radio.rrh_antennas) > 0:
+            for n in range(scratch.first[row], scratch.end[row]):
+                if last_counted[n] != f and link_power(scratch.beams, row, n, antennas) > 0:
                     out.utilisation[b, n] += 1
                     last_counted[n] = f
     for n in upto(rrhs):
@@ -124,14 +124,14 @@ def count_subbands(radio: Radio, w: Scratch, b: int, out: Results) -> None:
 @inline
 def limit_interference(radio: Radio, state: State, h: np.ndarray, b: int, out: Results) -> float:
     """C4: return the factor by which all powers fall so that every MUE is within its limit."""
-    users, antennas, w = state.links.shape[1], radio.rrh_antennas, state.scratch
+    users, antennas, scratch = state.links.shape[1], radio.rrh_antennas, state.scratch
     scale = 1.0
     for m in range(len(radio.interference_limit)):
         leak = 0.0
         for f in range(len(h)):
             for row in range(f * users, (f + 1) * users):
-                first, end = w.first[row] * antennas, w.end[row] * antennas
-                leak += received_from(h[f], users + m, w.beams, row, first, end)
+                first, end = scratch.first[row] * antennas, scratch.end[row] * antennas
+                leak += received_from(h[f], users + m, scratch.beams, row, first, end)
         out.interference[b, m] = leak
         if leak * scale > radio.interference_limit[m]:
             scale = radio.interference_limit[m] / leak

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core.jit import inline, inner
+from ...core.jit import inline
 from ...core.linalg import abs2, span, upto
 from ...scenario.views import Radio
 from ..state import Scratch, State
@@ -65,7 +65,7 @@ def join_cells(state: State, b: int) -> None:
         state.scratch.groups[k] = teams[state.cells[b, k]]
 
 
-@inner
+@inline
 def receive(
     radio: Radio,
     state: State,
@@ -80,32 +80,34 @@ def receive(
     `channels` is (F, K + M, D), and `mbs_interference` (F, K). A prediction takes other teams'
     interference to be what was last measured.
     """
-    w = state.scratch
-    sinr = w.predicted if predicts else w.sinr
+    scratch = state.scratch
+    sinr = scratch.predicted if predicts else scratch.sinr
     users, subbands = sinr.shape
     for f in range(subbands):
-        _listen(radio, w, channels[f], f * users, predicts)
+        _listen(radio, scratch, channels[f], f * users, predicts)
         for k in upto(users):
             noise = radio.noise_power / subbands + mbs_interference[f, k]
             if radio.has_cells:
                 if not predicts:
-                    state.measured[b, f, k] = scale * w.foreign[k]
+                    state.measured[b, f, k] = scale * scratch.foreign[k]
                 noise += state.measured[b, f, k]
-            sinr[k, f] = scale * w.signal[k] / (scale * w.crosstalk[k] + noise)
+            sinr[k, f] = scale * scratch.signal[k] / (scale * scratch.crosstalk[k] + noise)
 
 
 @inline
-def _listen(radio: Radio, w: Scratch, h: np.ndarray, first_row: int, team_only: bool) -> None:
-    users, antennas = len(w.groups), radio.rrh_antennas
+def _listen(radio: Radio, scratch: Scratch, h: np.ndarray, first_row: int, team_only: bool) -> None:
+    users, antennas = len(scratch.groups), radio.rrh_antennas
     for k in upto(users):
-        w.signal[k] = w.crosstalk[k] = w.foreign[k] = 0.0
+        scratch.signal[k] = scratch.crosstalk[k] = scratch.foreign[k] = 0.0
     for j in range(users):
         row = first_row + j
-        first, end = w.first[row] * antennas, w.end[row] * antennas
-        for k in range(users if end > first else 0):
+        first, end = scratch.first[row] * antennas, scratch.end[row] * antennas
+        if first == end:  # This user has no beam in this subband.
+            continue
+        for k in range(users):
             if k == j:
-                w.signal[k] = received_from(h, k, w.beams, row, first, end)
-            elif w.groups[k] == w.groups[j]:
-                w.crosstalk[k] += received_from(h, k, w.beams, row, first, end)
+                scratch.signal[k] = received_from(h, k, scratch.beams, row, first, end)
+            elif scratch.groups[k] == scratch.groups[j]:
+                scratch.crosstalk[k] += received_from(h, k, scratch.beams, row, first, end)
             elif not team_only:
-                w.foreign[k] += received_from(h, k, w.beams, row, first, end)
+                scratch.foreign[k] += received_from(h, k, scratch.beams, row, first, end)

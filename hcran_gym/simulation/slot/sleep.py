@@ -15,6 +15,7 @@ from ..info import Results
 from ..state import State
 
 AWAKE = 0
+_NEVER = 2**62  # slots
 _ROUNDING = 1e-4  # so that the float32 entry 1/3 means the first of three levels
 
 
@@ -33,7 +34,7 @@ def sleep_and_wake(power: Power, state: State, entries: np.ndarray, b: int, out:
     """
     users, rrhs = state.links.shape[1:]
     levels = power.levels
-    until_sync = -state.clock[b] % levels.sync_period if levels.sync_period else 2**62
+    until_sync = -state.clock[b] % levels.sync_period if levels.sync_period else _NEVER
     for n in range(rrhs):
         wish = level_asked(entries[n], len(levels.up) - 1) if power.explicit_sleep else 1
         for k in range(users):
