@@ -26,7 +26,7 @@ from ..policies.scripts import policy_for
 from ..policies.steering import SteeringPolicy
 from ..steering.design import Design
 from .seeding import seed_globals
-from .training_job import TrainingJob, refusal, report, trained_on
+from .training_job import TrainingJob, refusal, report, trained_on, with_its_scaling
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Recipe:
     def _trained(self, job: TrainingJob) -> Any:
         seed_globals(job.seed)
         if not isinstance(self.source, str):
-            return self.source(job)
+            return with_its_scaling(self.source(job))
         from ..training.stock import train_stock
 
         return train_stock(self.source, job.seed, job.slots, **job.settings)

@@ -13,6 +13,8 @@ import pytest
 
 from hcran_agents import benchmark, evaluate, load_policy
 from hcran_agents.cli import main
+from hcran_agents.execution.store import digest
+from hcran_agents.execution.training_job import with_its_scaling
 from hcran_agents.experiments.suite.v0 import tasks as v0
 from hcran_agents.experiments.suite.v1 import anchors, score
 from hcran_agents.experiments.suite.v1.anchors import Anchor
@@ -21,6 +23,7 @@ from hcran_agents.experiments.suite.v1.relaxation import relaxed_return
 from hcran_agents.experiments.suite.v1.tasks import MOST_FRESH_SEED, NAMES, Selection
 from hcran_agents.training.config import EVALUATION_SEED
 from hcran_gym import load_scenario
+from hcran_gym.scenario.catalog import TASKS_V1
 
 TASKS = {task.name: task for task in Selection().tasks()}
 SMALL = {"suite": "v1", "tasks": "mixed", "fresh_seed": 7, "quick": True, "workers": 1}
@@ -39,6 +42,11 @@ def small(monkeypatch, tmp_path):
     task = task._replace(scenario=scenario, budget=2048 * 5)
     monkeypatch.setattr(Selection, "tasks", lambda self: [task])
     return task
+
+
+def test_the_tasks_never_change():
+    terms = [(task.control, task.budget, task.seeds[0]) for task in TASKS.values()]
+    assert digest([TASKS_V1, terms]) == "57179a07be3f7e4a4028496b"
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -193,6 +201,23 @@ def test_a_stock_recipe_uses_its_budget_exactly_and_resumes(small):
     assert (first.reused, more.reused) == (0, 4)
     assert old.scores == first["ppo"].tasks["mixed-v1"].runs[0].scores != new.scores
     assert old.training["slots"] == new.training["slots"] == small.budget
+
+
+@pytest.mark.rl
+@pytest.mark.slow
+def test_a_model_keeps_the_scaling_of_its_observations(small):
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from hcran_agents import make_sb3_env
+
+    env = VecNormalize(make_sb3_env("HCRANControl-v0", 4, seed=0, **small.job(0).settings))
+    model, scaled = PPO("MlpPolicy", env, seed=0), env.reset()
+    shown, policy = env.get_original_obs(), with_its_scaling(model)
+    actions = policy.predict(shown, None, None, True)[0]
+    assert actions == pytest.approx(model.predict(scaled, deterministic=True)[0])
+    assert actions != pytest.approx(model.predict(shown, deterministic=True)[0])
+    assert evaluate(policy, small.scenario.replace(horizon=20), 2)["consumed_power"].mean > 0
 
 
 @pytest.mark.parametrize(

@@ -166,6 +166,9 @@ def _remarks(own: Standing) -> Iterator[str]:
         yield "trained with one seed, so its intervals cover only the episodes"
     elif own.training_seeds:
         yield f"trained with {own.training_seeds} seeds on each task, which its intervals cover"
+    trainings = [run.training for outcome in own.tasks.values() for run in outcome.runs]
+    if any(each and not each["slots"] for each in trainings):
+        yield "played no slot in some runs, or only in other processes, where none is counted"
     failed: dict[str, dict[str, str]] = {}
     for task, outcome in own.tasks.items():
         for run in outcome.runs:
