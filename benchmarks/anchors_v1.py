@@ -12,7 +12,8 @@ from typing import Any
 
 from anchors import Trial, point, trial
 
-from hcran_agents.execution.cells import run_cells
+from hcran_agents.execution.cells import Match, run_cells
+from hcran_agents.execution.jobs import Recipe
 from hcran_agents.execution.runner import Runner
 from hcran_agents.execution.store import CellStore
 from hcran_agents.experiments.suite.v0 import tasks as v0
@@ -22,6 +23,7 @@ from hcran_agents.experiments.suite.v1.tasks import SUITE, Selection, Task
 from hcran_gym.files.atomic import write_json
 
 FIRST_V, STRIDE, LEAST_V, MOST_V = 160, 4, 10, 40_960
+PATIENT_GRID = (70, 100, 140)
 TUNED = ("adaptive", "lyapunov")
 
 
@@ -51,10 +53,27 @@ def best_vs(tasks: list[Task], store: CellStore, runner: Runner) -> dict[str, di
     return best
 
 
-def of_paper_physics(task: Task) -> dict[str, Any]:
+def best_patient(task: Task, usual_V: float, store: CellStore, runner: Runner) -> dict[str, Any]:
+    """The options of `adaptive` under bursts: patient at some V, if that earns more."""
+    tried = [{"V": usual_V}, *({"V": V, "patient": True} for V in PATIENT_GRID)]
+    recipes = [Recipe("adaptive", "adaptive", options) for options in tried]
+    matches = [Match(recipe, task.scenario, 0, task.tuning_seeds, whole=True) for recipe in recipes]
+    trials = [*map(trial, run_cells(matches, store, runner).results)]
+    return tried[trials.index(max(trials))]
+
+
+def as_options(best_V: dict[str, float]) -> dict[str, dict[str, Any]]:
+    return {policy: {"V": V} for policy, V in best_V.items()}
+
+
+def of_paper_physics(task: Task, store: CellStore, runner: Runner) -> dict[str, Any]:
     twin = v0.anchors()[task.name.replace("-v1", "-v0")]
+    options = as_options(twin.V)
+    if task.scenario.traffic == "onoff":
+        options["adaptive"] = best_patient(task, twin.V["adaptive"], store, runner)
     neutral = anchors.rounded(anchors.play_neutral(task).per_episode["return"])
-    return anchors.Anchor(neutral, twin.bound.tolist(), twin.certified)._asdict() | {"V": twin.V}
+    anchor = anchors.Anchor(neutral, twin.bound.tolist(), twin.certified)
+    return anchor._asdict() | {"options": options}
 
 
 def recomputed(store: CellStore, runner: Runner) -> dict[str, Any]:
@@ -67,9 +86,9 @@ def recomputed(store: CellStore, runner: Runner) -> dict[str, Any]:
     stored = {}
     for task in tasks:
         if task.scenario.link:
-            own = measured[task.name]._asdict() | {"V": chosen[task.name]}
+            own = measured[task.name]._asdict() | {"options": as_options(chosen[task.name])}
         else:
-            own = of_paper_physics(task)
+            own = of_paper_physics(task, store, runner)
         stored[task.name] = own | {"checksum": checksum(task)}
     return {"version": 1, "suite": SUITE, "tasks": stored}
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hcran_gym.core import checks
 from hcran_gym.simulation.observation import Observation, decode_observation
 
 from ..control.budget import price_budget
@@ -23,14 +24,27 @@ from .lyapunov import LyapunovPolicy
 _RESERVE = 1.3
 _FADE = 4.0  # The price fades out over the last quarter of the reserve.
 _KNEE = 2.2  # reserves, above which the price is plainly too low
-_SLOPE, _STEEP = 0.25, 2.0  # of the weight in the backlog, and past the knee; Algorithm 1 has 1
-# Learning rates near the reserve, and when the price is plainly wrong. They are divided by Y:
-# rate grows with ln Y, so a queue relaxes in some Y slots, and a faster price would oscillate.
-_SLOW, _FAST = 0.2, 1.5
+_SLOPE = 0.25  # of the weight in the backlog; Algorithm 1 has 1
 _VARIANCE_SLOTS, _TREND_SLOTS = 200, 10
-# Bursts and slow fading move a queue further than its one-slot variance says. The excess counts
-# several times over, since the policy's own response hides most of it.
-_PERSISTENCE = 4.0
+
+
+class Temper(NamedTuple):
+    """How strongly the policy reacts to its queues."""
+
+    steep: float
+    """The weight's further slope past the knee."""
+    slow: float
+    """The price's learning rate near the reserve. It is divided by Y: rate grows with ln Y, so a
+    queue relaxes in some Y slots, and a faster price would oscillate."""
+    fast: float
+    """The same, when the price is plainly wrong."""
+    persistence: float
+    """Bursts and slow fading move a queue further than its one-slot variance says. The excess
+    counts so many times, since the policy's own response hides most of it."""
+
+
+_EAGER = Temper(steep=2.0, slow=0.2, fast=1.5, persistence=4.0)
+_PATIENT = Temper(steep=0.0, slow=0.03, fast=0.0, persistence=0.0)
 
 
 class Motion(NamedTuple):
@@ -52,10 +66,9 @@ class Motion(NamedTuple):
         lasting = self.lasting + (implied - self.lasting) / window
         return Motion(backlog, variance, trend, lasting, slots)
 
-    @property
-    def spread(self) -> np.ndarray:
+    def spread(self, persistence: float) -> np.ndarray:
         """The standard deviation of dQ that a queue's reserve must ride out."""
-        return np.sqrt(self.variance + _PERSISTENCE * np.maximum(self.lasting - self.variance, 0))
+        return np.sqrt(self.variance + persistence * np.maximum(self.lasting - self.variance, 0))
 
 
 class Memory(NamedTuple):
@@ -77,6 +90,8 @@ class AdaptivePolicy(LyapunovPolicy):
         env: the environment, or its `Scenario`.
         V: the weight of EE against backlog. The default is the scenario's.
         solver: "search", "wmmse" or "cvxpy".
+        patient: let the prices move only slowly, so that they do not chase bursts of traffic. They
+            then take far longer to settle at a large V.
         **options: those of `solve_slot`, `robust` and `link`.
 
     >>> env = gym.make("HCRAN-v0")
@@ -88,9 +103,16 @@ class AdaptivePolicy(LyapunovPolicy):
     _parts = ("adaptive",)
 
     def __init__(
-        self, env: Any, V: float | None = None, solver: str = "search", **options: Any
+        self,
+        env: Any,
+        V: float | None = None,
+        solver: str = "search",
+        *,
+        patient: bool = False,
+        **options: Any,
     ) -> None:
         super().__init__(env, V, solver, **options)
+        self._temper = _PATIENT if checks.flag("patient", patient) else _EAGER
         self._planner = Planner(self._controller, unit=self.V)
         self._memory: Memory | None = None
 
@@ -100,7 +122,7 @@ class AdaptivePolicy(LyapunovPolicy):
         seen = decode_observation(self.scenario, raw)
         memory = self._recall(seen, state, episode_start)
         motion = memory.motion.after(seen.backlog)
-        weights, price = _weigh_and_learn(memory.price, seen.backlog, motion.spread)
+        weights, price = _weigh_and_learn(memory.price, seen.backlog, motion, self._temper)
         plain = self._directive(seen.backlog, seen.virtual_queue)
         if (full := self.scenario.queues.full).any():  # No price could ever drain those.
             weights, price = np.where(full, plain.weights, weights), price * ~full
@@ -129,9 +151,10 @@ class AdaptivePolicy(LyapunovPolicy):
 
 
 def _weigh_and_learn(
-    price: np.ndarray, backlog: np.ndarray, spread: np.ndarray
+    price: np.ndarray, backlog: np.ndarray, motion: Motion, temper: Temper
 ) -> tuple[np.ndarray, np.ndarray]:
     """This slot's rate weights Y, and standing prices that move each queue to its reserve."""
+    spread = motion.spread(temper.persistence)
     reserve = _RESERVE * spread * np.log1p(price + _SLOPE * backlog) + 1e-12
 
     def weight_at(queue: np.ndarray) -> np.ndarray:
@@ -140,10 +163,10 @@ def _weigh_and_learn(
         return _SLOPE * queue + price * share_of_price
 
     knee = _KNEE * reserve
-    steepness = np.minimum(_STEEP, 2 * price / knee)  # A small price needs no big push.
+    steepness = np.minimum(temper.steep, 2 * price / knee)  # A small price needs no big push.
     too_low = steepness * np.maximum(backlog - knee, 0)
     usual = weight_at(backlog)
     weights = usual + too_low
     too_high = np.maximum(price - 2 * weights, 0)
-    push = _SLOW * (usual - weight_at(reserve)) + _FAST * (too_low - too_high)
+    push = temper.slow * (usual - weight_at(reserve)) + temper.fast * (too_low - too_high)
     return weights, np.maximum(price + push / (weights + reserve + 1), 0)

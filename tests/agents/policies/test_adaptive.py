@@ -44,6 +44,16 @@ def test_efficiency_is_no_lower_when_traffic_or_fading_has_memory(memory):
     assert adaptive["ee"].mean > reference["ee"].mean
 
 
+@pytest.mark.slow
+def test_patience_pays_under_bursts():
+    scenario = load_scenario("bursts-v1", horizon=1000, V=100)
+    eager, patient = (
+        evaluate(AdaptivePolicy(scenario, patient=patient), scenario, 4).per_episode["return"]
+        for patient in (False, True)
+    )
+    assert (patient > eager).all()
+
+
 def test_no_padding_and_no_repair():
     scenario = load_scenario("fronthaul", horizon=300)
     result = evaluate(AdaptivePolicy(scenario, V=10), scenario, episodes=2, trace=True)

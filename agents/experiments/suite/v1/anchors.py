@@ -53,11 +53,10 @@ def stored(task: Task) -> Anchor:
 
 
 def best_options(task: Task, policy: str) -> dict[str, Any]:
-    """Those with which a built-in policy plays the task: its best V, or the task's controller."""
+    """Those with which a built-in policy plays the task: those tuned, or its controller."""
     if policy == "neutral":
         return {"controller": task.control["controller"]}
-    best = _file()[task.name]["V"]
-    return {"V": best[policy]} if policy in best else {}
+    return _file()[task.name]["options"].get(policy, {})
 
 
 def play_neutral(task: Task) -> Evaluation:

@@ -129,6 +129,7 @@ def _run(task: Task, anchor: Anchor, cells: dict[int, Result], recipe: Recipe) -
         metrics=metrics,
         decision_time=first["decision_time"],
         V=recipe.options.get("V", first.get("V")),
+        options=recipe.options or None,
         training_seed=seed,
         training=first.get("training"),
     )

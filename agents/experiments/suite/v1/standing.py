@@ -24,6 +24,8 @@ class Run(NamedTuple):
     decision_time: float | None = None
     """The seconds that it takes for a slot, with its controller."""
     V: float | None = None
+    options: dict[str, Any] | None = None
+    """Those of a built-in policy."""
     training_seed: int | None = None
     training: dict[str, Any] | None = None
     """The `slots` and `cpu_seconds` that it took, its `environment`, `control` and `curve`."""
