@@ -75,7 +75,7 @@ class Recipe:
         seed_globals(job.seed)
         if not isinstance(self.source, str):
             return with_its_scaling(self.source(job))
-        from ..training.stock import train_stock
+        from .stock import train_stock
 
         return train_stock(self.source, job.seed, job.slots, **job.settings)
 

@@ -13,10 +13,12 @@ import pytest
 
 from hcran_agents import benchmark, evaluate, load_policy
 from hcran_agents.cli import main
+from hcran_agents.evaluation.metrics import METRICS
+from hcran_agents.execution.jobs import Recipe
 from hcran_agents.execution.store import digest
 from hcran_agents.execution.training_job import with_its_scaling
 from hcran_agents.experiments.suite.v0 import tasks as v0
-from hcran_agents.experiments.suite.v1 import anchors, score
+from hcran_agents.experiments.suite.v1 import anchors, play, score
 from hcran_agents.experiments.suite.v1.anchors import Anchor
 from hcran_agents.experiments.suite.v1.figures import satisfied_with_deadlines
 from hcran_agents.experiments.suite.v1.relaxation import relaxed_return
@@ -141,6 +143,23 @@ def test_only_users_with_a_deadline_count_as_satisfied():
     assert np.isnan(satisfied_with_deadlines(TASKS["city-v1"].scenario, [1]))
 
 
+@pytest.mark.parametrize(
+    ("name", "satisfied", "is_scored"),
+    [("xr-v1", 0.49, False), ("xr-v1", 0.5, True), ("mixed-v1", 0.74, False), ("city-v1", 1, True)],
+)
+def test_even_the_best_return_gets_the_floor_if_most_users_are_failed(name, satisfied, is_scored):
+    task = TASKS[name]
+    anchor = anchors.stored(task)
+    cell = dict.fromkeys([*METRICS, "decision_time"], 0) | {"verdict": "feasible", "reason": ""}
+    cells = {
+        seed: cell | {"return": ceiling, "satisfied": satisfied}
+        for seed, ceiling in zip(task.seeds, anchor.ceiling, strict=True)
+    }
+    run = play._run(task, anchor, cells, Recipe("pf", "pf"))
+    assert run.verdict == ("feasible" if is_scored else "unsatisfying")
+    assert run.scores == pytest.approx([100 if is_scored else -100] * 10)
+
+
 @pytest.mark.slow
 def test_neutral_scores_0_and_no_saving_makes_up_for_lost_frames(small, capsys):
     Path("mine.py").write_text("def peeks(e):\n    e.reset()\n    e.step(e.action_space.low)\n")
@@ -153,7 +172,7 @@ def test_neutral_scores_0_and_no_saving_makes_up_for_lost_frames(small, capsys):
     stored = json.loads((folder / "benchmark.json").read_text())["policies"]
     neutral, micro, late, _ = (stored[name]["tasks"]["mixed-v1"] for name in policies)
     assert neutral["runs"][0]["scores"] == [0] * 4 and 0 < micro["interval"][0] < 100
-    assert (late["score"], late["runs"][0]["verdict"]) == (-100, "unsatisfying")
+    assert (late["score"], late["runs"][0]["verdict"]) == (-100, "unstable")
     assert np.mean(late["runs"][0]["metrics"]["return"]) > np.mean(
         neutral["runs"][0]["metrics"]["return"]
     )

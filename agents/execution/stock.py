@@ -6,10 +6,10 @@ from hcran_gym import Scenario
 
 from ..policies.base import Policy
 from ..steering.design import read_design
-from .algorithms import actor_of, new_model
-from .config import settle
-from .environments import agent_of, training_env
-from .zoo import recipe
+from ..training.algorithms import actor_of, new_model
+from ..training.config import settle
+from ..training.environments import agent_of, training_env
+from ..training.zoo import recipe
 
 
 def train_stock(
