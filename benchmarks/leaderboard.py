@@ -8,9 +8,8 @@ import re
 import shlex
 from pathlib import Path
 
-from hcran_agents.evaluation.feasibility import FEASIBLE
 from hcran_agents.experiments.suite.v1 import anchors
-from hcran_agents.experiments.suite.v1.result import Board, shown
+from hcran_agents.experiments.suite.v1.result import Board, score_or_verdict, shown
 from hcran_agents.experiments.suite.v1.standing import Outcome, Standing
 from hcran_agents.experiments.suite.v1.tasks import NAMES, SUITE, Selection
 from hcran_gym.files.atomic import write_text
@@ -62,9 +61,7 @@ def _arguments(name: str, own: Standing) -> str:
 
 
 def _cell(outcome: Outcome) -> str:
-    if not any(run.verdict == FEASIBLE for run in outcome.runs):
-        return outcome.verdict
-    return shown(outcome.score).replace(" ", "")
+    return score_or_verdict(outcome).replace(" ± ", "±")  # Ten of them must fit in a row.
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ def _file() -> dict[str, Any]:
 
 
 def stored(task: Task) -> Anchor:
-    """They hold only for the very same draws, so those are checked first."""
+    """The task's stored anchors. They hold only for the same draws, so it checks those first."""
     own, episodes = _file()[task.name], len(task.seeds)
     if not np.allclose(checksum(task), own["checksum"], rtol=_SAME_DRAWS, atol=0):
         raise ValueError(
@@ -53,7 +53,7 @@ def stored(task: Task) -> Anchor:
 
 
 def best_options(task: Task, policy: str) -> dict[str, Any]:
-    """Those with which a built-in policy plays the task: those tuned, or its controller."""
+    """A built-in policy's tuned options for the task. `neutral` gets the task's controller."""
     if policy == "neutral":
         return {"controller": task.control["controller"]}
     return _file()[task.name]["options"].get(policy, {})

@@ -45,7 +45,7 @@ class _Entry(NamedTuple):
 
 
 def read_trainers(train: Any) -> Entrants:
-    """Stock recipes by their names, and functions as policies' makers are read."""
+    """A name is a stock recipe. A function or `file.py:name` is read as a policy would be."""
     if train is None:
         return Entrants({}, ())
     given = (

@@ -103,7 +103,7 @@ class Board(Ranking[Standing]):
     def _table(self) -> Table:
         everyone = self._standings.values()
         rows = [
-            [self._marked(task), *(_cell(own.tasks[task]) for own in everyone)]
+            [self._marked(task), *(score_or_verdict(own.tasks[task]) for own in everyone)]
             for task in self._anchors
         ]
         worst = (f"{own.worst}: {own.tasks[own.worst].score.mean:z.1f}" for own in everyone)
@@ -129,7 +129,7 @@ class Board(Ranking[Standing]):
         table = self._table()
         notes = [
             f"0 is the policy neutral, 100 a ceiling, and ± a 95% interval. {table.footnote}",
-            f"No run counts under {FLOOR:g}, which is also what one gets that is not feasible.",
+            f"No run counts under {FLOOR:g}, and a run that is not feasible gets that floor.",
         ]
         if self.quick or self._selection.names != NAMES:
             notes.append("This is only a part of the suite: do not quote it as the suite's score.")
@@ -142,7 +142,7 @@ def shown(score: Estimate) -> str:
     return f"{score.mean:z.1f} ± {score.margin:.1f}"
 
 
-def _cell(outcome: Outcome) -> str:
+def score_or_verdict(outcome: Outcome) -> str:
     is_scored = any(run.verdict == FEASIBLE for run in outcome.runs)
     return shown(outcome.score) if is_scored else outcome.verdict
 
