@@ -15,7 +15,6 @@ from .certify import upper_bounds
 from .priced import power
 
 _ROUNDS = 60
-_NOTHING = 1e-10  # The least price of power leaves this much where nothing can be earned.
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,21 @@ def close_gap(slot: Slot, answers: Answers, options: GlobalOptions) -> tuple[Ans
     solve_wmmse(slot, workspace(slot), local.tolerance, 0, local.regulariser, True, other)
     best = other if values(slot, other) > known else answers
     best.iterations[:] = found.boxes
-    best.converged[:] = (
-        found.upper - values(slot, best) <= options.tolerance * found.upper + _NOTHING
-    )
-    return best, float(found.upper[0])
+    # The relaxation's least price of power, and its rounding, would blur a bound of exactly 0.
+    upper = 0.0 if _silence_is_best(slot) else max(float(found.upper[0]), 0.0)
+    best.converged[:] = values(slot, best) >= (1 - options.tolerance) * upper
+    return best, upper
+
+
+def _silence_is_best(slot: Slot) -> bool:
+    """Whether no user's first bit is worth its power, even free of interference.
+
+    Rates are concave in power, so no later bit is worth it either.
+    """
+    users, rrhs, _, _ = dimensions(slot)
+    gains = power(slot.channels[0, :users].reshape(users, rrhs, -1))
+    worth = slot.weights[0, :, None] * gains * slot.allowed[0]
+    with np.errstate(divide="ignore"):
+        paid_back = np.divide(worth, slot.prices[0], out=np.zeros_like(worth), where=worth > 0)
+    best_cluster = strongest(paid_back, slot.cluster_size[0, 0])
+    return bool((paid_back.sum(1, where=best_cluster) <= 1).all())

@@ -59,6 +59,12 @@ def test_no_solver_exceeds_the_upper_bound_whatever_the_budget(seed, users, boxe
     assert answer.converged == (answer.value >= (1 - 1e-3) * answer.upper_bound)
 
 
+@pytest.mark.parametrize("seed", [1, 106, 313, 350, 6400])
+def test_where_nothing_can_be_earned_the_bound_is_exactly_zero(seed):
+    answer = solve_slot(random_problem(seed), "global", max_boxes=1)
+    assert (answer.value, answer.upper_bound, answer.converged) == (0, 0, True)
+
+
 @pytest.mark.parametrize(
     ("limits", "power"),
     [
