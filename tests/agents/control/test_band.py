@@ -54,7 +54,7 @@ def test_with_every_limit_no_action_is_repaired(name, link):
 @pytest.mark.parametrize("name", PLANNERS)
 def test_no_power_is_spent_past_an_mcs_and_no_mcs_past_the_queue(name, subbands):
     scenario = load_scenario(
-        "ideal", subbands=subbands, link={"step_db": 0}, arrival_rate=2, horizon=20
+        "ideal", subbands=subbands, link={"step_db": 0}, arrival_rate=2, horizon=20, V=100
     )
     trace = evaluate(load_policy(name, scenario), scenario, 1, trace=True).trace
     mcs = trace["mcs"].astype(int)

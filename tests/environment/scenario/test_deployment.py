@@ -119,8 +119,10 @@ def test_a_channel_is_held_for_at_most_a_fiftieth_of_a_doppler_period(changes, h
     assert (block.estimates[late:] == block.channels[: 150 - late]).all()
 
 
+@pytest.mark.filterwarnings("ignore:max_power is")
 def test_the_compiled_slot_equals_the_plain_equations_with_measured_interference():
     asked = TOWN | {"csi_error": 0.01, "power_model": None, "traffic": "uniform", "file_size": None}
+    asked |= {"average_power": 10}  # At the peak power, the virtual queues would be only rounding.
     env, rng = gym.make("HCRAN-v0", **asked), np.random.default_rng(0)
     scenario, observation = env.unwrapped.scenario, env.reset(seed=7)[0]
     gains, queues, backoff = env.unwrapped.path_gains, np.zeros((2, 9)), np.zeros(9)
