@@ -125,7 +125,7 @@ def _play_over(
     if setup.wrapped is None:
         policy, stage = as_played(policy, setup)
         interface = interface_for(policy, setup._replace(scenario=stage))
-    predictor = Predictor(policy)
+    predictor = Predictor(policy, is_wrapped=setup.wrapped is not None)
     total = times * len(seeds) * scenario.horizon
     if trace and total * recorder.bytes_per_slot(scenario) > MAX_TRACE_BYTES:
         raise ValueError(

@@ -29,8 +29,9 @@ class Predictor:
     memory, or normalise over all rows. So only code known to do so is given several episodes.
     """
 
-    def __init__(self, policy: Any) -> None:
+    def __init__(self, policy: Any, is_wrapped: bool = False) -> None:
         require_policy(policy)
+        self._scale = _scaling_of(policy, is_wrapped)
         predict = policy.predict
         self.policy, self._predict = policy, predict
         # Not __module__, which functools.wraps copies onto a user's own function.
@@ -94,7 +95,7 @@ class Predictor:
             offered[_MASKS] = self._masks()
         keywords = {name: offered[name] for name in self._keywords if name in offered}
         began = self._clock()
-        answer = self._predict(observation, **keywords)
+        answer = self._predict(self._scale(observation), **keywords)
         seconds = self._clock() - began
         action, state = answer if _is_pair(answer, shape) else (answer, None)
         if shape is not None:
@@ -122,6 +123,22 @@ class Predictor:
                 f"(action, state), but gave {got}{hint}"
             )
         return array
+
+
+def _scaling_of(policy: Any, is_wrapped: bool) -> Callable[[Any], Any]:
+    """An SB3 model that learned behind `VecNormalize` must see observations scaled as they were."""
+    has_getter = hasattr(type(policy), "get_vec_normalize_env")
+    statistics = policy.get_vec_normalize_env() if has_getter else None
+    if statistics is not None and statistics.norm_obs:
+        if not is_wrapped:
+            return statistics.normalize_obs
+        warnings.warn(
+            "this model learned behind VecNormalize. The environment has wrappers, so they must "
+            "scale its observations alike. Otherwise save it, and use load_policy with "
+            "vec_normalize=",
+            stacklevel=1,
+        )
+    return lambda observation: observation
 
 
 def _is_pair(answer: Any, shape: tuple[int, ...] | None) -> bool:

@@ -26,7 +26,7 @@ from ..policies.scripts import policy_for
 from ..policies.steering import SteeringPolicy
 from ..steering.design import Design
 from .seeding import seed_globals
-from .training_job import TrainingJob, refusal, report, trained_on, with_its_scaling
+from .training_job import TrainingJob, refusal, report, trained_on
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,10 @@ class Recipe:
     job: TrainingJob | None = None
     """With one, `source` is the name of a stock recipe, or a function that trains."""
     is_metered: bool = False
-    """Whether making it may play only the slots of its `job`, and its decisions are timed."""
+    """Whether its slots are counted while it is made, and its decisions timed when it plays.
+
+    The count may not pass the budget of its `job`, which is 0 without one.
+    """
 
     @property
     def runs_users_code(self) -> bool:
@@ -74,7 +77,7 @@ class Recipe:
     def _trained(self, job: TrainingJob) -> Any:
         seed_globals(job.seed)
         if not isinstance(self.source, str):
-            return with_its_scaling(self.source(job))
+            return self.source(job)
         from .stock import train_stock
 
         return train_stock(self.source, job.seed, job.slots, **job.settings)

@@ -40,24 +40,6 @@ def trained_on(meter: Meter) -> Origin:
     return max(meter.by_origin, key=meter.by_origin.__getitem__, default=Origin("HCRAN-v0"))
 
 
-def with_its_scaling(policy: Any) -> Any:
-    """An SB3 model that learned behind `VecNormalize` must see observations scaled as they were."""
-    scaling = getattr(policy, "get_vec_normalize_env", lambda: None)()
-    return _Scaled(policy, scaling) if scaling is not None and scaling.norm_obs else policy
-
-
-class _Scaled:
-    batched = True
-
-    def __init__(self, model: Any, scaling: Any) -> None:
-        self._model, self._scaling = model, scaling
-        self.observation_space, self.action_space = model.observation_space, model.action_space
-
-    def predict(self, observation: Any, state: Any, episode_start: Any, deterministic: bool) -> Any:
-        scaled = self._scaling.normalize_obs(observation)
-        return self._model.predict(scaled, state, episode_start, deterministic)
-
-
 def report(meter: Meter, cpu_seconds: float) -> dict[str, Any]:
     env_id, design = trained_on(meter)
     return {

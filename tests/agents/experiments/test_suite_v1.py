@@ -16,7 +16,6 @@ from hcran_agents.cli import main
 from hcran_agents.evaluation.metrics import METRICS
 from hcran_agents.execution.jobs import Recipe
 from hcran_agents.execution.store import digest
-from hcran_agents.execution.training_job import with_its_scaling
 from hcran_agents.experiments.suite.v0 import tasks as v0
 from hcran_agents.experiments.suite.v1 import anchors, play, score
 from hcran_agents.experiments.suite.v1.anchors import Anchor
@@ -220,23 +219,6 @@ def test_a_stock_recipe_uses_its_budget_exactly_and_resumes(small):
     assert (first.reused, more.reused) == (0, 4)
     assert old.scores == first["ppo"].tasks["mixed-v1"].runs[0].scores != new.scores
     assert old.training["slots"] == new.training["slots"] == small.budget
-
-
-@pytest.mark.rl
-@pytest.mark.slow
-def test_a_model_keeps_the_scaling_of_its_observations(small):
-    from stable_baselines3 import PPO
-    from stable_baselines3.common.vec_env import VecNormalize
-
-    from hcran_agents import make_sb3_env
-
-    env = VecNormalize(make_sb3_env("HCRANControl-v0", 4, seed=0, **small.job(0).settings))
-    model, scaled = PPO("MlpPolicy", env, seed=0), env.reset()
-    shown, policy = env.get_original_obs(), with_its_scaling(model)
-    actions = policy.predict(shown, None, None, True)[0]
-    assert actions == pytest.approx(model.predict(scaled, deterministic=True)[0])
-    assert actions != pytest.approx(model.predict(shown, deterministic=True)[0])
-    assert evaluate(policy, small.scenario.replace(horizon=20), 2)["consumed_power"].mean > 0
 
 
 @pytest.mark.parametrize(

@@ -68,3 +68,18 @@ def test_a_model_whose_rewards_alone_were_scaled_loads_in_silence(env_id, tmp_pa
     env = VecNormalize(make_sb3_env(env_id, 2, V=100), norm_obs=False)
     PPO("MlpPolicy", env, n_steps=8, batch_size=16, **small()).learn(16).save(tmp_path / "m.zip")
     assert load_policy(tmp_path / "m.zip", gym.make("HCRAN-v0")).scenario.num_rues == 4
+
+
+@pytest.mark.parametrize("env_id", ["HCRAN-v0", "HCRANStructured-v0", "HCRANControl-v0"])
+def test_a_model_in_memory_keeps_the_scaling_of_its_observations(env_id, tmp_path):
+    settings = {"V": 100, "horizon": 20}
+    scaling = VecNormalize(make_sb3_env(env_id, 4, seed=0, **settings))
+    model, env = PPO("MlpPolicy", scaling, seed=0), gym.make(env_id, **settings)
+    scaling.reset()
+    model.save(tmp_path / "model.zip")
+    loaded = load_policy(tmp_path / "model.zip", env, vec_normalize=scaling)
+    unscaled = PPO.load(tmp_path / "model.zip")
+    own, right, wrong = (evaluate(each, env, 2)["return"] for each in (model, loaded, unscaled))
+    assert own.mean == pytest.approx(right.mean, rel=1e-7) != wrong.mean
+    with pytest.warns(UserWarning, match="they must scale"):
+        evaluate(model, gym.wrappers.TransformReward(env, lambda reward: reward), 2)
