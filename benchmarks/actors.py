@@ -1,27 +1,21 @@
-"""What else the actor of `BeamformingPolicy` was tried with.
+"""Whether the actor of `BeamformingPolicy` learns with PPO or SAC in place of TD3, on `paper`.
 
-usage: python benchmarks/actors.py algorithms   # PPO and SAC in place of TD3, on `paper`
-       python benchmarks/actors.py outputs      # its uplink powers against `graph`'s prices
+usage: python benchmarks/actors.py
 """
 
-import sys
-import tempfile
 import time
 from typing import Any
 
-import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.sac.policies import SACPolicy
 from torch import Tensor, nn
-from unseen import EPISODES, HORIZON, WARMUP, describe, network
 
-from hcran_agents import BeamformingPolicy, evaluate, load_policy, make_sb3_env, train
+from hcran_agents import BeamformingPolicy, evaluate, make_sb3_env
 from hcran_agents.reporting.estimate import estimate
 from hcran_agents.training.beamforming import Actor, Critic
-from hcran_agents.training.family import FIRST_TUNING
 from hcran_gym import load_scenario
 
 STEPS = 40_000
@@ -95,26 +89,6 @@ def algorithms() -> None:
         print(f"| {name} | {' | '.join(cells)} | {after.verdict} | {minutes:.1f} |", flush=True)
 
 
-def outputs() -> None:
-    """The uplink actor has the advantage of being trained on each network itself."""
-    print("| network | `graph` | uplink powers | its verdict | its repairs |")
-    for scenario in map(network, range(FIRST_TUNING + 2, FIRST_TUNING + 7)):
-        with tempfile.TemporaryDirectory() as folder:
-            train(folder, algorithm="td3-raw", scenario=scenario, steps=STEPS, eval_episodes=2)
-            runs = [
-                evaluate(load_policy(name, scenario), scenario, EPISODES, warmup=WARMUP)
-                for name in ("graph", folder)
-            ]
-        cells = [f"{run['return'].mean / (HORIZON - WARMUP):.3f}" for run in runs]
-        own = runs[1].per_episode
-        repairs = max(np.mean(own[name]) for name in own if name.startswith("repaired"))
-        cells = [describe(scenario), *cells, runs[1].verdict, f"{repairs:.0%}"]
-        print(f"| {' | '.join(cells)} |", flush=True)
-
-
 if __name__ == "__main__":
-    parts = {"algorithms": algorithms, "outputs": outputs}
-    if len(sys.argv) != 2 or sys.argv[1] not in parts:
-        sys.exit(__doc__)
     torch.set_num_threads(1)
-    parts[sys.argv[1]]()
+    algorithms()

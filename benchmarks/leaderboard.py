@@ -21,14 +21,13 @@ _TABLE = re.compile(r"(?<=<!-- leaderboard -->\n).*(?=<!-- end -->)", re.DOTALL)
 
 def entrants(folder: Path) -> dict[str, Standing]:
     """By the arguments of their commands, the best first."""
-    found = {}
+    found, stored = {}, {task.name: anchors.stored(task) for task in Selection().tasks()}
     for path in sorted(folder.glob("*.json")):
         data = json.loads(path.read_bytes())
         if data["suite"] != SUITE or data["quick"] or data["fresh_seed"] is not None:
             raise ValueError(f"{path} is not a full run of {SUITE} on its own seeds")
-        for task in Selection(tuple(data["tasks"])).tasks():
-            if data["tasks"][task.name]["neutral"] != anchors.stored(task).neutral:
-                raise ValueError(f"{path} was scored against other anchors")
+        if any(own["neutral"] != stored[name].neutral for name, own in data["tasks"].items()):
+            raise ValueError(f"{path} was scored against other anchors")
         board = Board._stored(data)
         found |= {_arguments(name, board[name]): board[name] for name in board}
     return dict(sorted(found.items(), key=lambda each: (not _is_whole(each[1]), -each[1].score)))

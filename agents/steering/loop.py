@@ -50,7 +50,7 @@ class Loop:
         """It may also be (B, 1), with a value for each environment."""
         self.choices, self._features = choices_for(scenario, design), Features(scenario)
         self.controller = CONTROLLERS[design.controller](scenario)
-        self._has_bursts = scenario.traffic_kinds == "onoff"
+        self._is_bursty = scenario.traffic_kinds == "onoff"  # for each user
         self.reads_simulator = bool(scenario.deployment) and design.controller == "pf"
         """Whether it takes the simulator's `Observation`. Encoding it would cost more than `pf`."""
         self.shaper = Shaper(scenario, design.V, schedules=design.controller == "pf")
@@ -84,7 +84,7 @@ class Loop:
         window = np.minimum(memory.slots // self.design.period + 1, _SNR_WINDOW)[..., None]
         trends = trends._replace(snr=_follow(trends.snr, snr, window))
         # A critic that cannot see whether a burst is on blames the backlog for its cost.
-        arrivals = np.where(self._has_bursts, _arrived(seen, memory), trends.arrivals)
+        arrivals = np.where(self._is_bursty, _arrived(seen, memory), trends.arrivals)
         shown = trends._replace(arrivals=arrivals)
         observations = self._features(seen, snr, shown, memory.weights, memory.decision.sleep)
         return observations, memory._replace(trends=trends)

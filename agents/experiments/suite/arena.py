@@ -1,15 +1,19 @@
 """What every suite does around its matches: the entrants, the workers and the folder."""
 
 import os
+import re
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hcran_gym.files.guard import check_outputs, locked
 
+from ...evaluation.metrics import METRICS
 from ...execution.cells import ERRORS, Match, Played, Progress, log_failures, run_cells
 from ...execution.jobs import Recipe
 from ...execution.runner import Runner
@@ -19,6 +23,27 @@ from ...reporting.published import Published
 from ..sweep.grid import listed, read_policies
 
 CANNOT_PLAY = "cannot play"
+
+
+def metrics_of(cells: Sequence[Any]) -> dict[str, list[float]]:
+    """Each episode's, by name. A stored cell holds NaN as null, and infinity as text."""
+    return {name: np.array([cell[name] for cell in cells], float).tolist() for name in METRICS}
+
+
+class Failed(NamedTuple):
+    task: str
+    reason: str
+
+
+def told_once(failures: Iterable[Failed], of_tasks: int) -> Iterator[str]:
+    """A remark for each kind of error. Those that differ only in their numbers are one kind."""
+    kinds: dict[str, dict[str, str]] = {}
+    for task, reason in failures:
+        kinds.setdefault(re.sub(r"[\d,]+", "", reason), {}).setdefault(task, reason)
+    for reasons in kinds.values():
+        where = "any task" if len(reasons) == of_tasks > 1 else ", ".join(reasons)
+        first_reason = next(iter(reasons.values()))
+        yield f"{CANNOT_PLAY} {where}: {first_reason.removesuffix('.')}"
 
 
 class Entrants(NamedTuple):

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from ....evaluation.feasibility import FEASIBLE
-from ....evaluation.metrics import METRICS
 from ....execution.cells import Match, Result
 from ....execution.jobs import Recipe
 from ....execution.worker import Failure
-from ..arena import CANNOT_PLAY, Entrants, Venue
+from ..arena import CANNOT_PLAY, Entrants, Venue, metrics_of
 from .result import Outcome, Scores, Standing
 from .score import FLOOR, normalised
 from .tasks import Task, anchors, tasks
@@ -50,11 +49,8 @@ def _outcome(task: Task, V: float | None, cells: dict[int, Result]) -> Outcome:
     first = episodes[0]
     if isinstance(first, Failure):
         return Outcome(CANNOT_PLAY, first.reason, V, seeds, floor, {})
-    # A stored cell holds NaN as null, and infinity as text.
-    metrics = {name: np.array([cell[name] for cell in episodes], float) for name in METRICS}
-    scores = normalised(metrics["return"], anchors()[task.name]).clip(FLOOR).tolist()
-    plain = {name: values.tolist() for name, values in metrics.items()}
-    verdict = first["verdict"]
+    metrics, verdict = metrics_of(episodes), first["verdict"]
+    scores = normalised(np.array(metrics["return"]), anchors()[task.name]).clip(FLOOR).tolist()
     return Outcome(
-        verdict, first["reason"], V, seeds, scores if verdict == FEASIBLE else floor, plain
+        verdict, first["reason"], V, seeds, scores if verdict == FEASIBLE else floor, metrics
     )

@@ -1,7 +1,6 @@
 """The result of `benchmark`, and its files."""
 
 import functools
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ from hcran_gym.files.guard import PathLike
 from ....evaluation.feasibility import FEASIBLE, unsatisfied
 from ....reporting.provenance import versions
 from ....reporting.tables import Table, short
-from ..arena import CANNOT_PLAY
+from ..arena import CANNOT_PLAY, Failed, told_once
 from ..ranking import Ranking
 from .score import FLOOR, interquartile_mean, interval, normalised, resampled
 from .tasks import SUITE, anchors
@@ -139,15 +138,11 @@ class Scores(Ranking[Standing]):
 
 
 def _losses(own: Standing) -> Iterator[str]:
-    """Why tasks got the floor, and where users went unsatisfied.
-
-    Errors that differ only in their sizes are told once.
-    """
-    failed: dict[str, list[str]] = {}
-    under = []
+    """Why tasks got the floor, and where users went unsatisfied."""
+    failures, under = [], []
     for task, outcome in own.tasks.items():
         if outcome.verdict == CANNOT_PLAY:
-            failed.setdefault(re.sub(r"\d+", "", outcome.reason), []).append(task)
+            failures.append(Failed(task, outcome.reason))
         elif outcome.verdict != FEASIBLE:
             yield f"is {outcome.verdict} on {task}: {outcome.reason}"
         elif missed := unsatisfied(outcome.metrics.get("satisfied", [1.0])):
@@ -155,9 +150,7 @@ def _losses(own: Standing) -> Iterator[str]:
         if outcome.verdict == FEASIBLE and min(outcome.scores) == FLOOR:
             unfloored = normalised(np.array(outcome.metrics["return"]), anchors()[task])
             under.append(f"{task} ({unfloored.mean():.0f})")
-    for tasks in failed.values():
-        where = "any task" if len(tasks) == len(own.tasks) else ", ".join(tasks)
-        yield f"cannot play {where}: {own.tasks[tasks[0]].reason.removesuffix('.')}"
+    yield from told_once(failures, len(own.tasks))
     if under:
         yield f"is feasible but meets the floor; without it, it would score: {', '.join(under)}"
 

@@ -4,13 +4,10 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from hcran_gym import Scenario
 from hcran_gym.core import checks
 
 from ....evaluation.feasibility import FEASIBLE
-from ....evaluation.metrics import METRICS
 from ....execution.cells import Match, Result
 from ....execution.jobs import Recipe
 from ....execution.store import digest
@@ -19,7 +16,7 @@ from ....policies.learned.extra import needs_rl_extra
 from ....policies.scripts import script_of
 from ....training import zoo
 from ...sweep.grid import listed
-from ..arena import CANNOT_PLAY, Entrants, Venue, read_entrants
+from ..arena import CANNOT_PLAY, Entrants, Venue, metrics_of, read_entrants
 from . import anchors
 from .anchors import Anchor
 from .figures import satisfied_with_deadlines
@@ -118,8 +115,7 @@ def _run(task: Task, anchor: Anchor, cells: dict[int, Result], recipe: Recipe) -
     seed = recipe.job.seed if recipe.job else None
     if isinstance(first, Failure):
         return Run(CANNOT_PLAY, first.reason, floor, {}, training_seed=seed)
-    # A stored cell holds NaN as null, and infinity as text.
-    metrics = {n: np.array([cell[n] for cell in episodes], float).tolist() for n in METRICS}
+    metrics = metrics_of(episodes)
     verdict, reason = _judged(task.scenario, first, metrics["satisfied"])
     scores = normalised(metrics["return"], anchor).tolist()
     return Run(

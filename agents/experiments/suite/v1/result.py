@@ -1,6 +1,5 @@
 """The result of `benchmark` on suite v1, and its files."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ from ....evaluation.feasibility import FEASIBLE
 from ....reporting.estimate import Estimate
 from ....reporting.provenance import versions
 from ....reporting.tables import Table, short
-from ..arena import CANNOT_PLAY
+from ..arena import CANNOT_PLAY, Failed, told_once
 from ..ranking import Ranking
 from . import figures
 from .anchors import Anchor
@@ -158,10 +157,7 @@ def _read(plain: dict[str, Any]) -> Outcome:
 
 
 def _remarks(own: Standing) -> Iterator[str]:
-    """What the interval covers, and why runs got the floor.
-
-    Errors that differ only in their numbers are told once.
-    """
+    """What the interval covers, and why runs got the floor."""
     if own.training_seeds == 1:
         yield "trained with one seed, so its intervals cover only the episodes"
     elif own.training_seeds:
@@ -169,13 +165,12 @@ def _remarks(own: Standing) -> Iterator[str]:
     trainings = [run.training for outcome in own.tasks.values() for run in outcome.runs]
     if any(each and not each["slots"] for each in trainings):
         yield "played no slot in some runs, or only in other processes, where none is counted"
-    failed: dict[str, dict[str, str]] = {}
+    failures = []
     for task, outcome in own.tasks.items():
         for run in outcome.runs:
             if run.verdict == CANNOT_PLAY:
-                failed.setdefault(re.sub(r"[\d,]+", "", run.reason), {})[task] = run.reason
+                failures.append(Failed(task, run.reason))
             elif run.verdict != FEASIBLE:
                 seed = "" if run.training_seed is None else f" with seed {run.training_seed}"
                 yield f"is {run.verdict} on {task}{seed}: {run.reason}"
-    for reasons in failed.values():
-        yield f"cannot play {', '.join(reasons)}: {next(iter(reasons.values())).removesuffix('.')}"
+    yield from told_once(failures, len(own.tasks))

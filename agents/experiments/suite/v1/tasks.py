@@ -14,30 +14,33 @@ EPISODES, QUICK_EPISODES, TUNING_EPISODES = 10, 4, 4
 MOST_FRESH_SEED = 10**9
 # Above the seeds that people type, and apart from all those of `train`.
 _FIRST_SEED, _FIRST_FRESH_SEED = 2**31, 2**47 + 2**34
-_STRIDE, _PLACES = 1000, 20
+_BLOCK_SIZE, _BLOCKS = 1000, 20
 _ROLLOUT = 2048  # decisions of PPO. Budgets are multiples of it, so that none is overshot.
 
 
 class _Terms(NamedTuple):
-    place: int
-    """Of its seeds. A network that suite v0 has too keeps its seeds, and so its bound."""
+    """What a task fixes beside its scenario."""
+
+    seed_block: int
+    """Which block of seeds it plays. A network of suite v0 keeps its block, and so its bound."""
     rollouts: int
+    """Its training budget."""
     controller: str = "search"
     period: int | None = None
     """Only where there is sleep to decide."""
 
 
 _TERMS = {
-    "paper-v1": _Terms(0, 200),
-    "fronthaul-v1": _Terms(2, 100),
-    "bursts-v1": _Terms(4, 160),
-    "errors-v1": _Terms(5, 120),
-    "large-v1": _Terms(1, 100),
-    "sleep-v1": _Terms(12, 32, period=5),
-    "xr-v1": _Terms(13, 64),
-    "wideband-v1": _Terms(14, 16, "rzf"),
-    "city-v1": _Terms(15, 16, "pf", period=5),
-    "mixed-v1": _Terms(16, 32, "pf", period=5),
+    "paper-v1": _Terms(seed_block=0, rollouts=200),
+    "fronthaul-v1": _Terms(seed_block=2, rollouts=100),
+    "bursts-v1": _Terms(seed_block=4, rollouts=160),
+    "errors-v1": _Terms(seed_block=5, rollouts=120),
+    "large-v1": _Terms(seed_block=1, rollouts=100),
+    "sleep-v1": _Terms(seed_block=12, rollouts=32, period=5),
+    "xr-v1": _Terms(seed_block=13, rollouts=64),
+    "wideband-v1": _Terms(seed_block=14, rollouts=16, controller="rzf"),
+    "city-v1": _Terms(seed_block=15, rollouts=16, controller="pf", period=5),
+    "mixed-v1": _Terms(seed_block=16, rollouts=32, controller="pf", period=5),
 }
 NAMES = tuple(_TERMS)
 
@@ -86,10 +89,10 @@ class Selection(NamedTuple):
 
     def _task(self, name: str, terms: _Terms) -> Task:
         """No two tasks share a seed, so that their scores are independent."""
-        first = _FIRST_SEED + terms.place * _STRIDE
-        tuning_seeds = range(first, first + _STRIDE)[-TUNING_EPISODES:]
+        first = _FIRST_SEED + terms.seed_block * _BLOCK_SIZE
+        tuning_seeds = range(first, first + _BLOCK_SIZE)[-TUNING_EPISODES:]
         if self.fresh_seed is not None:
-            first = _FIRST_FRESH_SEED + (self.fresh_seed * _PLACES + terms.place) * EPISODES
+            first = _FIRST_FRESH_SEED + (self.fresh_seed * _BLOCKS + terms.seed_block) * EPISODES
         seeds = range(first, first + (QUICK_EPISODES if self.quick else EPISODES))
         control: dict[str, Any] = {"controller": terms.controller}
         control |= {"period": terms.period} if terms.period else {}
