@@ -17,7 +17,7 @@ from rich.text import Text
 from hcran_gym.files.atomic import write_text
 
 _RULED = box.Box("    \n    \n -- \n    \n -- \n    \n    \n    \n", ascii=True)
-_NAME_WIDTH = 24
+_WORD_WIDTH, _PHRASE_WIDTH = 24, 40
 
 
 class Table(NamedTuple):
@@ -76,9 +76,11 @@ class Report(ABC):
 
 
 def short(name: str) -> str:
-    """The end of a long name, since paths differ there."""
-    name = " ".join(name.split())
-    return name if len(name) <= _NAME_WIDTH else "..." + name[3 - _NAME_WIDTH :]
+    """The end of a long name, since paths differ there. A policy with options gets more room."""
+    words = name.split()
+    is_phrase = all(len(word) <= _WORD_WIDTH for word in words)
+    name, width = " ".join(words), _PHRASE_WIDTH if is_phrase else _WORD_WIDTH
+    return name if len(name) <= width else "..." + name[3 - width :]
 
 
 def _as_html(text: str) -> str:

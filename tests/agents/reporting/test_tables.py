@@ -5,7 +5,7 @@ import pytest
 
 from hcran_agents import bound, compare, evaluate, load_policy, sweep
 from hcran_agents.reporting.latex import escape, tabular
-from hcran_agents.reporting.tables import Table
+from hcran_agents.reporting.tables import Table, short
 from hcran_gym import load_scenario
 
 NAMES = ["a_b & 50% #1", r"\input{x}", "$x^2$ ~ {y}", "[ours]", "*new", '<a|b> -- "q"', "é η 中"]
@@ -74,3 +74,9 @@ def test_compare_and_sweep_write_the_table_but_never_over_a_file_of_the_users(tm
     with pytest.warns(UserWarning, match="your own file"):
         compared.save(tmp_path)
     assert (tmp_path / "comparison.tex").read_text() == "my own table"
+
+
+def test_a_long_path_keeps_its_end_and_a_policy_all_its_options():
+    assert short("experiments/december/runs/ppo-3") == "...s/december/runs/ppo-3"
+    assert short("pf  sleep=0 switch_off=0.6") == "pf sleep=0 switch_off=0.6"
+    assert len(short("word " * 100)) == 40
