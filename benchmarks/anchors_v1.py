@@ -22,7 +22,7 @@ from hcran_agents.experiments.suite.v1.draws import checksum
 from hcran_agents.experiments.suite.v1.tasks import SUITE, Selection, Task
 from hcran_gym.files.atomic import write_json
 
-FIRST_V, STRIDE, LEAST_V, MOST_V = 160, 4, 10, 40_960
+FIRST_V, STRIDE, LEAST_V, MOST_V = 160, 4, 0.1, 10**6
 PATIENT_GRID = (70, 100, 140)
 TUNED = ("adaptive", "lyapunov")
 
