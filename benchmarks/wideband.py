@@ -34,12 +34,15 @@ def subbands() -> Iterator[Figure]:
 
 
 def control() -> Iterator[Figure]:
-    for name, V, slots in ("paper", 160, 128), ("large", 2500, 32):
-        yield _control(name, V, slots)
+    for name, V in ("paper", 160), ("large", 2500):
+        yield _control(name, V)
 
 
-def _control(name: str, V: float, slots: int, batch: int = 64) -> Figure:
-    """The controller solves the very slots that the environment plays."""
+def _control(name: str, V: float, slots: int = 250, batch: int = 64) -> Figure:
+    """The controller solves the very slots that the environment plays.
+
+    Channels are drawn up to 128 slots ahead, so a short run would pay mostly for unplayed ones.
+    """
     envs: Any = gym.make_vec("HCRANControl-v0", batch, scenario=name, V=V)
     plain = gym.make_vec("HCRAN-v0", batch, scenario=name)
     scenario, controller, zeros = (
