@@ -16,6 +16,7 @@ from .deployment.site_list import is_file
 from .doubts import doubts
 from .layout import LARGE_POSITIONS
 from .scenario import FORMAT_VERSION, Scenario
+from .tasks import TASKS
 from .traces.base import relative_to
 
 ScenarioLike = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -141,50 +142,12 @@ NAMED["calibration-umi"] = _calibration("umi", "44 dBm")
 NAMED["calibration-uma"] = _calibration("uma", "49 dBm")
 
 
-def _task(base: str, **changes: Any) -> dict[str, Any]:
-    return NAMED[base] | {"horizon": 2000} | changes
-
-
-# The suite's networks are frozen: to change one, add it under the next version. V is about the best
-# for `neutral`.
-TASKS: dict[str, dict[str, Any]] = {
-    "paper-v1": _task("paper", V=160),
-    "fronthaul-v1": _task("fronthaul", V=160),
-    "bursts-v1": _task("paper", traffic="onoff", arrival_rate=3.4, V=400),
-    "errors-v1": _task("paper", csi_error=0.01, arrival_rate=3.4, V=160),
-    "large-v1": _task("large", V=2500),
-    "xr-v1": _task(
-        "wideband",
-        bandwidth="100 MHz",
-        subbands=1,
-        slot_duration="0.5 ms",
-        speed="10 km/h",
-        traffic="xr",
-        arrival_rate="30 Mbit/s",
-        deadline="10 ms",
-        frame_rate=60.0,
-        frame_weight=100.0,
-        mu=1.0,
-        V=20,
-    ),
-    "wideband-v1": _task(
-        "wideband",
-        traffic=("ftp", "uniform") * 3,
-        file_size="100 kB",
-        arrival_rate=("8 Mbit/s", "2 Mbit/s") * 3,
-        mu=30.0,
-        V=160,
-        horizon=1000,
-    ),
-}
-
-
 def load_scenario(scenario: ScenarioLike = "paper", **overrides: Any) -> Scenario:
     """The scenario for a name, file, mapping or `Scenario`, with any settings overridden.
 
     The names are "paper", "ideal", "fronthaul", "large", "green", "urban", "xr", "wideband",
     "city", "cell-free", "calibration-umi" and "calibration-uma", and the tasks of the suite, such
-    as "bursts-v1". A file is TOML, YAML or JSON.
+    as "heads-v2". A file is TOML, YAML or JSON.
 
     >>> scenario = load_scenario("ideal", num_rues=6, max_power="20 dBm")
     >>> scenario.beam_shape, scenario.max_power
@@ -208,7 +171,7 @@ def _resolve(scenario: ScenarioLike, chain: tuple[Path, ...]) -> Scenario:
     if not isinstance(scenario, str | os.PathLike):
         raise ValueError(f"a scenario is a name, a file or a mapping, not {reprlib.repr(scenario)}")
     path = Path(relative_to(chain[-1].parent if chain else Path(), os.fspath(scenario)))
-    named = NAMED | TASKS
+    named = NAMED | {name: NAMED[task.base] | task.changes for name, task in TASKS.items()}
     if isinstance(scenario, str) and (scenario in named or not (path.suffix or path.is_file())):
         return Scenario(**named[checks.choice("scenario", scenario, named)])
     with naming(path):

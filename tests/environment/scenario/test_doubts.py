@@ -34,7 +34,7 @@ def test_a_likely_mistake_is_named(settings, cause):
 @pytest.mark.parametrize(
     "settings",
     [
-        *({"scenario": name} for name in NAMED | TASKS),
+        *({"scenario": name} for name in [*NAMED, *TASKS]),
         {"mbs_position": GRID, "layout_seed": 1},
         {"rrh_positions": [GRID], "num_mues": 0},
         {"rrh_positions": [(0, 0), (0, 0)]},
