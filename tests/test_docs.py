@@ -55,8 +55,9 @@ def test_every_info_key_is_listed_with_its_shape():
     sizes = {"num_rues": 3, "num_rrhs": 2, "num_mues": 1, "subbands": 2}
     env = gym.make("HCRAN-v0", **sizes, deadline=5, power_model="38.864", link="nr")
     env.reset(seed=0)
-    shapes = {(3,): "(K,)", (2,): "(N,)", (1,): "(M,)"}
-    assert {name: shape for name, shape, _ in rows("Info")} == {
+    shapes = {(3,): "(K,)", (2,): "(N,)", (1,): "(M,)", (7,): "(7,)"}
+    assert [name for name, *_ in rows("Costs")] == [*env.unwrapped.cost_names]
+    assert {name: shape for name, shape, _ in rows("Info")} == {"head_interference": "(K,)"} | {
         name: shapes[value.shape] if hasattr(value, "shape") else type(value).__name__
         for name, value in env.step(env.action_space.sample())[4].items()
     }

@@ -97,6 +97,12 @@ def _megabits(m: Measured) -> np.ndarray:
     return _mean("served")(m) * m.scenario.bandwidth / 1e6
 
 
+def _fronthaul_megabits(m: Measured) -> np.ndarray:
+    is_head = ~m.scenario.radio.is_macro
+    load = m.mean.fronthaul_load.sum(1) / max(is_head.sum(), 1)
+    return load * m.scenario.bandwidth / 1e6
+
+
 def _budget_use(m: Measured) -> np.ndarray:
     return (m.mean.power / m.scenario.array("average_power")).max(1)
 
@@ -127,6 +133,7 @@ METRICS = {
     "utilisation": Metric("utilisation", "share of resources", _mean("utilisation")),
     "fairness": Metric("fairness of throughput, Jain's", "", _jain),
     "coverage": Metric("coverage", "share of area", lambda m: m.coverage),
+    "fronthaul_mbps": Metric("fronthaul load per RRH", "Mbit/s", _fronthaul_megabits),
 }
 
 # What else a result has for each episode, or a row of its tables.

@@ -13,6 +13,7 @@ from ..core import checks
 from ..interfaces.base import Interface
 from ..scenario.catalog import ScenarioLike, load_scenario
 from ..scenario.scenario import Scenario
+from ..simulation.info import COST_NAMES
 from ..simulation.meter import Origin
 from ..simulation.simulator import Simulator
 
@@ -35,6 +36,8 @@ class Simulated:
     """Owns a simulator, the interface in front of it, and the scenario that is to come."""
 
     metadata: dict[str, Any]
+    cost_names = COST_NAMES
+    """Of the entries of `info["costs"]`."""
     interface_type: type[Interface] = Interface
     _origin = Origin("HCRAN-v0")
 

@@ -73,6 +73,7 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
     | power, virtual_queue, fronthaul_load               | (N,)  | W, W slots, bit/Hz      |
     | interference                                       | (M,)  | W                       |
     | ee, delivered_ee, queue_term, cost, ee_ratio       | float | ee_ratio is in bit/Hz/J |
+    | costs, one for each of `cost_names`                | (7,)  |                         |
     | repaired_power, repaired_interference,             | bool  |                         |
     | repaired_fronthaul, repaired_cluster               |       |                         |
     | consumed_power, asleep, with a power model         | (N,)  | W, 0 or 1               |
@@ -81,6 +82,7 @@ class HCRANEnv(Simulated, gym.Env[np.ndarray, np.ndarray]):
     | utilisation, with subbands                         | (N,)  | share of the subbands   |
     | sleep_level, with several levels                   | (N,)  | 0 for awake             |
     | switched_off, if the action has entries for sleep  | (N,)  | 0 or 1                  |
+    | head_interference, with C4 between two tiers       | (K,)  | W                       |
 
     Episodes start with empty queues, never terminate, and are truncated after `horizon` slots,
     1,000 by default. Channels and arrivals depend on the seed alone.

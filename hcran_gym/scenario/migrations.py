@@ -83,8 +83,23 @@ def network(stored: Mapping[str, Any]) -> Settings:
         constants = stored["constants"]
     power = dict(constants["power"])
     power.pop("wake_time", None)  # Version 2 held it beside the table of levels.
-    exact = {"has_pilots": False, "distortion": [0.0] * len(power["max_power"]), "distorts": False}
-    return constants | {"power": power, "radio": exact | constants["radio"]}
+    radio = constants["radio"]
+    return constants | {"power": power, "radio": _ideal_heads(radio) | radio}
+
+
+def _ideal_heads(radio: Settings) -> Settings:
+    """Up to version 2, all stations were heads that shared data, and added no noise."""
+    rrhs = len(radio["fronthaul_capacity"])
+    return {
+        **{name: [0.0] * rrhs for name in ("evm", "quantisation", "distortion")},
+        **dict.fromkeys(("has_pilots", "distorts", "compresses"), False),
+        "antennas": [radio["rrh_antennas"]] * rrhs,
+        "is_macro": [False] * rrhs,
+        "macro_limit": np.inf,
+        "sample_capacity": [np.inf] * rrhs,
+        "fixed_bits": 0.0,
+        "max_subbands": [radio["subbands"]] * rrhs,
+    }
 
 
 def _network_of_version_1(flat: Settings, antennas: int) -> Settings:

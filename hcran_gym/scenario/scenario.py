@@ -20,6 +20,7 @@ from .deployment.drop import Drop
 from .deployment.options import Deployment, deployment_options
 from .deployment.site_list import is_file, path_of
 from .deployment.square import Square
+from .fronthaul import FRONTHAULS
 from .layout import Layout, distances
 from .link import Link, LinkOptions, link, link_options
 from .objective import REWARDS, Objective, objective
@@ -159,6 +160,10 @@ class Scenario:
     )
     fronthaul_capacity: Each = setting(
         20.0, Number(infinite=True).each, "bit/Hz a slot (C5), or inf", "rrh", unit=RATE_PER_HZ
+    )
+    fronthaul: str = one_of("sharing", FRONTHAULS, "it carries the users' bits, or samples")
+    fronthaul_bits: int | None = setting(
+        None, whole(2, 16), "O-RAN's fixed width of a sample's parts; unset, they fill the capacity"
     )
     max_cluster_size: int | None = setting(None, whole(1), "the most RRHs that may serve one user")
     link_threshold: float = setting(
@@ -367,6 +372,11 @@ class Scenario:
         return np.full(self._size(kind), getattr(self, name), dtype=float)
 
     @property
+    def tiers(self) -> np.ndarray:
+        """(N,): whether each station is a "macro" cell or a radio "head". Macro cells are first."""
+        return np.full(self.num_rrhs, "head")
+
+    @property
     def beam_shape(self) -> tuple[int, ...]:
         """(K, N, L), the shape of one slot's channels and beams; with subbands, (F, K, N, L)."""
         return *self.band_shape, self.num_rues, self.num_rrhs, self.rrh_antennas
@@ -551,6 +561,8 @@ class Scenario:
             self.pilots.data_share(self.slot_duration)  # It refuses pilots that leave no room.
         if reasons := idle.reasons(self):
             raise idle.IdleSettings(reasons)
+        if self.fronthaul == "compression":
+            views.radio(self)  # It refuses a capacity that carries no samples.
 
 
 NAMES = (*(field.name for field in fields(Scenario)), *options.NAMES)

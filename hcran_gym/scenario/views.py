@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .consumption import Consumption, Levels, consumption, is_modelled
+from .fronthaul import samples
 from .propagation import LAWS, LIGHT, speeds
 
 FULL_BUFFER = 100.0  # bit/Hz, which is more than any slot can carry
@@ -20,10 +21,25 @@ class Radio(NamedTuple):
     """What a slot's beams must keep to, beside the peak power."""
 
     rrh_antennas: int
+    antennas: np.ndarray
+    """(N,): those that each station has. Its channels are zero on the rest."""
+    is_macro: np.ndarray
     noise_power: float
     """W."""
     interference_limit: np.ndarray
+    macro_limit: float
+    """W: the most that the heads may leak to a user whom a macro cell is serving."""
     fronthaul_capacity: np.ndarray
+    """The limit on the sum of a station's users' rates, which is infinite under compression."""
+    compresses: bool
+    sample_capacity: np.ndarray
+    """bit/Hz a slot: the limit on the bits of compressed samples."""
+    fixed_bits: float
+    """bit/Hz a slot for an antenna's whole band at a fixed width; 0 if the width adapts."""
+    quantisation: np.ndarray
+    """The quantiser's part of `distortion`."""
+    max_subbands: np.ndarray
+    """(N,): in how many each station may send."""
     link_threshold: float
     max_cluster_size: int
     """N, if there is no limit."""
@@ -32,10 +48,18 @@ class Radio(NamedTuple):
     """Whether it is a deployment, whose cells measure each other's interference."""
     has_pilots: bool
     """Whether the channels' estimates come with the variance of their error."""
+    evm: np.ndarray
     distortion: np.ndarray
-    """e, (N,): the noise that each antenna adds, as a share of its signal's power."""
+    """e, (N,): the noise that each antenna adds, as a share of its signal's power.
+
+    That is for the whole band. Compressed samples of a part of it have more bits and less noise.
+    """
     distorts: bool
     """Whether any does."""
+
+    @property
+    def protects_macro_users(self) -> bool:
+        return self.macro_limit < math.inf
 
 
 class Power(NamedTuple):
@@ -101,17 +125,24 @@ class Variation(NamedTuple):
 
 
 def radio(scenario: Any) -> Radio:
-    rrhs, distortion = scenario.num_rrhs, scenario.array("evm") ** 2
+    rrhs, evm, is_macro = scenario.num_rrhs, scenario.array("evm"), scenario.tiers == "macro"
+    antennas = np.full(rrhs, scenario.rrh_antennas)
+    fronthaul = samples(scenario, antennas, is_macro)
+    distortion = evm**2 + fronthaul.quantisation
     return Radio(
         rrh_antennas=scenario.rrh_antennas,
+        antennas=antennas,
+        is_macro=is_macro,
         noise_power=scenario.noise_power,
         interference_limit=scenario.array("interference_limit"),
-        fronthaul_capacity=scenario.array("fronthaul_capacity"),
+        macro_limit=scenario.interference_limit if is_macro.any() else math.inf,
+        **fronthaul._asdict(),
         link_threshold=scenario.link_threshold,
         max_cluster_size=min(scenario.max_cluster_size or rrhs, rrhs),
         subbands=scenario.subbands,
         has_cells=scenario.deployment is not None,
         has_pilots=scenario.pilots is not None,
+        evm=evm,
         distortion=distortion,
         distorts=bool(distortion.any()),
     )

@@ -10,10 +10,21 @@ import numpy as np
 
 from ..scenario.scenario import Scenario
 
+COST_NAMES = (
+    "backlog",
+    "lost_frames",
+    "power_budget",
+    "power_repair",
+    "interference_repair",
+    "fronthaul_repair",
+    "cluster_repair",
+)
+BACKLOG, LOST_FRAMES, POWER_BUDGET, POWER, INTERFERENCE, FRONTHAUL, CLUSTER = range(len(COST_NAMES))
+
 
 class Field(NamedTuple):
     per: str = ""
-    """"rue", "rrh" or "mue" if there is a value for each."""
+    """"rue", "rrh", "mue" or "cost" if there is a value for each."""
     unit: str = ""
     flag: str = ""
     """For a flag, its label. Its share of slots is a metric."""
@@ -24,6 +35,8 @@ class Field(NamedTuple):
     dtype: type = float
 
     def shape(self, scenario: Scenario) -> tuple[int, ...]:
+        if self.per == "cost":
+            return (len(COST_NAMES),)
         return (getattr(scenario, f"num_{self.per}s"),) if self.per else ()
 
 
@@ -45,6 +58,7 @@ class Results(NamedTuple):
     ee_ratio: Annotated[np.ndarray, Field(unit="bit/Hz/J")]
     queue_term: Annotated[np.ndarray, Field()]
     cost: Annotated[np.ndarray, Field()]
+    costs: Annotated[np.ndarray, Field("cost")]
     repaired_power: Annotated[
         np.ndarray, Field(flag="peak power repaired", gauge=("power", "max_power"))
     ]
@@ -65,6 +79,7 @@ class Results(NamedTuple):
     utilisation: Annotated[np.ndarray, Field("rrh", needs="band_shape")]
     sleep_level: Annotated[np.ndarray, Field("rrh", needs="power.has_levels", dtype=int)]
     switched_off: Annotated[np.ndarray, Field("rrh", needs="power.explicit_sleep")]
+    head_interference: Annotated[np.ndarray, Field("rue", "W", needs="radio.protects_macro_users")]
 
 
 FIELDS: dict[str, Field] = {n: hint.__metadata__[0] for n, hint in Results.__annotations__.items()}

@@ -24,6 +24,8 @@ class Scratch(NamedTuple):
     amplitudes: np.ndarray  # (2, K)
     powers: np.ndarray  # (K,), W: likewise
     sent: np.ndarray  # (F, N), W: by each RRH
+    kept: np.ndarray  # (F, N): the share of that which `weaken` leaves
+    noise_shares: np.ndarray  # (N,): `Radio.distortion` in this slot
     distortion: np.ndarray  # (F, D), W: the noise that each antenna adds
     # What each user hears in one subband: its own beam, its cluster's others, and the rest.
     signal: np.ndarray
@@ -83,6 +85,8 @@ def empty_state(scenario: Scenario, batch: int) -> State:
         amplitudes=np.zeros((2, in_cells)),
         powers=np.zeros(in_cells),
         sent=np.zeros((subbands, rrhs)),
+        kept=np.zeros((subbands, rrhs)),
+        noise_shares=scenario.radio.distortion.copy(),
         distortion=np.zeros((subbands, rrhs * antennas)),
         signal=np.zeros(users),
         crosstalk=np.zeros(users),

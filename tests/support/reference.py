@@ -45,6 +45,39 @@ def data_share(scenario):
     return 1 - pilots.count / (pilots.samples * scenario.variation.period)
 
 
+def shared_capacity(scenario):
+    is_shared = scenario.fronthaul == "sharing"
+    return np.where(is_shared, scenario.array("fronthaul_capacity"), np.inf)
+
+
+def compressed(scenario, beams):
+    """The beams in the subbands that fit, each station's noise / signal, and its load."""
+    capacity, heads = scenario.array("fronthaul_capacity"), scenario.tiers == "head"
+    sent, width = (abs(beams) ** 2).sum(axis=(1, 3)), scenario.fronthaul_bits
+    per_subband = scenario.radio.antennas / scenario.subbands
+    if width:
+        bits = (3 * width + 1) * 8 / 12 * 14 / 15
+        ranks = np.argsort(np.argsort(-sent, axis=0, kind="stable"), axis=0)
+        sent = sent * ((ranks + 1) * per_subband * bits <= capacity * (1 + 1e-9))
+    streams = per_subband * (sent > 0).sum(axis=0)
+    if not width:
+        bits = np.minimum(capacity / np.maximum(streams, 1e-9), 32)
+    noise = 3.8 / 4**width if width else 1 / (2**bits - 1)
+    return beams * (sent > 0)[:, None, :, None], noise * heads, streams * bits * heads
+
+
+def head_leaks(scenario, channels, beams, noise_share):
+    """What each user hears of the heads, in the subbands in which a macro cell serves it."""
+    of_heads = beams * (scenario.tiers == "head")[:, None]
+    others = heard(channels, of_heads) * (1 - np.eye(scenario.num_rues))
+    leaks = others.sum(2) + distortion(noise_share, abs(channels) ** 2, of_heads).sum(2)
+    return (leaks * (beams - of_heads).any(axis=(2, 3))).sum(0)
+
+
+def share_cut(asked, left):
+    return 1 - np.sum(left) / np.sum(asked) if np.any(asked) else 0.0
+
+
 def link_curves(options):
     """For each MCS: its efficiency, its beta, the dB at 10% errors, and the curve's width."""
     table = link(options)
@@ -75,7 +108,7 @@ def nr_link(scenario, true, predicted, links, backoff, uniforms):
 
     mcs = np.array([choose(k) if used[:, k].any() else -1 for k in users])
     wanted = np.array([rate(mcs[k], k) for k in users])
-    fronthaul = allowed(wanted @ links, scenario.array("fronthaul_capacity"))
+    fronthaul = allowed(wanted @ links, shared_capacity(scenario))
     room = wanted * np.where(links, fronthaul, 1).min(axis=1) * (1 + 1e-9)
     mcs = np.array([max(m for m in range(-1, mcs[k] + 1) if rate(m, k) <= room[k]) for k in users])
     sinr, failed, backoff = np.zeros(len(mcs)), np.zeros(len(mcs), bool), backoff.copy()
@@ -87,20 +120,25 @@ def nr_link(scenario, true, predicted, links, backoff, uniforms):
         step = 1 if failed[k] else -options.target / (1 - options.target)
         backoff[k] = np.clip(backoff[k] + options.step_db * step, -20, 20)
     scheduled = np.array([rate(mcs[k], k) for k in users])
-    return scheduled, fronthaul, {"sinr": sinr, "mcs": mcs, "failed": failed, "backoff": backoff}
+    return (
+        wanted,
+        scheduled,
+        fronthaul,
+        {"sinr": sinr, "mcs": mcs, "failed": failed, "backoff": backoff},
+    )
 
 
-def distortion(scenario, gains, beams):
+def distortion(noise_share, gains, beams):
     """(F, users, N): what each user hears of each RRH's, for each antenna's power gain."""
     sent = (abs(beams) ** 2).sum(axis=1, keepdims=True)
-    return (gains * sent).sum(axis=3) * scenario.array("evm") ** 2
+    return (gains * sent).sum(axis=3) * noise_share
 
 
-def expected_powers(scenario, estimates, variance, beams):
+def expected_powers(noise_share, estimates, variance, beams):
     """The means of `heard` and of `distortion`, for channels that are estimates plus errors."""
     through_errors = np.einsum("kn,fjnl->fkj", variance, abs(beams) ** 2)
     gains = abs(estimates) ** 2 + variance[..., None]
-    return heard(estimates, beams) + through_errors, distortion(scenario, gains, beams)
+    return heard(estimates, beams) + through_errors, distortion(noise_share, gains, beams)
 
 
 def predict(expected, distorted, known_beams, known_rrhs, noise):
@@ -140,7 +178,7 @@ def slot(
     """
     shape = scenario.subbands, *scenario.beam_shape[-3:]
     beams, channels = beamformers(scenario, action).reshape(shape), channels.reshape(shape)
-    mue_channels = mue_channels.reshape(shape[0], scenario.num_mues, *shape[2:])
+    mue_channels = mue_channels.astype(complex).reshape(shape[0], scenario.num_mues, *shape[2:])
     strength = (abs(beams) ** 2).sum(axis=(0, 3))
     links = strength > scenario.link_threshold * scenario.array("max_power")
     ranks = np.argsort(np.argsort(-strength * links, kind="stable"))
@@ -149,21 +187,36 @@ def slot(
     beams = beams * links[..., None]
 
     peak = allowed(powers(beams), scenario.array("max_power"))
+    power_cut = share_cut(powers(beams), powers(beams) * peak)
     beams = beams * np.sqrt(peak)[:, None]
 
+    heads, quantisation, subband_cut = scenario.tiers == "head", np.zeros(len(peak)), 0.0
+    if scenario.fronthaul == "compression":
+        asked = beams.any(axis=(1, 3)) & heads
+        beams, quantisation, sample_load = compressed(scenario, beams)
+        subband_cut = share_cut(asked, beams.any(axis=(1, 3)) & heads)
+        beams = beams / np.sqrt(1 + quantisation)[:, None]
+    noise_share = scenario.array("evm") ** 2 + quantisation
+
     def leaks(beams):
-        distorted = distortion(scenario, abs(mue_channels) ** 2, beams)
+        distorted = distortion(noise_share, abs(mue_channels) ** 2, beams)
         return heard(mue_channels, beams).sum((0, 2)) + distorted.sum((0, 2))
 
     leak = allowed(leaks(beams), scenario.array("interference_limit"))
-    beams = beams * np.sqrt(leak.min(initial=1))
+    of_tiers = {}
+    if not heads.all() and np.isfinite(scenario.interference_limit):
+        heard_heads = head_leaks(scenario, channels, beams, noise_share)
+        leak = allowed(heard_heads, scenario.interference_limit)
+        of_tiers["head_interference"] = heard_heads * leak.min()
+    beams = beams * np.sqrt(np.where(heads, leak.min(initial=1), 1))[:, None]
     from_copies = 0 if copy_gains is None else (abs(beams) ** 2).sum(axis=(1, 3)) @ copy_gains.T
-    distorted = distortion(scenario, abs(channels) ** 2, beams)
-    true, power = sinrs(channels, beams, noise + from_copies + distorted.sum(2)), powers(beams)
+    distorted = distortion(noise_share, abs(channels) ** 2, beams)
+    true = sinrs(channels, beams, noise + from_copies + distorted.sum(2))
+    power = powers(beams) * (1 + quantisation)
     if scenario.link:
         estimates, backoff, uniforms = nr
         variance = np.zeros(links.shape) if error_variance is None else error_variance
-        expected = expected_powers(scenario, estimates.reshape(shape), variance, beams)
+        expected = expected_powers(noise_share, estimates.reshape(shape), variance, beams)
         if cells:
             homes, own_beams, own_rrhs = in_cells(links, cells[0])
             predicted = predict(*expected, own_beams, own_rrhs, noise + cells[1])
@@ -171,13 +224,15 @@ def slot(
             cells = [homes, foreign + from_copies]
         else:
             predicted = predict(*expected, np.ones((len(links),) * 2, bool), True, noise)
-        scheduled, fronthaul, of_link = nr_link(scenario, true, predicted, links, backoff, uniforms)
+        wanted, scheduled, fronthaul, of_link = nr_link(
+            scenario, true, predicted, links, backoff, uniforms
+        )
         of_link |= {"cells": cells} if cells else {}
         rate = scheduled * ~of_link["failed"]
     else:
         each = np.log2(1 + true)
         wanted = data_share(scenario) * each.mean(0)
-        fronthaul = allowed(wanted @ links, scenario.array("fronthaul_capacity"))
+        fronthaul = allowed(wanted @ links, shared_capacity(scenario))
         rate = scheduled = wanted * np.where(links, fronthaul, 1).min(axis=1)
         of_link = {"sinr": 2 ** (each.sum(0) / np.maximum((true > 1e-3).sum(0), 1)) - 1}
 
@@ -199,6 +254,13 @@ def slot(
         "drift": (backlog @ (rate - arrivals) - virtual_queue @ excess) / scenario.V,
         "ee": 0.0,
     }[scenario.reward]
+    rate_cut = share_cut(wanted, wanted * np.where(links, fronthaul, 1).min(axis=1))
+    repairs = {
+        "repaired_power": ((peak < 0.9999).any(), power_cut),
+        "repaired_interference": ((leak < 0.9999).any(), 1 - leak.min(initial=1)),
+        "repaired_fronthaul": ((fronthaul < 0.9999).any() or subband_cut, rate_cut + subband_cut),
+        "repaired_cluster": (surplus.any(), share_cut(links | surplus, links)),
+    }
     return {
         "reward": (delivered_ee if scenario.reward == "delivered" else ee) + queue_term,
         "delivered_ee": delivered_ee,
@@ -211,14 +273,20 @@ def slot(
         "dropped": offered - next_backlog,
         "power": power,
         "virtual_queue": next_virtual_queue,
-        "fronthaul_load": scheduled @ links,
+        "fronthaul_load": scheduled @ links * heads
+        if scenario.fronthaul == "sharing"
+        else sample_load,
+        **of_tiers,
         "interference": leaks(beams),
         "ee": ee,
         "ee_ratio": served.sum() / power.sum() if power.any() else 0.0,
         "queue_term": queue_term,
         "cost": costs,
-        "repaired_cluster": bool(surplus.any()),
-        "repaired_power": bool((peak < 0.9999).any()),
-        "repaired_interference": bool((leak < 0.9999).any()),
-        "repaired_fronthaul": bool((fronthaul < 0.9999).any()),
+        "costs": [
+            next_backlog.mean(),
+            np.mean(offered - next_backlog > 1e-4),
+            next_virtual_queue.mean(),
+            *(size if is_repaired else 0.0 for is_repaired, size in repairs.values()),
+        ],
+        **{name: bool(is_repaired) for name, (is_repaired, _) in repairs.items()},
     }

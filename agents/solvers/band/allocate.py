@@ -7,7 +7,7 @@ import numpy as np
 from hcran_gym.core.jit import inline, inner, kernel
 from hcran_gym.core.packing import packed
 from hcran_gym.scenario.link import Link
-from hcran_gym.simulation.slot.limits import fronthaul_load
+from hcran_gym.simulation.slot.fronthaul import fronthaul_load
 from hcran_gym.simulation.slot.link import NO_BLOCK
 from hcran_gym.simulation.slot.radio import shannon_rate
 

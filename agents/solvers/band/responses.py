@@ -5,7 +5,7 @@ from typing import Any
 
 from hcran_gym.core.jit import inline, inner
 from hcran_gym.scenario.link import Link
-from hcran_gym.simulation.slot.limits import fronthaul_load
+from hcran_gym.simulation.slot.fronthaul import fronthaul_load
 from hcran_gym.simulation.slot.link import NO_BLOCK
 from hcran_gym.simulation.slot.radio import shannon_rate
 

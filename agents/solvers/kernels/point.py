@@ -7,7 +7,7 @@ import numpy as np
 
 from hcran_gym.core.jit import inline, inner
 from hcran_gym.core.linalg import upto
-from hcran_gym.simulation.slot.limits import fronthaul_load
+from hcran_gym.simulation.slot.fronthaul import fronthaul_load
 from hcran_gym.simulation.slot.radio import link_power, received, shannon_rate
 
 from .products import all_received

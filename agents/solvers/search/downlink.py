@@ -6,7 +6,7 @@ import numpy as np
 
 from hcran_gym.core.jit import inline, inner, stage
 from hcran_gym.core.linalg import upto
-from hcran_gym.simulation.slot.limits import fronthaul_load
+from hcran_gym.simulation.slot.fronthaul import fronthaul_load
 from hcran_gym.simulation.slot.radio import link_power
 
 from ..kernels.products import all_received

@@ -7,7 +7,7 @@ import numpy as np
 
 from hcran_gym.core.jit import inline, inner, stage
 from hcran_gym.core.linalg import abs2, cholesky, forward, upto
-from hcran_gym.simulation.slot.limits import fronthaul_load
+from hcran_gym.simulation.slot.fronthaul import fronthaul_load
 
 from ..kernels.slot import Slot
 from .clusters import covariance

@@ -63,6 +63,8 @@ def _unused(scenario: Any) -> Iterator[tuple[str, str]]:
         for name, kinds in _OF_TRAFFIC.items():
             if not np.isin(scenario.traffic_kinds, kinds).any():
                 yield name, f"no user's traffic is {' or '.join(map(repr, kinds))}"
+    if scenario.fronthaul == "sharing":
+        yield "fronthaul_bits", "only fronthaul='compression' carries samples"
     if not scenario.load_swing:
         yield "load_period", "load_swing is 0"
 

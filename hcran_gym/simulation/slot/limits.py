@@ -1,16 +1,24 @@
-"""The limits of one slot, C3 to C5, and the repair of an action that breaks them."""
+"""A slot's limits on clusters, power (C3) and interference (C4), and their repairs."""
 
 import math
 
 import numpy as np
 
-from ...core.jit import inline
+from ...core.jit import inline, inner
 from ...core.linalg import span, upto
 from ...scenario.views import Power, Radio
 from ..constants import Constants
-from ..info import Results
+from ..info import CLUSTER, INTERFERENCE, POWER, Results
 from ..state import Scratch, State
-from .radio import heard_distortion, link_power, received_from, row_of, rrhs_of
+from .radio import (
+    distortion_from,
+    heard_distortion,
+    link_power,
+    received_from,
+    row_of,
+    rrhs_of,
+    weaken,
+)
 
 ROUNDING = 1e-4  # A smaller relative excess is float32 rounding: mended, but not reported.
 
@@ -72,13 +80,12 @@ def limit_clusters(network: Constants, state: State, b: int, out: Results) -> No
     """Keep the strongest links that each user may have."""
     users, rrhs = state.links.shape[1:]
     radio, peak = network.radio, network.power.max_power
-    out.repaired_cluster[b] = False
-    if radio.max_cluster_size >= rrhs:
-        return
-    for k in range(users):
+    asked = cut = 0
+    for k in range(users if radio.max_cluster_size < rrhs else 0):
         count = 0
         for n in range(rrhs):
             count += state.links[b, k, n]
+        asked += count
         for _ in range(count - radio.max_cluster_size):
             weakest, least = 0, math.inf
             for n in range(rrhs):
@@ -86,7 +93,9 @@ def limit_clusters(network: Constants, state: State, b: int, out: Results) -> No
                 if state.links[b, k, n] and power <= least:
                     weakest, least = n, power
             state.links[b, k, weakest] = False
-            out.repaired_cluster[b] = True
+            cut += 1
+    out.repaired_cluster[b] = cut > 0
+    out.costs[b, CLUSTER] = cut / asked if cut else 0.0
 
 
 @inline
@@ -95,6 +104,7 @@ def limit_power(radio: Radio, power: Power, state: State, b: int, out: Results) 
     users, rrhs = state.links.shape[1:]
     scratch, repaired = state.scratch, False
     antennas, amplitudes = radio.rrh_antennas, scratch.of_rrhs
+    asked = cut = 0.0
     for n in range(rrhs):
         share = 0.0
         for k in range(users):
@@ -102,6 +112,8 @@ def limit_power(radio: Radio, power: Power, state: State, b: int, out: Results) 
         repaired |= share > 1 + ROUNDING
         unit = power.max_power[n] / max(share, 1.0)
         out.power[b, n], amplitudes[n] = unit * share, math.sqrt(unit)
+        asked += power.max_power[n] * share
+        cut += (power.max_power[n] - unit) * share
     for f in upto(radio.subbands):
         for k in upto(users):
             row = row_of(f, k, users)
@@ -111,6 +123,7 @@ def limit_power(radio: Radio, power: Power, state: State, b: int, out: Results) 
                     beam = scratch.beams[row, d]
                     scratch.beams[row, d] = complex(beam.real * amplitude, beam.imag * amplitude)
     out.repaired_power[b] = repaired
+    out.costs[b, POWER] = cut / asked if repaired else 0.0
 
 
 @inline
@@ -152,41 +165,59 @@ def limit_interference(radio: Radio, state: State, h: np.ndarray, b: int, out: R
         leaks[m] *= scale
     for n in range(out.power.shape[1]):
         out.power[b, n] *= scale
-    out.repaired_interference[b] = scale * (1 + ROUNDING) < 1
+    _note_scale(scale, b, out)
     return scale
 
 
-@inline
-def fronthaul_load(links: np.ndarray, rates: np.ndarray, n: int) -> float:
-    """The sum of the rates of the users that RRH n serves."""
-    load = 0.0
-    for k in range(len(rates)):
-        load += rates[k] if links[k, n] else 0.0
-    return load
+@inner
+def protect_macro_users(radio: Radio, state: State, h: np.ndarray, b: int, out: Results) -> None:
+    """C4 between two tiers: scale all heads down, until no macro cell's user hears too much.
+
+    A user counts only in the subbands in which a macro cell sends it a beam.
+    """
+    scratch, leaks, macros = state.scratch, out.head_interference[b], 0
+    subbands, rrhs = scratch.sent.shape
+    for n in range(rrhs):
+        macros += radio.is_macro[n]
+    scale = 1.0
+    for k in range(len(leaks)):
+        leaks[k] = 0.0
+        for f in range(subbands):
+            leaks[k] += _leak_of_heads(radio, scratch, h[f], f, k, macros)
+        if leaks[k] * scale > radio.macro_limit:
+            scale = radio.macro_limit / leaks[k]
+    if scale < 1:
+        for k in range(len(leaks)):
+            leaks[k] *= scale
+        for n in range(rrhs):
+            out.power[b, n] *= 1.0 if n < macros else scale
+            for f in range(subbands):
+                scratch.kept[f, n] = 1.0 if n < macros else scale
+        weaken(radio, scratch)
+    _note_scale(scale, b, out)
 
 
 @inline
-def measure_fronthaul(state: State, b: int, out: Results) -> None:
-    for n in range(out.fronthaul_load.shape[1]):
-        out.fronthaul_load[b, n] = fronthaul_load(state.links[b], out.rate[b], n)
+def _leak_of_heads(
+    radio: Radio, scratch: Scratch, h: np.ndarray, f: int, k: int, macros: int
+) -> float:
+    users, antennas = len(scratch.serving), radio.rrh_antennas
+    own, from_macros = row_of(f, k, users), 0.0
+    for n in range(scratch.first[own], min(scratch.end[own], macros)):
+        from_macros += link_power(scratch.beams, own, n, antennas)
+    if from_macros == 0:
+        return 0.0
+    leak = 0.0
+    for row in span(f, users):
+        first, end = max(scratch.first[row], macros), scratch.end[row]
+        if row != own and first < end:
+            leak += received_from(h, k, scratch.beams, row, first * antennas, end * antennas)
+    for n in range(macros, len(scratch.clusters) if radio.distorts else 0):
+        leak += distortion_from(scratch, h, f, k, n)
+    return leak
 
 
 @inline
-def limit_fronthaul(radio: Radio, state: State, b: int, out: Results) -> None:
-    """C5: cut each rate by the smallest capacity / load among the user's RRHs."""
-    links, rates, loads = state.links[b], out.rate[b], out.fronthaul_load[b]
-    capacity = radio.fronthaul_capacity
-    over = repaired = False
-    for n in range(len(loads)):
-        loads[n] = fronthaul_load(links, rates, n)
-        over |= loads[n] > capacity[n]
-        repaired |= loads[n] > capacity[n] * (1 + ROUNDING)
-    if over:
-        for k in range(len(rates)):
-            factor = 1.0
-            for n in range(len(loads)):
-                if links[k, n] and loads[n] > capacity[n]:
-                    factor = min(factor, capacity[n] / loads[n])
-            rates[k] *= factor
-        measure_fronthaul(state, b, out)
-    out.repaired_fronthaul[b] = repaired
+def _note_scale(scale: float, b: int, out: Results) -> None:
+    out.repaired_interference[b] = scale * (1 + ROUNDING) < 1
+    out.costs[b, INTERFERENCE] = 1 - scale if out.repaired_interference[b] else 0.0

@@ -94,17 +94,38 @@ def measure_antennas(radio: Radio, scratch: Scratch) -> None:
             scratch.sent[f, n] = 0.0
             for d in span(n, antennas):
                 scratch.sent[f, n] += powers[d]
-                powers[d] *= radio.distortion[n]
+                powers[d] *= scratch.noise_shares[n]
+
+
+@inner
+def weaken(radio: Radio, scratch: Scratch) -> None:
+    """Leave the share `kept` of what each RRH sends in each subband, and measure that again."""
+    users = len(scratch.serving)
+    for f in upto(len(scratch.sent)):
+        for row in span(f, users):
+            for n in rrhs_of(scratch, row):
+                amplitude = math.sqrt(scratch.kept[f, n])
+                for d in span(n, radio.rrh_antennas):
+                    scratch.beams[row, d] *= amplitude
+    measure_antennas(radio, scratch)
+
+
+@inline
+def distortion_from(scratch: Scratch, h: np.ndarray, f: int, k: int, n: int) -> float:
+    """sum_a |h_ka|^2 e_a sum_j |v_ja|^2, over the antennas of RRH n."""
+    total = 0.0
+    for d in span(n, h.shape[1] // len(scratch.clusters)):
+        total += abs2(h[np.uint64(k), d]) * scratch.distortion[np.uint64(f), d]
+    return total
 
 
 @inline
 def heard_distortion(scratch: Scratch, h: np.ndarray, f: int, k: int, cluster: int) -> float:
-    """sum_a |h_ka|^2 e_a sum_j |v_ja|^2, over one cluster. Without cells, all are in cluster 0."""
-    rrhs, total = len(scratch.clusters), 0.0
-    for n in upto(rrhs):
+    """That of one cluster. Without cells, all RRHs are in cluster 0."""
+    total = 0.0
+    for n in upto(len(scratch.clusters)):
         if scratch.clusters[n] == cluster:
-            for d in span(n, h.shape[1] // rrhs):
-                total += abs2(h[np.uint64(k), d]) * scratch.distortion[np.uint64(f), d]
+            total += distortion_from(scratch, h, f, k, n)
     return total
 
 
@@ -171,7 +192,7 @@ def _expect_errors(radio: Radio, scratch: Scratch, variance: np.ndarray, f: int)
         for n in rrhs_of(scratch, row):
             own += variance[k, n] * link_power(scratch.beams, row, n, radio.rrh_antennas)
         for n in upto(rrhs):
-            leak = variance[k, n] * scratch.sent[f, n] * (1 + radio.distortion[n])
+            leak = variance[k, n] * scratch.sent[f, n] * (1 + scratch.noise_shares[n])
             total += leak if scratch.clusters[n] == scratch.serving[k] else 0.0
         scratch.signal[k] += own
         scratch.crosstalk[k] += max(total - own, 0.0)

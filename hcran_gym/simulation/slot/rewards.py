@@ -3,16 +3,16 @@
 from ...core.jit import inline, kernel
 from ...scenario.objective import LEAST_LOSS, Objective
 from ..constants import Constants
-from ..info import Results
+from ..info import BACKLOG, LOST_FRAMES, POWER_BUDGET, Results
 from ..state import State
 
 
 @inline
 def price_queues(network: Constants, before: State, b: int, out: Results) -> None:
-    """The part of the reward that the queues make, as `Objective` defines it."""
+    """The queues' costs, and their part of the reward, as `Objective` defines it."""
     objective, budget = network.objective, network.power.average_power
     users, rrhs = before.links.shape[1:]
-    drift = waiting = lost = spoilt = 0.0
+    drift = waiting = overspent = lost = spoilt = 0.0
     for k in range(users):
         drift += before.backlog[b, k] * (out.rate[b, k] - out.arrivals[b, k])
         waiting += 0.0 if network.queues.full[k] else out.backlog[b, k] / users
@@ -20,8 +20,10 @@ def price_queues(network: Constants, before: State, b: int, out: Results) -> Non
         spoilt += out.dropped[b, k] > LEAST_LOSS
     for n in range(rrhs):
         drift -= before.virtual_queue[b, n] * (out.power[b, n] - budget[n])
-        waiting += out.virtual_queue[b, n] / rrhs
-    out.cost[b] = objective.backlog_weight * waiting + objective.drop_price * lost
+        overspent += out.virtual_queue[b, n] / rrhs
+    out.costs[b, BACKLOG], out.costs[b, POWER_BUDGET] = waiting, overspent
+    out.costs[b, LOST_FRAMES] = spoilt / users
+    out.cost[b] = objective.backlog_weight * (waiting + overspent) + objective.drop_price * lost
     out.cost[b] += objective.frame_weight * spoilt / users
     out.queue_term[b] = objective.drift_weight * drift - objective.cost_weight * out.cost[b]
 

@@ -11,13 +11,13 @@ from ..constants import Constants
 from ..draws import Block
 from ..info import Results
 from ..state import State
+from .fronthaul import compress, limit_rates, measure_fronthaul
 from .limits import (
     count_subbands,
     limit_clusters,
-    limit_fronthaul,
     limit_interference,
     limit_power,
-    measure_fronthaul,
+    protect_macro_users,
     read_beams,
 )
 from .link import deliver, lower_mcs, schedule, shannon_rates
@@ -63,9 +63,13 @@ def step(
             sleep_and_wake(power, state, actions[b, beam_entries:], b, out)
         limit_clusters(network, state, b, out)
         limit_power(radio, power, state, b, out)
-        if radio.distorts or (radio.has_pilots and link is not None):
+        if radio.compresses:
+            compress(radio, power, state.scratch, b, out)
+        elif radio.distorts or (radio.has_pilots and link is not None):
             measure_antennas(radio, state.scratch)
         scale = limit_interference(radio, state, h, b, out)
+        if radio.macro_limit < math.inf:
+            protect_macro_users(radio, state, h, b, out)
 
         # Carry the bits.
         if radio.has_cells:
@@ -75,13 +79,15 @@ def step(
         receive(radio, state, h, errors, from_mbs, scale, b, False)
         if link is not None:
             schedule(link, state, b, out)
-            limit_fronthaul(radio, state, b, out)
-            lower_mcs(link, state, b, out)
-            measure_fronthaul(state, b, out)
+            if not radio.compresses:
+                limit_rates(radio, state, b, out)
+                lower_mcs(link, state, b, out)
+                measure_fronthaul(radio, state, b, out)
             deliver(link, state, draws.uniforms[b, t], b, out)
         else:
             shannon_rates(network.mcs.usable, state, b, out)
-            limit_fronthaul(radio, state, b, out)
+            if not radio.compresses:
+                limit_rates(radio, state, b, out)
         share = data_share(power, state, b)
         if share < 1:
             make_room(share, b, out)

@@ -52,6 +52,8 @@ def matched(scenario, seen, rng):
         {"subbands": 4, "link": {"table": 1, "target": 0.02, "margin_db": 2, "step_db": 1}},
         {"subbands": 2, "link": None, "evm": [0.3, 0, 0.1], "pilots": {"count": 3, "samples": 20}},
         {"subbands": 3, "evm": 0.2, "angular_spread": 10, "pilots": {"period": 3, "samples": 50}},
+        {"subbands": 4, "fronthaul": "compression", "fronthaul_capacity": 5, "pilots": 6},
+        {"subbands": 6, "fronthaul": "compression", "fronthaul_bits": 3, "fronthaul_capacity": 9},
     ],
     ids=str,
 )
@@ -89,7 +91,9 @@ def test_the_compiled_slot_equals_the_plain_equations(changes):
             (info["backlog"], info["virtual_queue"]),
             met | {n for n in info if np.any(info[n])},
         )
-    assert {"repaired_fronthaul", "repaired_interference", "repaired_power"} <= met
+    assert {"repaired_interference", "repaired_power"} <= met
+    always_fits = scenario.fronthaul == "compression" and not scenario.fronthaul_bits
+    assert ("repaired_fronthaul" in met) != always_fits
     assert ("failed" in met) == bool(scenario.link)
 
 
