@@ -14,6 +14,7 @@ class Unit(NamedTuple):
 
 
 TIME, SIZE, RATE, SLOTS, PER_HZ, RATE_PER_HZ = "s", "bit", "bit/s", "slots", "bit/Hz", "bit/s/Hz"
+POWER_PER_RATE, POWER_PER_LOAD = "W/(bit/s)", "W/(bit/s/Hz)"
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "ki": 2.0**10, "mi": 2.0**20, "gi": 2.0**30}
 _SPELLINGS = {
@@ -45,6 +46,7 @@ _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.spl
 _DATA = re.compile(
     r"(?i:(k|m|g|ki|mi|gi|kilo|mega|giga|)(bits?|bytes?|octets?|b)(ps|/s|/sec|/second)?)"
 )
+_POWER_PER_RATE = re.compile(r"(W|mW)(?:/|per)\(?([^()]+)\)?")
 _AMOUNT = re.compile(r"([-+]?(?:[\d.]+(?:[eE][-+]?\d+)?|inf))\s*([^\d\s.].*)")
 # What a setting of each kind may be given in, for a message.
 _FORMS = {
@@ -58,6 +60,7 @@ _FORMS = {
     SLOTS: "a number of slots, or a time such as '5 ms'",
     PER_HZ: "a size in bit/Hz, or one such as '1500 bytes' or '10 kbit'",
     RATE_PER_HZ: "a rate in bit/Hz a slot, or one such as '2 Mbit/s'",
+    POWER_PER_LOAD: "W for each bit/Hz a slot, or text such as '5 W/(Gbit/s)'",
 }
 
 
@@ -66,6 +69,9 @@ def read_unit(text: str) -> Unit | None:
     text = re.sub("[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]", "u", text.replace(" ", ""))
     if text in ("mW", "mJ"):  # MW would be a billion times more.
         return Unit(text[1], 1e-3)
+    if (each := _POWER_PER_RATE.fullmatch(text)) and (rate := read_unit(each[2])):
+        watts = 1e-3 if each[1] == "mW" else 1.0
+        return Unit(POWER_PER_RATE, watts / rate.factor) if rate.kind == RATE else None
     if text.lower() in _UNITS or not (match := _DATA.fullmatch(text)):
         return _UNITS.get(text.lower())
     prefix, what, per_second = match.groups()
@@ -115,6 +121,7 @@ def convert(name: str, value: Any, kind: str, bandwidth: float = 1, slot: float 
         (RATE, RATE_PER_HZ): bandwidth,
         (SIZE, PER_HZ): kind == PER_HZ and bandwidth * slot,  # Until then they may be text.
         (TIME, SLOTS): slot,
+        (POWER_PER_RATE, POWER_PER_LOAD): kind == POWER_PER_LOAD and 1 / bandwidth,
     }
     if (unit.kind, kind) not in divisors:
         raise ValueError(f"{name} must be {_FORMS[kind]}, not {reprlib.repr(value)}")

@@ -12,7 +12,6 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ..scenario.deployment.drop import offsets
 from ..scenario.deployment.options import Deployment
 from ..scenario.deployment.square import Square
 from ..scenario.layout import Layout
@@ -168,10 +167,7 @@ def _senders(layout: Layout, deployment: Deployment | Square | None) -> np.ndarr
     if deployment is None:
         return np.broadcast_to(layout.rrhs, (len(layout.rues), *layout.rrhs.shape))
     users = layout.rues @ [1, 1j]
-    if isinstance(deployment, Square):
-        ways = deployment.offsets(users, layout.rrhs @ [1, 1j])
-    else:
-        ways = offsets(deployment, users).repeat(deployment.sectors, axis=1)
+    ways = deployment.offsets(users, layout.rrhs @ [1, 1j])
     sites = users[:, None] - ways
     return np.dstack([sites.real, sites.imag])
 

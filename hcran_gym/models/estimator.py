@@ -11,8 +11,10 @@ MIMO", 2021. For user k at one RRH, with sums over the users i on its pilot:
     error variance = beta_k - |rho|^2 tr(R_k Psi^-1 R_k) / L
 
 R is a link's covariance, beta its mean gain, and rho its correlation over the pilot's age.
+Without pilots, the true channel has the mean rho / (1 + csi_error) times the measurement.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -51,24 +53,75 @@ class _Soundings(NamedTuple):
         return _Soundings._make(part[index] for part in self)
 
 
+class _Group(NamedTuple):
+    """Stations side by side whose channels have one age and one number of antennas."""
+
+    stations: slice
+    antennas: int
+    delay: int  # slots
+
+
+def shrinkage(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
+    """Without pilots: the factor that makes a measurement the mean of the true channel, and the
+    variance around that mean as a share of the link's mean gain. Each is (K + M, N)."""
+    correlation = scenario.time_correlation(scenario.variation.delays).T
+    factor = correlation / (1 + scenario.csi_error)
+    return factor, 1 - abs(correlation * factor)
+
+
 class Estimator:
     """Follows one episode's channels, a block of samples at a time."""
 
     def __init__(self, scenario: Scenario, channel: ChannelModel, rng: np.random.Generator) -> None:
-        self._scenario, self._channel, self._rng = scenario, channel, rng
+        pilots = np.zeros(0, np.int64)
+        if scenario.pilots:
+            gains = _mean_diagonal(channel.covariances(np.zeros(1, int))[0])
+            pilots = assign_pilots(gains, scenario.pilots.count)
+        self._parts, first = [], 0
+        kinds = zip(
+            scenario.radio.antennas.tolist(), scenario.variation.delays.tolist(), strict=True
+        )
+        for (antennas, delay), alike in itertools.groupby(kinds):
+            group = _Group(slice(first, first := first + len([*alike])), antennas, delay)
+            self._parts.append(_GroupEstimator(scenario, channel, rng, group, pilots))
+
+    def estimate(self, truth: np.ndarray, estimates: np.ndarray, variances: np.ndarray) -> None:
+        """Fill in what is observed of the next samples, and with pilots the error `variances`."""
+        if len(self._parts) == 1:
+            self._parts[0].estimate(truth, estimates, variances)
+            return
+        for part in self._parts:
+            stations, antennas, _ = part.group
+            own_truth = truth[..., stations, :antennas].copy()
+            own_estimates = np.empty_like(own_truth)
+            part.estimate(own_truth, own_estimates, variances[..., stations])
+            estimates[..., stations, :antennas] = own_estimates
+
+    def rewind(self, samples: int) -> None:
+        for part in self._parts:
+            part.rewind(samples)
+
+
+class _GroupEstimator:
+    def __init__(
+        self,
+        scenario: Scenario,
+        channel: ChannelModel,
+        rng: np.random.Generator,
+        group: _Group,
+        pilots: np.ndarray,
+    ) -> None:
+        self._scenario, self._channel, self._rng, self.group = scenario, channel, rng, group
         self._hold = scenario.variation.hold
-        self._delay = scenario.csi_delay // self._hold  # samples
+        self._delay = group.delay // self._hold  # samples
         self._pending: np.ndarray | None = None
         self._next_slot = 0
         self._soundings: _Soundings | None = None
         if scenario.pilots:
-            covariances = channel.covariances(np.zeros(1, int))
-            self._pilots = assign_pilots(_mean_diagonal(covariances[0]), scenario.pilots.count)
-            self._senders = self._pilots == np.arange(self._pilots.max() + 1)[:, None]
-            self._filter = self._fit(scenario.pilots, covariances)
+            self._pilots, self._senders = pilots, pilots == np.arange(pilots.max() + 1)[:, None]
+            self._filter = self._fit(scenario.pilots, channel.covariances(np.zeros(1, int)))
 
     def estimate(self, truth: np.ndarray, estimates: np.ndarray, variances: np.ndarray) -> None:
-        """Fill in the `estimates` of the next samples, and with pilots their error `variances`."""
         slots = self._next_slot + self._hold * np.arange(len(truth))
         self._next_slot += self._hold * len(truth)
         late, error = self._late(truth), self._scenario.csi_error
@@ -78,7 +131,8 @@ class Estimator:
                 slots, late.reshape(with_band), estimates.reshape(with_band), variances
             )
         elif error:
-            spread = np.sqrt(error * self._channel.gains / 2)[..., None].astype(np.float32)
+            gains = self._channel.gains[:, self.group.stations]
+            spread = np.sqrt(error * gains / 2)[..., None].astype(np.float32)
             estimates[:] = late + spread * complex_normal(self._rng, truth.shape)
         else:
             estimates[:] = late
@@ -104,7 +158,7 @@ class Estimator:
 
     def _sounded(self, slots: np.ndarray) -> np.ndarray:
         """For each slot, that of the newest pilots which the cloud has."""
-        arrived = np.maximum(slots - self._scenario.csi_delay, 0)
+        arrived = np.maximum(slots - self.group.delay, 0)
         return arrived - arrived % self._scenario.variation.period
 
     def _from_pilots(
@@ -155,8 +209,10 @@ class Estimator:
             errors=np.broadcast_to(fit.errors, each),
         )
 
-    def _fit(self, pilots: Pilots, covariances: np.ndarray) -> _Filter:
-        scenario, identity = self._scenario, np.eye(covariances.shape[-1])
+    def _fit(self, pilots: Pilots, of_all_stations: np.ndarray) -> _Filter:
+        stations, antennas, _ = self.group
+        covariances = of_all_stations[:, :, stations, :antennas, :antennas]
+        scenario, identity = self._scenario, np.eye(antennas)
         of_pilots = np.stack([covariances[:, users].sum(axis=1) for users in self._senders], axis=1)
         thermal = scenario.noise_power / (pilots.power * pilots.count)
         noise = thermal + max(scenario.csi_error, _LEAST_NOISE) * _mean_diagonal(of_pilots)
@@ -164,7 +220,7 @@ class Estimator:
         weights = covariances @ np.linalg.inv(psi)[:, self._pilots]
         errors = _mean_diagonal(covariances - weights @ covariances).clip(0)
         return _Filter(
-            covariances,
+            of_all_stations,
             weights=np.ascontiguousarray(weights, np.complex64),
             noise=noise,
             gains=_mean_diagonal(covariances).astype(np.float32),

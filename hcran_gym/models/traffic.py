@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.jit import kernel
+from ..scenario.deployment.options import Deployment
 from ..scenario.protocols import TrafficModel
 from ..scenario.scenario import Scenario
 
@@ -166,8 +167,21 @@ class MixedTraffic(TrafficModel):
 
 
 def load_factor(scenario: Scenario, slots: np.ndarray) -> np.ndarray:
-    """By which `load_swing` scales the arrivals of these slots."""
-    return 1 + scenario.load_swing * np.sin(2 * np.pi * (slots / scenario.load_period))
+    """By which `load_swing` and `hotspot_swing` scale the arrivals of these slots, (T, 1).
+
+    The hotspots' cycles are spread evenly over the period, so the load moves between them.
+    """
+    cycles = slots / scenario.load_period
+    factor = 1 + scenario.load_swing * np.sin(2 * np.pi * cycles)
+    if not scenario.hotspot_swing:
+        return factor
+    deployment = scenario.deployment
+    assert isinstance(deployment, Deployment)
+    gathered = deployment.hotspot_users(scenario.num_rues)
+    lags = np.arange(gathered) / deployment.hotspot_count
+    in_hotspots = 1 + scenario.hotspot_swing * np.sin(2 * np.pi * (cycles - lags))
+    elsewhere = np.ones((len(slots), scenario.num_rues - gathered))
+    return factor * np.hstack([elsewhere, in_hotspots])
 
 
 def forecast(
@@ -193,7 +207,7 @@ def forecast(
         mean, variance = on * rates / duty, on * (1 - on) * (rates / duty) ** 2
     else:
         return None
-    factor = load_factor(scenario, slots) if scenario.load_swing else 1.0
+    factor = load_factor(scenario, slots) if scenario.load_swings else 1.0
     return factor * mean, factor**2 * variance
 
 

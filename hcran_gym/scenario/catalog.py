@@ -98,6 +98,27 @@ NAMED["city"] = {
     "mu": 0.005,  # Deep sleep then saves about as much as the wait that it causes costs.
     "horizon": 4000,
 }
+# After scenario 1 of 3GPP TR 36.872, with the radio of "city".
+NAMED["hetnet"] = NAMED["city"] | {
+    "deployment": {"model": "uma", "sites": 3, "elements": 8, "users_per_cell": 6, "heads": 4},
+    "carrier_frequency": "2 GHz",
+    "subbands": 4,
+    "max_power": {"macro": "46 dBm", "head": "30 dBm"},
+    "average_power": {"macro": "46 dBm", "head": "30 dBm"},
+    "fronthaul_capacity": "200 Mbit/s",
+    "fronthaul_power": "10 W/(Gbit/s)",
+    "power_model": {
+        "macro": NAMED["city"]["power_model"],
+        # A head of 4 antennas with its optical unit and its share of the cloud, after Demir,
+        # Masoudi, Björnson and Cavdar, 2024. Only its own part sleeps at once, and only by half.
+        "head": {
+            "static": 46,
+            "slope": 4,
+            "levels": [{"power": 32}, {"power": 0, "time": "50 ms", "energy": "1 J"}],
+        },
+    },
+    "arrival_rate": "8 Mbit/s",
+}
 # The running example of Demir, Björnson and Sanguinetti, "Foundations of User-Centric Cell-Free
 # Massive MIMO", 2021. A slot is one of its coherence blocks.
 NAMED["cell-free"] = {
@@ -146,8 +167,8 @@ def load_scenario(scenario: ScenarioLike = "paper", **overrides: Any) -> Scenari
     """The scenario for a name, file, mapping or `Scenario`, with any settings overridden.
 
     The names are "paper", "ideal", "fronthaul", "large", "green", "urban", "xr", "wideband",
-    "city", "cell-free", "calibration-umi" and "calibration-uma", and the tasks of the suite, such
-    as "heads-v2". A file is TOML, YAML or JSON.
+    "city", "hetnet", "cell-free", "calibration-umi" and "calibration-uma", and the suite's tasks,
+    such as "heads-v2". A file is TOML, YAML or JSON.
 
     >>> scenario = load_scenario("ideal", num_rues=6, max_power="20 dBm")
     >>> scenario.beam_shape, scenario.max_power

@@ -17,6 +17,7 @@ from ..core import checks
 from ..core.checks import Number
 from ..core.size_limits import MAX_SUBBANDS
 from ..core.units import SLOTS, TIME, convert
+from .tiers import by_tier
 
 MAX_LEVELS = 8
 _MAX_SLOTS = 10**5  # of a transition. The float32 observation still counts them exactly.
@@ -199,20 +200,24 @@ def is_modelled(scenario: Any) -> bool:
     """Whether any setting describes a power model."""
     names = "power_model", "static_power", "amplifier_efficiency", "sleep_power", "fronthaul_power"
     is_set = any(getattr(scenario, name) is not None for name in names)
-    return bool(is_set or scenario.wake_time or np.any(scenario.wake_energy))
+    return bool(is_set or scenario.wake_time or scenario.array("wake_energy").any())
 
 
 def consumption(scenario: Any) -> tuple[Consumption, Levels]:
-    """The scenario's settings, with those that are unset taken from its `power_model`."""
-    model = scenario.power_model or PowerModel(static=0.0, levels=())
-    model = STATIONS[model] if isinstance(model, str) else model
-    static = _each(scenario, "static_power", model.static)
-    slope: Any = model.slope or 1.0
-    if model.peak is not None:
-        rated = model.rated_power or scenario.array("max_power")
-        slope = np.maximum(model.peak - model.static, 1e-9) / rated
+    """The scenario's settings, with those that are unset taken from its `power_model`.
+
+    The levels and their times are the heads'. At every level, a macro cell draws what it does in
+    the deepest sleep of its own model that takes no time.
+    """
+    is_macro, models = scenario.tiers == "macro", by_tier(scenario.power_model)
+    macro, model = _table(models.macro), _table(models.head)
+    static = _each(scenario, "static_power", np.where(is_macro, macro.static, model.static))
+    slope = np.where(is_macro, _slope(macro, scenario), _slope(model, scenario))
     table = _several_levels if len(model.levels) > 1 else _flat_level
     levels = table(scenario, model, static)
+    instant = [level.power for level in macro.levels if not level.time and not level.energy]
+    idle = _each(scenario, "sleep_power", instant[-1] if instant else static)
+    levels.power[1:, is_macro], levels.wake[:, is_macro] = idle[is_macro], 0.0
     if (levels.power[1] > static).any():
         n = int((levels.power[1] - static).argmax())
         raise ValueError(
@@ -225,22 +230,42 @@ def consumption(scenario: Any) -> tuple[Consumption, Levels]:
         fronthaul=_each(scenario, "fronthaul_power", 0.0),
         wake=levels.wake[-1].copy(),
     )
-    return used, _with_sync(levels, model, scenario) if model.sync_period else levels
+    if macro.sync_period and model.sync_period and _sync_of(macro) != _sync_of(model):
+        raise ValueError(
+            "the tiers' power models differ in their sync signal, which all stations send "
+            "together: set power_model.sync_period, and its symbols and blocks, for both at once"
+        )
+    syncing = model if model.sync_period else macro
+    return used, _with_sync(levels, syncing, scenario) if syncing.sync_period else levels
+
+
+def _table(model: str | PowerModel | None) -> PowerModel:
+    return STATIONS[model] if isinstance(model, str) else model or PowerModel(static=0, levels=())
+
+
+def _slope(model: PowerModel, scenario: Any) -> Any:
+    if model.peak is None:
+        return model.slope or 1.0
+    rated = model.rated_power or scenario.array("max_power")
+    return np.maximum(model.peak - model.static, 1e-9) / rated
 
 
 def _each(scenario: Any, name: str, otherwise: Any) -> np.ndarray:
-    """(N,): a flat setting, which takes the place of the model's value."""
-    is_unset = getattr(scenario, name) is None
-    return np.full(scenario.num_rrhs, otherwise) if is_unset else scenario.array(name)
+    """(N,): a flat setting, which takes the place of the model's value where it is set."""
+    given = scenario.array(name)
+    return np.where(np.isnan(given), otherwise, given)
+
+
+def _sync_of(model: PowerModel) -> tuple[Any, ...]:
+    """The signal's period, symbols and blocks."""
+    given = {option: getattr(model, option) for option in _USUAL_SYNC}
+    return model.sync_period, *(_USUAL_SYNC[o] if n is None else n for o, n in given.items())
 
 
 def _with_sync(levels: Levels, model: PowerModel, scenario: Any) -> Levels:
-    slots = convert("", f"{model.sync_period!r} s", SLOTS, slot=scenario.slot_duration)
+    seconds, symbols, blocks = _sync_of(model)
+    slots = convert("", f"{seconds!r} s", SLOTS, slot=scenario.slot_duration)
     period = checks.whole("power_model.sync_period, in slots,", slots, 2, 10**9)
-    symbols, blocks = (
-        usual if getattr(model, option) is None else getattr(model, option)
-        for option, usual in _USUAL_SYNC.items()
-    )
     of_slot = symbols / SYMBOLS
     of_band = min(blocks * _BLOCK_CYCLES / (scenario.slot_duration * scenario.bandwidth), 1.0)
     return levels._replace(sync_period=period, sync_time=of_slot, sync_share=of_slot * of_band)
@@ -260,15 +285,20 @@ def one_level(static: np.ndarray, asleep: np.ndarray, wake: Any, wake_time: int)
 def _flat_level(scenario: Any, model: PowerModel, static: np.ndarray) -> Levels:
     level = model.levels[0] if model.levels else Level(0.0)
     asleep = _each(scenario, "sleep_power", level.power if model.levels else static)
-    energy = scenario.array("wake_energy") if np.any(scenario.wake_energy) else level.energy
+    energy = scenario.array("wake_energy") if scenario.array("wake_energy").any() else level.energy
     wake_time = scenario.wake_time or _slots(level.time, scenario)
     return one_level(static, asleep, energy / scenario.slot_duration, wake_time)
 
 
 def _several_levels(scenario: Any, model: PowerModel, static: np.ndarray) -> Levels:
     """As in TR 38.864, a transition draws the level's own power. Each way takes half its time."""
-    for name in "sleep_power", "wake_time", "wake_energy":
-        if np.any(getattr(scenario, name)) or (name == "sleep_power" and scenario.sleep_power == 0):
+    is_set = {
+        "sleep_power": by_tier(scenario.sleep_power).head is not None,
+        "wake_time": scenario.wake_time,
+        "wake_energy": scenario.array("wake_energy").any(),
+    }
+    for name in is_set:
+        if is_set[name]:
             raise ValueError(
                 f"{name} describes one level of sleep, but power_model has {len(model.levels)}: "
                 f"leave out {name}, or change power_model.levels"

@@ -40,9 +40,11 @@ def doubts(scenario: Scenario) -> Iterator[str]:
 
 def _of_pilots(scenario: Scenario) -> Iterator[str]:
     is_built_in = scenario.channel_model is None and scenario.channel_trace is None
-    grow_old = scenario.pilots and (scenario.csi_delay or scenario.variation.period > 1)
+    grow_old = scenario.pilots and (
+        scenario.variation.delays.any() or scenario.variation.period > 1
+    )
     if grow_old and is_built_in and scenario.variation.doppler is None:
-        name = "csi_delay" if scenario.csi_delay else "pilots.period"
+        name = "csi_delay" if scenario.variation.delays.any() else "pilots.period"
         yield (
             f"under {name}, pilots say nothing of the later slots, since slots fade "
             "independently. Set a speed or a doppler"

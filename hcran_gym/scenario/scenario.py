@@ -6,7 +6,7 @@ import copy
 import functools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import Field, dataclass, fields
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -14,10 +14,10 @@ import numpy as np
 from ..core import checks
 from ..core.checks import Number, Points
 from ..core.size_limits import MAX_ANTENNAS, MAX_COUNT, MAX_SUBBANDS, check_values
-from ..core.units import PER_HZ, RATE_PER_HZ, SLOTS, TIME, convert, unit_typed
-from . import consumption, migrations, views
+from ..core.units import PER_HZ, POWER_PER_LOAD, RATE_PER_HZ, SLOTS, TIME, convert, unit_typed
+from . import consumption, migrations, tiers, views
 from .deployment.drop import Drop
-from .deployment.options import Deployment, deployment_options
+from .deployment.options import Deployment, deployment_options, has_tiers
 from .deployment.site_list import is_file, path_of
 from .deployment.square import Square
 from .fronthaul import FRONTHAULS
@@ -43,6 +43,7 @@ from .settings.fields import (
     whole,
 )
 from .stored_models import Model, describe, measured_rates
+from .tiers import ByTier
 from .traces.base import Trace
 from .traces.channel import ChannelTrace
 from .traces.traffic import TrafficTrace
@@ -50,13 +51,15 @@ from .traces.traffic import TrafficTrace
 FORMAT_VERSION = 2
 FADINGS = ("autoregressive", "jakes", "none")
 USUAL_FILE = "0.5 MB"  # of FTP model 3
-_VIEWS = ("radio", "power", "queues", "objective", "variation", "mcs")
+_VIEWS = ("radio", "power", "queues", "objective", "variation", "mcs", "joining_power")
+_FOLLOW_THE_BAND = PER_HZ, RATE_PER_HZ, POWER_PER_LOAD, SLOTS  # or the slot, if given with a unit
 
 # A function may be given for these. It then goes beside the name, for which policies still plan.
 _OWN = {"reward": "own_reward", "power_model": "own_power_model"}
 
 T = TypeVar("T")
 Each = float | tuple[float, ...]
+EachRrh = Each | ByTier
 
 _POWER = Number(low=1e-30, positive=True, watts=True)
 _WATTS = Number(high=1e9, watts=True).each
@@ -67,9 +70,10 @@ class Scenario:
     """A network, its traffic and its reward. `Scenario()` is the scenario named "paper".
 
     Powers are in W, and rates and backlogs are per Hz and per slot. Text with a unit is converted,
-    as in "23 dBm", "10 MHz", "0.5 ms" or "2 Mbit/s". A
-    setting marked per RRH, RUE or MUE takes one value for all, or a sequence. Positions that
-    are left out are the default ones, unless a count or `layout_seed` asks for generated ones;
+    as in "23 dBm", "10 MHz", "0.5 ms" or "2 Mbit/s". A setting marked per RRH, RUE or MUE takes one
+    value for all, or a sequence. Where there are macro cells, one that is per RRH also takes a
+    mapping by tier, as do `rrh_antennas`, `power_model`, `path_loss` and `csi_delay`. Positions
+    that are left out are the default ones, unless a count or `layout_seed` asks for generated ones;
     RUEs without positions follow the RRHs. Sizes that are left out come from `channel_trace`.
 
     `hcran scenario` prints every setting with its unit and its default.
@@ -81,7 +85,9 @@ class Scenario:
     num_rrhs: int = count("rrh", 1, "N, remote radio heads")
     num_rues: int = count("rue", 1, "K, users of the RRHs")
     num_mues: int = count("mue", 0, "M, users of the macro base station; may be 0")
-    rrh_antennas: int = setting(None, whole(1, MAX_ANTENNAS), "L, antennas of each RRH")
+    rrh_antennas: int = setting(
+        None, whole(1, MAX_ANTENNAS), "L, antennas of each RRH", by_tier=True
+    )
     mbs_antennas: int = setting(None, whole(1, MAX_ANTENNAS), "antennas of the MBS")
     mbs_position: tuple[float, float] = setting((0, 0), checks.point, "m: (x, y) of the MBS")
     rrh_positions: Points = positions("rrh")
@@ -111,7 +117,9 @@ class Scenario:
     link: LinkOptions | None = setting(
         None, link_options, "nr, or a mapping of its options; unset, rates are Shannon's"
     )
-    path_loss: str = one_of("power-law", PATH_LOSSES, "the last two are 3GPP TR 38.901's")
+    path_loss: str | ByTier = one_of(
+        "power-law", PATH_LOSSES, "the last two are 3GPP TR 38.901's", by_tier=True
+    )
     carrier_frequency: float = setting(
         3.5e9, Number(5e8, 1e11), "Hz; for umi, uma and speed", unit="Hz"
     )
@@ -136,7 +144,9 @@ class Scenario:
         "their count, or a mapping of options: channels are estimated from them",
     )
     csi_error: float = setting(0.0, Number(0, 100), "estimate's error variance / mean link gain")
-    csi_delay: int = setting(0, whole(0, 1000), "slots by which the estimate is late", unit=SLOTS)
+    csi_delay: int | ByTier = setting(
+        0, whole(0, 1000), "slots by which the estimate is late", unit=SLOTS, by_tier=True
+    )
     channel_model: Model | None = setting(None, model, "replaces Rayleigh fading")
     channel_trace: ChannelTrace | None = setting(
         None, ChannelTrace.load, "channels to replay: a file, an array or a mapping of options"
@@ -144,21 +154,21 @@ class Scenario:
 
     mbs_power: float = setting(20.0, Number(watts=True), "W, shared equally by the MUEs", unit="W")
     mbs_beam_period: int = setting(100, whole(1, 10**15), "slots between new MBS beams", unit=SLOTS)
-    max_power: Each = setting(0.22, _POWER.each, "W: peak power (C3)", "rrh", unit="W")
-    average_power: Each = setting(
+    max_power: EachRrh = setting(0.22, _POWER.each, "W: peak power (C3)", "rrh", unit="W")
+    average_power: EachRrh = setting(
         0.2, _POWER.each, "W: long-run power budget (C1)", "rrh", unit="W"
     )
-    evm: Each = setting(
+    evm: EachRrh = setting(
         0.0, Number(0, 1).each, "a transmitter's distortion / its signal, rms", "rrh"
     )
     interference_limit: Each = setting(
         "-97 dBm",
         Number(low=1e-30, positive=True, infinite=True, watts=True).each,
-        "W: most that the RRHs may leak to an MUE (C4), or inf",
+        "W: most that the RRHs may leak to a macro cell's user (C4), or inf",
         "mue",
         unit="W",
     )
-    fronthaul_capacity: Each = setting(
+    fronthaul_capacity: EachRrh = setting(
         20.0, Number(infinite=True).each, "bit/Hz a slot (C5), or inf", "rrh", unit=RATE_PER_HZ
     )
     fronthaul: str = one_of("sharing", FRONTHAULS, "it carries the users' bits, or samples")
@@ -170,19 +180,24 @@ class Scenario:
         0.0, Number(0, 1), "share of peak power at or below which a link is switched off"
     )
 
-    power_model: str | consumption.PowerModel | None = setting(
-        None, consumption.power_model, f"{', '.join(consumption.STATIONS)}, or a table"
+    power_model: str | consumption.PowerModel | ByTier | None = setting(
+        None,
+        consumption.power_model,
+        f"{', '.join(consumption.STATIONS)}, or a table",
+        by_tier=True,
     )
-    static_power: Each | None = setting(None, _WATTS, "W, consumed while awake", "rrh", unit="W")
-    amplifier_efficiency: Each | None = setting(
+    static_power: EachRrh | None = setting(None, _WATTS, "W, consumed while awake", "rrh", unit="W")
+    amplifier_efficiency: EachRrh | None = setting(
         None, Number(1e-3, 1).each, "transmit power over what it consumes", "rrh"
     )
-    sleep_power: Each | None = setting(None, _WATTS, "W, consumed while asleep", "rrh", unit="W")
-    fronthaul_power: Each | None = setting(
-        None, _WATTS, "W for each bit/Hz a slot on the fronthaul", "rrh"
+    sleep_power: EachRrh | None = setting(None, _WATTS, "W, consumed while asleep", "rrh", unit="W")
+    fronthaul_power: EachRrh | None = setting(
+        None, _WATTS, "W for each bit/Hz a slot on the fronthaul", "rrh", unit=POWER_PER_LOAD
     )
     wake_time: int = setting(0, whole(0, 10**4), "slots of silence on waking", unit=SLOTS)
-    wake_energy: Each = setting(0.0, Number(high=1e9).each, "J, for each wake-up", "rrh", unit="J")
+    wake_energy: EachRrh = setting(
+        0.0, Number(high=1e9).each, "J, for each wake-up", "rrh", unit="J"
+    )
     explicit_sleep: bool = setting(False, checks.flag, "the action also says which RRHs sleep")
 
     arrival_rate: Each = setting(
@@ -193,6 +208,7 @@ class Scenario:
         None, TrafficTrace.load, "arrivals to replay: a file, an array or a mapping of options"
     )
     load_swing: float = setting(0.0, Number(0, 1), "share by which the load rises and falls")
+    hotspot_swing: float = setting(0.0, Number(0, 1), "likewise, each hotspot's load in its turn")
     load_period: float = setting(1000.0, Number(2), "slots in one such cycle", unit=SLOTS)
     packet_size: float = setting(
         1.0, Number(1e-9, positive=True), "bit/Hz, for poisson", unit=PER_HZ
@@ -226,7 +242,7 @@ class Scenario:
 
     alpha: float = setting(0.1, Number(0, 1), "weight of rate against power in eta")
     omega: Each = setting(1.0, Number().each, "weight of a user's rate in eta", "rue")
-    mu: Each = setting(10.0, Number().each, "1/W: weight of an RRH's power in eta", "rrh")
+    mu: EachRrh = setting(10.0, Number().each, "1/W: weight of an RRH's power in eta", "rrh")
     reward: str = one_of("delivered", REWARDS)
     backlog_weight: float = setting(0.01, Number(), "price of backlog in utility and delivered")
     drop_weight: float | None = setting(
@@ -248,6 +264,8 @@ class Scenario:
     _units: ClassVar[dict[str, str]] = {}
     _files: ClassVar[tuple[str, ...]] = ()
     _given: ClassVar[tuple[str, ...]] = ()
+    # Where the tiers differ in their antennas, `rrh_antennas` is the larger count.
+    _antennas: ClassVar[ByTier | None] = None
 
     def __new__(cls, /, **settings: Any) -> "Scenario":
         checks.keywords("setting", settings, [field.name for field in fields(cls)])
@@ -264,18 +282,15 @@ class Scenario:
             if callable(getattr(self, name)):
                 self._set(own, getattr(self, name))
                 self._set(name, self.__dataclass_fields__[name].default)
+        if self.deployment is not None:
+            self._set("deployment", deployment_options("deployment", self.deployment))
+        if self.has_tiers and not self.is_chosen("interference_limit"):
+            self._set("interference_limit", math.inf)
         for field in fields(self):  # The bandwidth and the slot come before what depends on them.
-            value, unit = getattr(self, field.name), field.metadata["unit"]
-            if unit:
-                typed = value
-                value = convert(field.name, typed, unit, self.bandwidth, self.slot_duration)
-                if (written := unit_typed(typed)) and typed is not field.default:
-                    self._units[field.name] = written
-                if unit in (PER_HZ, RATE_PER_HZ, SLOTS) and _has_text(typed):
-                    self._typed[field.name] = typed
-            if value is not None or field.default is not None:
-                self._set(field.name, field.metadata["check"](field.name, value))
+            self._read(field)
         vars(self).update(nodes.completed(self._settings()))
+        if self.has_tiers:
+            self._settle_tiers()
         if self.num_rrhs * self.rrh_antennas > MAX_ANTENNAS:
             raise ValueError(f"num_rrhs x rrh_antennas must be at most {MAX_ANTENNAS:,}")
         for field in fields(self):
@@ -290,6 +305,40 @@ class Scenario:
         check_values("one slot's channels", math.prod(self.channel_shape))
         self._check_models()
 
+    def _read(self, field: Field[Any]) -> None:
+        """Turn a setting as it was given into its checked value."""
+        name, typed, unit = field.name, getattr(self, field.name), field.metadata["unit"]
+
+        def read(label: str, value: Any) -> Any:
+            if value is None and field.default is None:
+                return None
+            if unit:
+                value = convert(label, value, unit, self.bandwidth, self.slot_duration)
+            return field.metadata["check"](label, value)
+
+        if field.metadata["by_tier"] and tiers.names_tiers(name, typed):
+            typed = tiers.completed(name, typed, tiers.split(name, field.default), self.has_tiers)
+        if field.metadata["by_tier"] and isinstance(typed, ByTier):
+            self._set(name, typed.map(lambda tier, value: read(f"{name}.{tier}", value)))
+            parts = [typed.head, typed.macro]
+        else:
+            self._set(name, read(name, typed))
+            parts = [typed]
+        if not unit or typed is field.default:
+            return
+        if written := next(filter(None, map(unit_typed, parts)), None):
+            self._units[name] = written
+        if unit in _FOLLOW_THE_BAND and any(map(_has_text, parts)):
+            self._typed[name] = typed
+
+    def _settle_tiers(self) -> None:
+        for name in BY_TIER:
+            self._set(name, tiers.settled(name, getattr(self, name), *self._tier_counts))
+        if isinstance(antennas := self.rrh_antennas, ByTier):
+            usual = nodes.DEFAULT_SIZES["rrh_antennas"]
+            self._set("_antennas", antennas.map(lambda _, count: count or usual))
+            self._set("rrh_antennas", int(self.array("rrh_antennas").max()))
+
     def replace(self, /, **changes: Any) -> "Scenario":
         """A copy with some settings changed.
 
@@ -298,13 +347,22 @@ class Scenario:
         """
         settings = self._settings()
         changes = options.folded(settings, migrations.without_digests(changes))
+        will_have_tiers = has_tiers(changes.get("deployment", self.deployment))
+        as_typed = settings | self._typed
+        own = {name: tiers.split(name, as_typed[name], self._tier_counts[0]) for name in BY_TIER}
+        options.fold_tiers(own, changes, will_have_tiers)
         for name in _OWN.keys() & changes.keys():
             changes.setdefault(_OWN[name], changes.pop(name) if callable(changes[name]) else None)
         if "max_power" in changes and self.deployment and self.average_power == self.max_power:
             changes.setdefault("average_power", changes["max_power"])  # A sector has one power.
         settings = nodes.carried(settings, changes)
         # What was typed with a unit is read again, so "2 Mbit/s" outlasts a new bandwidth.
-        settings = settings | self._typed | changes
+        settings |= self._typed
+        if self.has_tiers and not will_have_tiers:
+            settings |= {n: each.head for n, each in own.items() if isinstance(settings[n], ByTier)}
+        elif will_have_tiers and not self.has_tiers:
+            del settings["interference_limit"]  # It was the MUEs'.
+        settings |= changes
         try:
             changed = Scenario(**settings)
         except idle.IdleSettings as error:  # What the changes leave without a use lapses.
@@ -315,7 +373,7 @@ class Scenario:
         changed._set("_units", self._units | changed._units)
         changed._set("_given", tuple(dict.fromkeys([*self._given, *changes])))
         if self.traffic_trace is not None and "traffic_trace" not in changes:
-            replaced = "traffic", "arrival_rate", "load_swing"
+            replaced = "traffic", "arrival_rate", "load_swing", "hotspot_swing"
             differing = [name for name in replaced if getattr(self, name) != getattr(changed, name)]
             self.traffic_trace.refuse_idle(differing)
         return changed
@@ -367,14 +425,53 @@ class Scenario:
         return [trace for trace in (self.channel_trace, self.traffic_trace) if trace is not None]
 
     def array(self, name: str) -> np.ndarray:
-        """A per-RRH, per-RUE or per-MUE setting as a new array with one value for each."""
-        kind = self.__dataclass_fields__[name].metadata["per"]
-        return np.full(self._size(kind), getattr(self, name), dtype=float)
+        """A per-RRH, per-RUE, per-MUE or per-tier setting as a new array with a value for each."""
+        notes, value = self.__dataclass_fields__[name].metadata, self._setting(name)
+        if notes["by_tier"]:
+            return tiers.each_station(name, value, *self._tier_counts)
+        return np.full(self._size(notes["per"]), value, dtype=float)
+
+    def value_of(self, name: str) -> Any:
+        """A setting, or a part of one such as "pilots.count" or "max_power.head", as checked."""
+        setting, *parts = name.split(".")
+        value = self._setting(setting)
+        if parts and parts[0] in tiers.TIERS:
+            value = tiers.split(setting, value, self._tier_counts[0])
+        elif parts and isinstance(value, ByTier):  # Such an option is set for both tiers.
+            value = value.head
+        return functools.reduce(getattr, parts, value)
+
+    @property
+    def has_tiers(self) -> bool:
+        """Whether there are macro cells, with or without heads beside them."""
+        return self.deployment is not None and self.deployment.has_tiers
 
     @property
     def tiers(self) -> np.ndarray:
         """(N,): whether each station is a "macro" cell or a radio "head". Macro cells are first."""
-        return np.full(self.num_rrhs, "head")
+        return np.repeat(tiers.TIERS, self._tier_counts)
+
+    @property
+    def _tier_counts(self) -> tuple[int, int]:
+        if isinstance(self.deployment, Deployment) and self.has_tiers:
+            return self.deployment.cell_count, self.deployment.head_count
+        return 0, self.num_rrhs
+
+    @functools.cached_property
+    def joining_power(self) -> np.ndarray:
+        """(N,), W: a user joins the station for which this, times its mean gain, is largest.
+
+        It is the power that each can send for ever, with the bias for heads beside macro cells.
+        """
+        power = self.power.steady_power
+        if isinstance(self.deployment, Deployment) and self.has_tiers:
+            power = np.where(self.radio.is_macro, power, power * self.deployment.bias_factor)
+        return _frozen(power)
+
+    @property
+    def load_swings(self) -> bool:
+        """Whether any user's mean load changes within an episode."""
+        return bool(self.load_swing or self.hotspot_swing)
 
     @property
     def beam_shape(self) -> tuple[int, ...]:
@@ -527,7 +624,16 @@ class Scenario:
         return {name: value for name, value in vars(self).items() if name not in _VIEWS}
 
     def _settings(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {field.name: self._setting(field.name) for field in fields(self)}
+
+    def _setting(self, name: str) -> Any:
+        return self._antennas if name == "rrh_antennas" and self._antennas else getattr(self, name)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self._settings() == other._settings()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._settings().values()))
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -547,8 +653,9 @@ class Scenario:
             raise ValueError("file_size is that of traffic='ftp'; set that too, or leave it out")
         if (self.queues.full & self.queues.lossy).any():
             raise ValueError("a user with traffic='full' can have no deadline and no buffer_size")
-        if self.queues.full.all() and self.load_swing:
-            raise ValueError("traffic='full' has no load that could swing: leave out load_swing")
+        for name in "load_swing", "hotspot_swing":
+            if self.queues.full.all() and getattr(self, name):
+                raise ValueError(f"traffic='full' has no load that could swing: leave out {name}")
         if self.fading == "jakes" and self.variation.doppler is None:
             raise ValueError("fading='jakes' needs a doppler or a speed")
         for name in "shadowing_db", "reference_gain_db", "path_loss_exponent":
@@ -565,7 +672,12 @@ class Scenario:
             views.radio(self)  # It refuses a capacity that carries no samples.
 
 
-NAMES = (*(field.name for field in fields(Scenario)), *options.NAMES)
+BY_TIER = tuple(field.name for field in fields(Scenario) if field.metadata["by_tier"])
+NAMES = (
+    *(field.name for field in fields(Scenario)),
+    *options.NAMES,
+    *(f"{name}.{tier}" for name in BY_TIER for tier in tiers.TIERS),
+)
 """All that may be set or swept."""
 
 

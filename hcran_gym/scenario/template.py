@@ -63,6 +63,8 @@ def scenario_text(scenario: Scenario, form: str) -> str:
         about = notes["about"]
         if notes["per"]:
             about += f"; one value, or one per {notes['per'].upper()}"
+        if notes["by_tier"] and scenario.has_tiers:
+            about += "; or one for each tier"
         if isinstance(setting.default, str) and value == getattr(Scenario(), name):
             value = setting.default  # "-97 dBm" reads better than its watts.
         line = _line(name, _SAMPLES[name] if value is None else value, form)

@@ -80,7 +80,7 @@ class Power(NamedTuple):
 
     @property
     def steady_power(self) -> np.ndarray:
-        """(N,), W: what each RRH can send for ever. Users join the strongest signal at this."""
+        """(N,), W: what each RRH can send for ever."""
         return np.minimum(self.max_power, self.average_power)
 
     @property
@@ -120,13 +120,15 @@ class Variation(NamedTuple):
     """Whether users change their places within an episode."""
     estimated: bool
     """Whether an agent sees an estimate, which is noisy or late, in place of the channels."""
+    delays: np.ndarray
+    """(N,): the slots by which each station's channels reach the cloud late."""
     period: int
     """The slots from one estimate to the next."""
 
 
 def radio(scenario: Any) -> Radio:
     rrhs, evm, is_macro = scenario.num_rrhs, scenario.array("evm"), scenario.tiers == "macro"
-    antennas = np.full(rrhs, scenario.rrh_antennas)
+    antennas = scenario.array("rrh_antennas").astype(np.int64)
     fronthaul = samples(scenario, antennas, is_macro)
     distortion = evm**2 + fronthaul.quantisation
     return Radio(
@@ -175,13 +177,15 @@ def variation(scenario: Any) -> Variation:
         doppler = float(dopplers.max())
     drawn = scenario.random_layout or scenario.shadowing_db or scenario.path_loss in LAWS
     period = scenario.pilots.period_slots(scenario.slot_duration) if scenario.pilots else 1
+    delays = scenario.array("csi_delay").astype(np.int64)
     return Variation(
         doppler=doppler,
         dopplers=dopplers,
-        hold=_hold(scenario, doppler or 0.0, period if scenario.pilots else 0),
+        hold=_hold(scenario, doppler or 0.0, math.gcd(*delays, period if scenario.pilots else 0)),
         gains_vary=bool(drawn or moves or scenario.deployment),
         walks=moves and not scenario.deployment and scenario.channel_trace is None,
-        estimated=bool(scenario.csi_error or scenario.csi_delay or scenario.pilots),
+        estimated=bool(scenario.csi_error or delays.any() or scenario.pilots),
+        delays=delays,
         period=period,
     )
 
@@ -191,12 +195,11 @@ def has_rays(scenario: Any) -> bool:
     return scenario.deployment is not None and scenario.fading != "autoregressive"
 
 
-def _hold(scenario: Any, doppler: float, period: int) -> int:
+def _hold(scenario: Any, doppler: float, divided: int) -> int:
     """It divides `csi_delay` and the pilots' period, so that estimates are as old as was asked."""
     is_built_in = scenario.channel_model is None and scenario.channel_trace is None
     if not (is_built_in and has_rays(scenario)):
         return 1
     most = min(_HELD_SHARE / max(doppler * scenario.slot_duration, 1e-30), _LONGEST_HOLD)
     holds = range(1, math.floor(most) + 1)
-    divided = math.gcd(scenario.csi_delay, period)
     return max((hold for hold in holds if divided % hold == 0), default=1)

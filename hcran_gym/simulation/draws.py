@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..models.delay_profile import mixer
-from ..models.estimator import Estimator
+from ..models.estimator import Estimator, shrinkage
 from ..models.fading import RayleighFading, to_each_tier
 from ..models.replay import ChannelReplay, TrafficReplay
 from ..models.traffic import BUILT_IN, MixedTraffic, load_factor
@@ -33,16 +33,17 @@ _MOST_RAY_SAMPLES, _RAY_VALUES = 16, 2**23  # Rays are cheap only if many sample
 class Block(NamedTuple):
     """T slots of draws. In a batch, each array has one more axis in front.
 
-    With subbands, the first three have an axis of F behind that of the slots. Where a channel is
+    With subbands, the first four have an axis of F behind that of the slots. Where a channel is
     held for several slots, they and the last have one sample for those slots.
     """
 
     channels: np.ndarray  # complex64 (T, K + M, N, L): to the RUEs, then to the MUEs
-    estimates: np.ndarray  # the same array as `channels` under perfect knowledge
+    estimates: np.ndarray  # as observed; the same array as `channels` under perfect knowledge
+    means: np.ndarray  # for the link: of the channels, given those; often the same array again
     mbs_interference: np.ndarray  # (T, K), W
     arrivals: np.ndarray  # (T, K), bit/Hz
     uniforms: np.ndarray  # (T, K): a block of the NR link fails if its chance is above this
-    error_variance: np.ndarray  # float32 (T, K + M, N), of the estimates; no users without pilots
+    error_variance: np.ndarray  # float32 (T, K + M, N), around them; no users if none reads it
 
     def of(self, index: int | slice | np.ndarray) -> "Block":
         return Block(*(array[index] for array in self))
@@ -55,6 +56,7 @@ class Block(NamedTuple):
         return self._replace(
             channels=self.channels.reshape(shape),
             estimates=self.estimates.reshape(shape),
+            means=self.means.reshape(shape),
             mbs_interference=self.mbs_interference.reshape(*front, -1, users),
         )
 
@@ -80,9 +82,9 @@ def bytes_per_env(scenario: Scenario) -> int:
     benchmarks/memory.py measures it. The peak is at a reset, while two episodes are held.
     """
     variation, users, links = scenario.variation, scenario.num_rues, _links(scenario)
-    kept_to_rewind = (variation.doppler is not None) + bool(scenario.csi_delay)
-    blocks = 1 + kept_to_rewind + _ESTIMATOR_BLOCKS * variation.estimated
-    slots = _samples(scenario) * blocks + scenario.csi_delay // variation.hold + 8
+    kept_to_rewind = (variation.doppler is not None) + bool(variation.delays.any())
+    blocks = 1 + kept_to_rewind + _ESTIMATOR_BLOCKS * variation.estimated + _shrinks(scenario)
+    slots = _samples(scenario) * blocks + int(variation.delays.max()) // variation.hold + 8
     from_mbs = (3 * users * scenario.subbands + scenario.num_mues) * scenario.mbs_antennas
     waves = 2 * JAKES_WAVES * (scenario.fading == "jakes") + 8 * variation.gains_vary
     shadowing = 6 * WAVES * (scenario.num_rrhs + 1) if waves else 0
@@ -100,8 +102,9 @@ def _values_of_drops(scenario: Scenario, deployment: Deployment | Square) -> int
     links, sectors = _links(scenario), scenario.num_rues * scenario.num_rrhs
     placing = sectors * WAVES
     if isinstance(deployment, Deployment):
-        waves = WAVES * deployment.site_count // deployment.cell_count  # Sectors share them.
-        placing = sectors * deployment.copies * (waves + 5 * deployment.elements)
+        of_sites = WAVES * deployment.site_count + 5 * deployment.elements * deployment.cell_count
+        of_heads = (WAVES + 5) * deployment.head_count
+        placing = scenario.num_rues * deployment.copies * (of_sites + of_heads)
     taps = mixer(scenario.subbands, scenario.bandwidth, scenario.delay_spread).shape[1]
     fades = taps * links // scenario.subbands
     if scenario.angular_spread is not None:  # A ray then has one phase for all antennas.
@@ -123,14 +126,20 @@ def _values_of_covariances(scenario: Scenario) -> int:
 def values_per_slot(scenario: Scenario) -> int:
     """The numbers in one slot of a `Block`."""
     return (
-        _links(scenario) * (1 + scenario.variation.estimated)
+        _links(scenario) * (1 + scenario.variation.estimated + _shrinks(scenario))
         + (1 + scenario.subbands) * scenario.num_rues
         + math.prod(_variance_shape(scenario))
     )
 
 
+def _shrinks(scenario: Scenario) -> bool:
+    """Whether the link predicts from measurements, which unlike pilots' estimates are no means."""
+    return bool(scenario.link and scenario.variation.estimated and not scenario.pilots)
+
+
 def _variance_shape(scenario: Scenario) -> tuple[int, int]:
-    return scenario.num_rues + scenario.num_mues if scenario.pilots else 0, scenario.num_rrhs
+    is_read = scenario.pilots or _shrinks(scenario)
+    return scenario.num_rues + scenario.num_mues if is_read else 0, scenario.num_rrhs
 
 
 def empty_blocks(scenario: Scenario, batch: int) -> Block:
@@ -141,6 +150,7 @@ def empty_blocks(scenario: Scenario, batch: int) -> Block:
     return Block(
         channels,
         estimates,
+        means=np.zeros_like(channels) if _shrinks(scenario) else estimates,
         mbs_interference=np.zeros((*sampled, *scenario.band_shape, users)),
         arrivals=np.zeros((*front, users)),
         uniforms=np.zeros((*front, users if scenario.link else 0)),
@@ -164,6 +174,9 @@ class Episode:
         self._estimator = None
         if scenario.variation.estimated:
             self._estimator = Estimator(scenario, self.channel, streams[2])
+        self._shrinkage = shrinkage(scenario) if _shrinks(scenario) else None
+        self._absent = np.arange(scenario.rrh_antennas) >= scenario.radio.antennas[:, None]
+        """(N, L): the antennas that a station lacks."""
         self._scenario, self._slot = scenario, 0
 
     def fill(self, block: Block) -> None:
@@ -202,8 +215,14 @@ class Episode:
         names = "channels", "mue_channels", "mbs_interference"
         for name, drawn, target in zip(names, self.channel.draw(slots), targets, strict=True):
             _store(self.channel, name, drawn, target)
+        if self._absent.any():
+            block.channels[..., self._absent] = 0
         if self._estimator is not None:
             self._estimator.estimate(block.channels, block.estimates, block.error_variance)
+        if self._shrinkage is not None:
+            factor, error_share = self._shrinkage
+            np.multiply(block.estimates, factor[..., None].astype(np.complex64), out=block.means)
+            block.error_variance[:] = error_share * self.channel.gains
 
 
 def draw_arrivals(scenario: Scenario, rng: np.random.Generator, slots: int) -> np.ndarray:
@@ -217,7 +236,7 @@ def draw_arrivals(scenario: Scenario, rng: np.random.Generator, slots: int) -> n
 
 def _next_arrivals(scenario: Scenario, traffic: TrafficModel, first: int, out: np.ndarray) -> None:
     _store(traffic, "arrivals", traffic.draw(len(out)), out)
-    if scenario.load_swing and scenario.traffic_trace is None:
+    if scenario.load_swings and scenario.traffic_trace is None:
         out *= load_factor(scenario, first + np.arange(len(out))[:, None])
 
 

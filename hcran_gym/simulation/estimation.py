@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..models.estimator import shrinkage
 from ..models.fading import to_each_tier
 from ..scenario.scenario import Scenario
 from .observation import Observation
@@ -22,11 +23,10 @@ def mean_and_variance(scenario: Scenario, seen: Observation) -> Observation:
     gains = seen.path_gains if seen.path_gains.size else known_gains(scenario)
     if gains is None:  # This slot's gains stand in.
         power = abs(measured.reshape(shape[0], -1, *measured.shape[-3:])) ** 2
-        gains = power.mean(axis=(1, 4)) / (1 + scenario.csi_error)
-    correlation = scenario.time_correlation(np.array([scenario.csi_delay]))[0][:, None]
-    shrink = correlation / (1 + scenario.csi_error)
-    channels, mue_channels = to_each_tier(measured * shrink[..., None], users)
-    variance = np.broadcast_to((1 - abs(correlation * shrink)) * gains, shape).copy()
+        gains = power.sum(axis=4).mean(axis=1) / scenario.radio.antennas / (1 + scenario.csi_error)
+    factor, error_share = shrinkage(scenario)
+    channels, mue_channels = to_each_tier(measured * factor[..., None], users)
+    variance = np.broadcast_to(error_share * gains, shape).copy()
     return seen._replace(channels=channels, mue_channels=mue_channels, error_variance=variance)
 
 

@@ -59,7 +59,7 @@ def export_episode(
 def _draw(scenario: Scenario, seed: int, slots: int, arrivals_only: bool) -> dict[str, Any]:
     episode = Episode(scenario, seeding.np_random(seed)[0])
     block = empty_blocks(scenario, 1).of(0)
-    parts = {"arrivals": block.arrivals} if arrivals_only else _named(block)
+    parts = {"arrivals": block.arrivals} if arrivals_only else _named(scenario, block)
     length = len(block.arrivals)
     arrays = {name: np.empty((slots, *part.shape[1:]), part.dtype) for name, part in parts.items()}
     for start in range(0, slots, length):
@@ -86,14 +86,14 @@ def _has_statistics(scenario: Scenario) -> bool:
     return scenario.pilots is not None or scenario.angular_spread is not None
 
 
-def _named(block: Block) -> dict[str, np.ndarray]:
+def _named(scenario: Scenario, block: Block) -> dict[str, np.ndarray]:
     users = block.arrivals.shape[1]
     parts = {}
     parts["channels"], parts["mue_channels"] = to_each_tier(block.channels, users)
     parts |= {"mbs_interference": block.mbs_interference, "arrivals": block.arrivals}
     if not np.may_share_memory(block.estimates, block.channels):
         parts["estimates"], parts["mue_estimates"] = to_each_tier(block.estimates, users)
-    if block.error_variance.size:
+    if scenario.pilots:
         parts["error_variance"] = block.error_variance
     return parts
 

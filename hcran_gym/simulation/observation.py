@@ -260,7 +260,8 @@ def encode(
         _encode_table(layout.expiring, state.expiring[b], row)
         _encode_table(layout.measured, state.measured[b], row)
         _encode_table(layout.path_gains, state.path_gains[b], row)
-        _encode_table(layout.error_variance, error_variance[b, t], row)
+        if layout.error_variance.size:  # Without pilots, only the link may read it.
+            _encode_table(layout.error_variance, error_variance[b, t], row)
 
 
 @inline

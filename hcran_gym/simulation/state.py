@@ -64,7 +64,7 @@ class State(NamedTuple):
             return
         for b, channel in channels.items():
             self.path_gains[b] = channel.gains
-            self.cells[b] = (channel.gains * scenario.power.steady_power).argmax(axis=1)
+            self.cells[b] = (channel.gains * scenario.joining_power).argmax(axis=1)
             if self.copy_gains.size:
                 self.copy_gains[b] = channel.copy_gains
 

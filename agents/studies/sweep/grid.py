@@ -6,7 +6,6 @@ import math
 import numbers
 import os
 from collections.abc import Iterable, Mapping
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,7 +84,7 @@ def expand(
                 point.traffic_trace.refuse_idle(changes)
             labels = {"scenario": _label(source, number)} if "scenario" in axes else {}
             for name, (place, given) in zip(names, picks, strict=True):
-                value = attrgetter(name)(point)  # As checked: "23 dBm" has become a number.
+                value = point.value_of(name)  # As checked: "23 dBm" has become a number.
                 as_given = callable(given) or name == "deployment.sites" or not _is_plain(value)
                 labels[name] = _label(given if as_given else value, place)
             labels.setdefault("V", point.V)

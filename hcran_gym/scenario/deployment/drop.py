@@ -20,10 +20,13 @@ from ..propagation import (
     reaches_of,
     sight_chance,
 )
-from .options import MODELS, Deployment
+from ..tiers import ByTier, by_tier
+from . import hotspots
+from .options import Deployment
 from .square import Square, square_links
 
 _ELEMENT_GAIN, _BEAMWIDTH, _MOST_ATTENUATION = 8.0, 65.0, 30.0  # dBi, degrees and dB
+_HEAD_GAIN = 5.0  # dBi, all around, of a head beside macro cells (TR 36.872)
 _FLOORS, _FLOOR_HEIGHT = (4, 8), 3.0  # of a building, and m
 _MOST_DEPTH, _LOSS_INDOORS = 25.0, 0.5  # m from the wall, and dB for each of them
 _INDOOR_SHADOWING = 7.0  # dB
@@ -59,6 +62,49 @@ class Users(NamedTuple):
     wall_losses: np.ndarray  # dB, with that depth
 
 
+class Masts(NamedTuple):
+    """One tier's stations. The sectors of a site share its path loss, shadowing and sight."""
+
+    law: str
+    places: np.ndarray  # (sites,)
+    heights: np.ndarray  # (sites,), m
+    sector_counts: np.ndarray  # (sites,)
+    sector_heights: np.ndarray  # (sectors,), m
+    headings: np.ndarray  # (sectors,), radians
+    tilts: np.ndarray  # (sectors,), degrees
+    elements: int  # in an antenna's column
+    flat_gain: float | None  # dBi, of an element that has the same gain all around
+
+
+def sector_masts(deployment: Deployment, law: str) -> Masts:
+    return Masts(
+        law,
+        places=deployment.places,
+        heights=deployment.heights,
+        sector_counts=deployment.sector_counts,
+        sector_heights=deployment.sector_heights,
+        headings=deployment.headings,
+        tilts=deployment.each_sector(deployment.tilt),
+        elements=deployment.elements,
+        flat_gain=0.0 if deployment.sectors == 1 else None,
+    )
+
+
+def _head_masts(deployment: Deployment, law: str, places: np.ndarray) -> Masts:
+    heights = np.full(len(places), deployment.head_height or LAWS["umi"].height)
+    return Masts(
+        law,
+        places=places,
+        heights=heights,
+        sector_counts=np.ones(len(places), int),
+        sector_heights=heights,
+        headings=np.zeros(len(places)),
+        tilts=np.zeros(len(places)),
+        elements=1,
+        flat_gain=_HEAD_GAIN,
+    )
+
+
 class Drop:
     """It stands in for `Surroundings`. With no `rng`, it follows from `layout_seed`."""
 
@@ -84,19 +130,43 @@ class Drop:
         self.layout = Layout(np.zeros(2), _points(rrhs), _points(users), np.zeros((0, 2)))
 
     def _among_sites(self, scenario: Any, rng: np.random.Generator) -> None:
-        deployment, count = scenario.deployment, scenario.num_rues
+        deployment, frequency = scenario.deployment, scenario.carrier_frequency
+        # The heads have a stream of their own, so users and macro cells are the same without them.
+        of_hotspots, of_heads = rng.spawn(2)
+        self.hotspots = np.zeros(0, complex)
+        """Their centres."""
+        if deployment.has_tiers:
+            self.hotspots = hotspots.drop_centres(deployment, of_hotspots)
         if scenario.rue_positions is None:
-            places = _scatter(deployment, count, rng)
+            gathered = deployment.hotspot_users(scenario.num_rues)
+            places = _scatter(deployment, scenario.num_rues - gathered, rng)
+            if gathered:
+                in_hotspots = hotspots.drop_users(deployment, self.hotspots, gathered, of_hotspots)
+                places = np.append(places, in_hotspots)
         else:
             places = np.array(scenario.rue_positions) @ [1, 1j]
-        self.users = _house(deployment, places, scenario.carrier_frequency, rng)
+        self.users = users = _house(deployment, places, frequency, rng)
+        heads = hotspots.drop_heads(deployment, self.hotspots, places, of_heads)
+
         turns = scenario.variation.dopplers[:, None] * scenario.slot_duration
-        heard = _links(deployment, scenario.carrier_frequency, self.users, turns, rng)
-        self.links, self.copy_gains = _strongest_copies(heard, deployment.copies)
-        if scenario.angular_spread == STANDARD_SPREAD:
-            self.spreads = _departure_spreads(scenario, self.users, self.links, rng)
-        sectors = deployment.places.repeat(deployment.sector_counts)
-        self.layout = Layout(np.zeros(2), _points(sectors), _points(places), np.zeros((0, 2)))
+        tiers, courses = _tiers(scenario, heads), None
+        links, copy_gains, spreads = [], [], []
+        for masts, stream in zip(tiers, (rng, of_heads), strict=False):
+            heard, ways = _links(deployment, masts, frequency, users, stream)
+            if courses is None:
+                courses = 2 * np.pi * rng.random((len(places), 1))
+            heard = heard._replace(growth=turns * np.cos(courses - np.angle(ways)))
+            strongest, of_copies = _strongest_copies(heard, deployment.copies)
+            links.append(strongest)
+            copy_gains.append(of_copies)
+            if scenario.angular_spread == STANDARD_SPREAD:
+                spreads.append(_departure_spreads(masts, frequency, users, strongest, stream))
+        self.links = Links(*map(np.hstack, zip(*links, strict=True)))
+        self.copy_gains = np.hstack(copy_gains)
+        if spreads:
+            self.spreads = np.hstack(spreads)
+        stations = np.concatenate([masts.places.repeat(masts.sector_counts) for masts in tiers])
+        self.layout = Layout(np.zeros(2), _points(stations), _points(places), np.zeros((0, 2)))
 
     def layout_at(self, slot: int) -> Layout:
         return self.layout
@@ -107,35 +177,46 @@ class Drop:
 
 
 def gains_over_area(scenario: Any, count: int, rng: np.random.Generator) -> np.ndarray:
-    """(count, N): the mean gains at places all over the area, indoors and out as users are."""
+    """(count, N): the mean gains at places all over the area, indoors and out as users are.
+
+    Stations that are dropped anew at each reset stand where `scenario.layout` has them.
+    """
     deployment, frequency = scenario.deployment, scenario.carrier_frequency
+    rrhs = scenario.layout.rrhs @ [1, 1j]
     if isinstance(deployment, Square):
-        rrhs = scenario.layout.rrhs @ [1, 1j]
         return square_links(scenario, deployment.scatter(count, rng), rrhs, rng).gains
     probes = _house(deployment, _scatter(deployment, count, rng), frequency, rng)
-    heard = _links(deployment, frequency, probes, np.zeros((count, 1)), rng)
-    return _strongest_copies(heard, deployment.copies)[0].gains
+    tiers = _tiers(scenario, rrhs[deployment.cell_count :])
+    heard = (_links(deployment, masts, frequency, probes, rng)[0] for masts in tiers)
+    return np.hstack([_strongest_copies(links, deployment.copies)[0].gains for links in heard])
 
 
-def offsets(deployment: Deployment, places: np.ndarray) -> np.ndarray:
-    """(places, sites): to each place, from the nearest copy of each site."""
-    each = places[:, None, None] - (deployment.places[:, None] + deployment.shifts)
-    return np.take_along_axis(each, abs(each).argmin(axis=2, keepdims=True), axis=2)[..., 0]
+def _tiers(scenario: Any, heads: np.ndarray) -> list[Masts]:
+    """The table of stations: the sites' sectors, and then any heads beside them."""
+    deployment = scenario.deployment
+    law = laws(scenario.path_loss, deployment)
+    sectors = sector_masts(deployment, law.macro)
+    return [sectors, _head_masts(deployment, law.head, heads)] if len(heads) else [sectors]
+
+
+def laws(path_loss: Any, deployment: Deployment) -> ByTier:
+    """Of the sites and of the heads beside them. The default of `path_loss` names none."""
+    usual = ByTier(deployment.model, "umi")
+    return by_tier(path_loss).map(lambda tier, law: law if law in LAWS else getattr(usual, tier))
 
 
 def antenna_gain(
-    deployment: Deployment, sideways: np.ndarray, down: np.ndarray, tilts: np.ndarray
+    masts: Masts, sideways: np.ndarray, down: np.ndarray, tilts: np.ndarray
 ) -> np.ndarray:
     """In dBi, of a column of elements, at these angles in radians from where its sector faces.
 
-    `tilts` are in degrees. The elements are half a wavelength apart. With `sectors=1` they are
-    isotropic.
+    `tilts` are in degrees. The elements are half a wavelength apart.
     """
     steps = np.sin(down) - np.sin(np.radians(tilts))
-    phasors = np.exp(1j * np.pi * np.multiply.outer(steps, np.arange(deployment.elements)))
-    of_column = 10 * np.log10(abs(phasors.sum(-1)) ** 2 / deployment.elements + 1e-12)
-    if deployment.sectors == 1:
-        return of_column
+    phasors = np.exp(1j * np.pi * np.multiply.outer(steps, np.arange(masts.elements)))
+    of_column = 10 * np.log10(abs(phasors.sum(-1)) ** 2 / masts.elements + 1e-12)
+    if masts.flat_gain is not None:
+        return of_column + masts.flat_gain
     attenuation = 12 * (np.degrees(sideways) ** 2 + np.degrees(down) ** 2) / _BEAMWIDTH**2
     return of_column + _ELEMENT_GAIN - np.minimum(attenuation, _MOST_ATTENUATION)
 
@@ -158,12 +239,10 @@ def _scatter(deployment: Deployment, count: int, rng: np.random.Generator) -> np
     kept = np.zeros(0, complex)
     while len(kept) < count:
         sites = rng.integers(deployment.site_count, size=2 * count)
-        area, turn = rng.random((2, len(sites)))
-        steps = deployment.reach * np.sqrt(area) * np.exp(2j * np.pi * turn)
+        steps = hotspots.in_disc(rng, deployment.reach, len(sites))
         places = deployment.places[sites] + steps
-        to_nearest = abs(offsets(deployment, places)).min(axis=1)
-        is_own = to_nearest >= abs(steps) - 1e-6
-        kept = np.append(kept, places[is_own & (to_nearest >= MODELS[deployment.model].nearest)])
+        is_own = deployment.to_nearest(places, deployment.places) >= abs(steps) - 1e-6
+        kept = np.append(kept, places[is_own & hotspots.is_allowed(deployment, places)])
     return kept[:count]
 
 
@@ -191,65 +270,57 @@ def _strongest_copies(heard: Links, copies: int) -> tuple[Links, np.ndarray]:
 
 
 def _links(
-    deployment: Deployment,
-    frequency: float,
-    users: Users,
-    turns: np.ndarray,
-    rng: np.random.Generator,
-) -> Links:
-    """From the sectors of each copy that is heard, for Doppler frequencies in `turns` a slot.
-
-    A site's sectors share its path loss, shadowing and line of sight.
-    """
+    deployment: Deployment, masts: Masts, frequency: float, users: Users, rng: np.random.Generator
+) -> tuple[Links, np.ndarray]:
+    """From the sectors of each copy that is heard to users at rest, and the ways to the users."""
     from scipy.special import ndtr
 
-    law, copies = LAWS[deployment.model], deployment.copies
+    law, copies = LAWS[masts.law], deployment.copies
     if copies > 1:
-        ways = users.places[:, None] - np.add.outer(deployment.shifts, deployment.places).ravel()
+        ways = users.places[:, None] - np.add.outer(deployment.shifts, masts.places).ravel()
     else:
-        ways = offsets(deployment, users.places)
-    masts, headings = np.tile(deployment.heights, copies), np.tile(deployment.headings, copies)
+        ways = deployment.offsets(users.places, masts.places)
+    tops, headings = np.tile(masts.heights, copies), np.tile(masts.headings, copies)
     heights, indoors = users.heights[:, None], users.indoors[:, None]
-    ground, rise = abs(ways), masts - heights
-    fields = Fields(rng, len(masts), reaches_of(law))
+    ground, rise = abs(ways), tops - heights
+    fields = Fields(rng, len(tops), reaches_of(law))
     lit, dark, rician, sight = fields.at(_points(users.places - deployment.places.mean()))
 
     in_sight = ndtr(sight) < sight_chance(law, ground - users.depths[:, None], heights)
-    seen, hidden = losses(law, ground, frequency, masts, heights)
+    seen, hidden = losses(law, ground, frequency, tops, heights)
     outdoors = np.where(in_sight, law.spreads[0] * lit, law.spreads[1] * dark)
     shadowing = np.where(indoors, _INDOOR_SHADOWING * dark, outdoors)
     decibels = shadowing - np.where(in_sight, seen, hidden) - users.wall_losses[:, None]
     direct = (in_sight & ~indoors) * direct_share(law.spreads[2] * rician)
-    courses = 2 * np.pi * rng.random((len(users.places), 1))
 
     def each_sector(of_sites: np.ndarray) -> np.ndarray:
-        return of_sites.repeat(np.tile(deployment.sector_counts, copies), axis=1)
+        return of_sites.repeat(np.tile(masts.sector_counts, copies), axis=1)
 
     sideways = np.angle(each_sector(ways) * np.exp(-1j * headings))
-    sector_rise = np.tile(deployment.sector_heights, copies) - heights
+    sector_rise = np.tile(masts.sector_heights, copies) - heights
     down = np.arctan2(sector_rise, each_sector(ground))
-    tilts = np.tile(deployment.each_sector(deployment.tilt), copies)
-    antennas = antenna_gain(deployment, sideways, down, tilts)
-    return Links(
+    antennas = antenna_gain(masts, sideways, down, np.tile(masts.tilts, copies))
+    links = Links(
         gains=10 ** ((each_sector(decibels) + antennas) / 10),
         direct=each_sector(direct),
         azimuths=sideways,
         elevations=down,
         lengths=each_sector(np.hypot(ground, rise)) * frequency / LIGHT,
-        growth=each_sector(turns * np.cos(courses - np.angle(ways))),
+        growth=np.zeros(down.shape),
     )
+    return links, each_sector(ways)
 
 
 def _departure_spreads(
-    scenario: Any, users: Users, links: Links, rng: np.random.Generator
+    masts: Masts, frequency: float, users: Users, links: Links, rng: np.random.Generator
 ) -> np.ndarray:
     """(K, N), radians: how far each link's scattered rays spread in azimuth, at its sector.
 
     The standard's spread of departure (ASD) is log-normal, and counts the direct ray too.
     """
-    deployment, gigahertz = scenario.deployment, scenario.carrier_frequency / 1e9
+    gigahertz = frequency / 1e9
     # The mean and the deviation of lg(ASD / 1 degree), from Table 7.5-6 of version 16.1.
-    if deployment.model == "umi":
+    if masts.law == "umi":
         carrier = np.log10(1 + max(gigahertz, 2))
         seen = 1.21 - 0.05 * carrier, 0.41
         hidden = 1.53 - 0.23 * carrier, 0.33 + 0.11 * carrier
@@ -260,8 +331,8 @@ def _departure_spreads(
     indoors = 1.25, 0.42
     states = np.where(users.indoors[:, None], 2, links.direct > 0)
     means, deviations = np.transpose([hidden, seen, indoors])
-    of_sites = rng.standard_normal((len(users.places), deployment.site_count))
-    draws = of_sites.repeat(deployment.sector_counts, axis=1)
+    of_sites = rng.standard_normal((len(users.places), len(masts.places)))
+    draws = of_sites.repeat(masts.sector_counts, axis=1)
     spreads = 10 ** (means[states] + deviations[states] * draws)
     return np.radians(np.minimum(spreads / np.sqrt(1 - links.direct), _WIDEST_SPREAD))
 

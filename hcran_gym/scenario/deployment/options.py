@@ -12,7 +12,7 @@ import numpy as np
 from ...core import checks
 from ...core.checks import Number, Points
 from ...core.size_limits import MAX_COUNT, MAX_SECTORS
-from ...core.units import metres
+from ...core.units import convert, metres
 from ..layout import distances
 from ..propagation import LAWS, USER_HEIGHT
 from .site_list import OF_ANTENNAS, ReadSites, is_table, read_sites
@@ -24,6 +24,10 @@ USUAL_USERS = 2.0  # for each cell
 _LEAST_DISTANCE = 10.0  # m
 _LEAST_SPREAD = 1.0  # m; places that all lie within it are likely to be in degrees
 _MOST_SECTORS = 12
+# Of TR 36.872's scenario 1. It leaves the bias open.
+_HOTSPOT_SHARE, _BIAS = 2 / 3, 6.0
+_MOST_HOTSPOTS, _MOST_HEADS = 4, 10  # in a sector, and in a hotspot
+_OF_HEADS = ("hotspots", "hotspot_share", "head_height", "bias")
 
 
 class _Model(NamedTuple):
@@ -47,6 +51,7 @@ class Deployment:
     """An option that is None takes its value from the model, or from the sites.
 
     `height`, `azimuth` and `tilt` are one value, one for each site, or one for each sector.
+    With `heads`, even 0, the sectors are macro cells. Without, they are the heads themselves.
     """
 
     model: str = "umi"
@@ -62,6 +67,15 @@ class Deployment:
     azimuth: Each = 60.0
     tilt: Each = 12.0
     elements: int = 10
+    heads: int | Points | None = None
+    """How many stand in each hotspot, or their places."""
+    hotspots: int | None = None
+    """In each sector."""
+    hotspot_share: float | None = None
+    """Of the users."""
+    head_height: Each | None = None
+    bias: float | None = None
+    """dB, added to the heads' received power when a user chooses its cell."""
 
     def __post_init__(self) -> None:
         def length(check: Any) -> Any:
@@ -81,6 +95,11 @@ class Deployment:
             "azimuth": Number(-360, 360).each,
             "tilt": Number(-90, 90).each,
             "elements": functools.partial(checks.whole, low=1, high=64),
+            "heads": _heads,
+            "hotspots": functools.partial(checks.whole, low=1, high=_MOST_HOTSPOTS),
+            "hotspot_share": Number(0, 1),
+            "head_height": length(Number(2, 300).each),
+            "bias": lambda name, value: Number(-30, 30)(name, convert(name, value, "dB")),
         }
         for field in fields(self):
             value = getattr(self, field.name)
@@ -100,6 +119,11 @@ class Deployment:
                     f"deployment.{name} has {len(each)} values for {self.site_count} sites with "
                     f"{self.cell_count} sectors"
                 )
+        if isinstance(self.head_height, tuple) and 0 < self.head_count != len(self.head_height):
+            raise ValueError(
+                f"deployment.head_height has {len(self.head_height)} values for "
+                f"{self.head_count} heads"
+            )
         for name, why in idle_options(vars(self)).items():
             raise ValueError(f"deployment.{name} would do nothing, since {why}: leave it out")
         if self.wrap_around and not isinstance(self.sites, int):
@@ -108,6 +132,11 @@ class Deployment:
             raise ValueError(
                 f"{self.site_count} sites have {self.cell_count} sectors; the limit is "
                 f"{MAX_SECTORS}"
+            )
+        if self.cell_count + self.head_count > MAX_COUNT["rrh"]:
+            raise ValueError(
+                f"deployment.heads gives {self.head_count:,} heads beside {self.cell_count} macro "
+                f"cells; the limit is {MAX_COUNT['rrh']:,} stations"
             )
         if self.spacing < 2.5 * (nearest := MODELS[self.model].nearest):
             raise ValueError(
@@ -122,6 +151,31 @@ class Deployment:
     @property
     def cell_count(self) -> int:
         return int(self.sector_counts.sum())
+
+    @property
+    def has_tiers(self) -> bool:
+        """Whether the sectors are macro cells."""
+        return self.heads is not None
+
+    @property
+    def hotspot_count(self) -> int:
+        if isinstance(self.heads, tuple):
+            return len(self.heads)
+        return self.cell_count * (self.hotspots or 1) if self.has_tiers else 0
+
+    @property
+    def head_count(self) -> int:
+        """Of those beside the sectors."""
+        return self.hotspot_count * (self.heads if isinstance(self.heads, int) else 1)
+
+    @property
+    def bias_factor(self) -> float:
+        return 10 ** ((_BIAS if self.bias is None else self.bias) / 10)
+
+    def hotspot_users(self, users: int) -> int:
+        """How many of them are in hotspots. They are the last, and go to the hotspots in turn."""
+        share = _HOTSPOT_SHARE if self.hotspot_share is None else self.hotspot_share
+        return round(share * users) if self.has_tiers else 0
 
     @property
     def sector_counts(self) -> np.ndarray:
@@ -179,6 +233,16 @@ class Deployment:
         shift = self.spacing * (ahead + turned * _SIX_WAYS[1])
         return shift * _LATTICE[: max(self.copies, 1 + len(_SIX_WAYS))]
 
+    def offsets(self, places: np.ndarray, stations: np.ndarray) -> np.ndarray:
+        """(places, stations): to each place, from the nearest copy of each station."""
+        each = places[:, None, None] - (stations[:, None] + self.shifts)
+        return np.take_along_axis(each, abs(each).argmin(axis=2, keepdims=True), axis=2)[..., 0]
+
+    def to_nearest(self, places: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """m from each place to the nearest copy of any of the others."""
+        copies = np.add.outer(others, self.shifts).ravel()
+        return abs(places[:, None] - copies).min(axis=1, initial=np.inf)
+
     @property
     def heights(self) -> np.ndarray:
         """Of each site, in m: the mean of its sectors'."""
@@ -214,6 +278,10 @@ def idle_options(options: Mapping[str, Any]) -> dict[str, str]:
         "user_height": (given["indoor"] == 1, "no user is outdoors"),
         "tilt": (given["elements"] == 1, "one element cannot be steered"),
     }
+    if given["heads"] is None:
+        rules |= dict.fromkeys(_OF_HEADS, (True, "deployment.heads is not set"))
+    elif np.ndim(np.array(given["heads"], object)):
+        rules["hotspots"] = True, "the heads have places of their own"
     return {
         n: why
         for n, (is_idle, why) in rules.items()
@@ -225,6 +293,11 @@ def is_square(value: Any) -> bool:
     """Of the setting `deployment`, in any form."""
     model = value.get("model") if isinstance(value, Mapping) else getattr(value, "model", value)
     return isinstance(model, str) and model == Square.model
+
+
+def has_tiers(value: Any) -> bool:
+    """Of the setting `deployment`, in any form."""
+    return value is not None and deployment_options("deployment", value).has_tiers
 
 
 def deployment_options(name: str, value: Any) -> Deployment | Square:
@@ -251,10 +324,8 @@ def deployment_options(name: str, value: Any) -> Deployment | Square:
     return Deployment(**options)
 
 
-def with_table_read(
-    given: Mapping[str, Any], has_power: bool
-) -> tuple[dict[str, Any], Each | None]:
-    """The options, with what their site list adds to them; and its power of each sector, in W.
+def with_table_read(given: Mapping[str, Any], has_power: bool) -> tuple[dict[str, Any], Any]:
+    """The options, with what their site list adds to them; and its `max_power`, if it has one.
 
     An option wins over a column. `has_power` says that the scenario gives the power.
     """
@@ -267,11 +338,15 @@ def with_table_read(
         listed["sectors"] = 3
     if "sectors" in chosen and "sectors" in listed:
         listed = resectored(listed, chosen["sectors"])
-    powers = listed.pop("power", None)
+    powers, of_heads = listed.pop("power", None), listed.pop("head_power", None)
     options = {**given, **listed, **chosen}
     if powers is None:
         return options, None
-    return options, tuple(Deployment(**options).each_sector(powers).tolist())
+    deployment = Deployment(**options)
+    powers = tuple(deployment.each_sector(powers).tolist())
+    if not deployment.has_tiers:
+        return options, powers
+    return options, {"macro": powers} | ({"head": of_heads} if of_heads else {})
 
 
 def resectored(options: dict[str, Any], sectors: Any) -> dict[str, Any]:
@@ -309,6 +384,12 @@ def _sites(name: str, value: Any) -> int | Points:
     if 0 < (spread := np.ptp(places, axis=0).max()) < _LEAST_SPREAD:
         raise ValueError(f"{name} all lie within {spread:.2g} m. Give them in metres, not degrees")
     return places
+
+
+def _heads(name: str, value: Any) -> int | Points:
+    if np.ndim(np.array(value, object)) == 0:
+        return checks.whole(name, value, 0, _MOST_HEADS)
+    return checks.points(name, value, MAX_COUNT["rrh"]) or 0
 
 
 def _sectors(name: str, value: Any) -> int | tuple[int, ...]:

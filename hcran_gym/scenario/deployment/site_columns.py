@@ -43,8 +43,10 @@ NAMES = {
     "power": "power, tx power",
     "sector": "sector, sector id",
     "site": "site, site id, site name",
+    "tier": "tier",
     "skip": "name, id, no, index",
 }
+_HEAD_WORDS = ("head", "rrh", "small", "small cell", "micro", "pico", "femto")
 _ROLE_OF = {name: role for role in NAMES for name in NAMES[role].split(", ")}
 _FILLERS = {"site", "antenna", "ant", "cell", "tower", "mast", "bs", "pos", "position", "in"}
 _FILLERS |= {"coord", "coordinate", "utm", "wgs", "84", "gps", "decimal", "agl"}
@@ -153,6 +155,16 @@ def read_column(table: Table, index: int, column: Column) -> np.ndarray:
     fault = f"is no {role} from {low:,g} to {high:,g} {own}"
     table.require(index, (values >= low) & (values <= high), fault)
     return values
+
+
+def read_tiers(table: Table, index: int) -> np.ndarray:
+    """Whether each row is a macro cell's."""
+    texts, codes = table.texts(index)
+    words = texts.str.lower().to_numpy(str)[codes]
+    is_macro = np.isin(words, ("macro", "macro cell"))
+    fault = f"is no tier. Write macro, or one of {', '.join(_HEAD_WORDS)}"
+    table.require(index, is_macro | np.isin(words, _HEAD_WORDS), fault)
+    return is_macro
 
 
 def _spelling(unit: str) -> str:

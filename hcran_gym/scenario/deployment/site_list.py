@@ -1,5 +1,6 @@
 """Reading sites from a table, which has a row for each site or for each sector."""
 
+import dataclasses
 import os
 from collections.abc import Callable, Container, Mapping
 from pathlib import Path
@@ -14,7 +15,7 @@ from ...io.tables.layout import parse_table
 from ...io.tables.table import Table, from_frame, is_frame
 from ...io.text import naming, read_text
 from ..layout import distances
-from .site_columns import Column, check_role, find_columns, is_known, read_column
+from .site_columns import Column, check_role, find_columns, is_known, read_column, read_tiers
 
 OF_ANTENNAS = ("height", "azimuth", "tilt", "power")
 _MAX_ROWS = 4 * MAX_SECTORS  # A sector may have a row for each band.
@@ -62,6 +63,7 @@ def _source(sites: Any) -> Any:
 def read_sites(sites: Any, overridden: Container[str]) -> dict[str, Any]:
     """`sites`, and whichever of `sectors` and `OF_ANTENNAS` the table gives.
 
+    A column of tiers adds `heads`, with their `head_height` and `head_power`.
     `overridden` names those that an option gives instead.
     """
     given = dict(sites) if isinstance(sites, Mapping) else {}
@@ -75,7 +77,9 @@ def read_sites(sites: Any, overridden: Container[str]) -> dict[str, Any]:
         columns = find_columns(table, options.get("columns"))
         # Azimuths also tell a site's rows apart.
         used = {i: c for i, c in columns.items() if c.role == "azimuth" or c.role not in overridden}
-        found = _sites(table, used, options.get("rows"))
+        found = _stations(table, columns, used, options.get("rows"))
+    if "heads" in overridden:
+        found = {name: value for name, value in found.items() if not name.startswith("head")}
     listed = "; ".join(
         f"{table.name(i)[:30] or i + 1!r}: {_meaning(columns.get(i), overridden)}"
         for i in table.columns
@@ -84,6 +88,8 @@ def read_sites(sites: Any, overridden: Container[str]) -> dict[str, Any]:
     rows = f"{len(table.cells)} rows give {len(places)} sites"
     if "sectors" in found:
         rows += f" with {sum(found['sectors'])} sectors"
+    if found.get("heads"):
+        rows += f", and {len(found['heads'])} heads that send all around"
     places.path, places.said = path and path.absolute(), f"{rows}. Columns {listed}"
     unused = [name for name in OF_ANTENNAS if name in overridden]
     return {name: value for name, value in found.items() if name not in unused}
@@ -105,20 +111,48 @@ def _read_file(path: Path, options: dict[str, Any]) -> Table:
     return parse_table(text, knowing(is_known, options.get("columns")), options)
 
 
-def _sites(table: Table, columns: dict[int, Column], kind: str | None) -> dict[str, Any]:
+def _stations(
+    table: Table, columns: dict[int, Column], used: dict[int, Column], kind: str | None
+) -> dict[str, Any]:
+    """Beside macro cells, a head is a place with a height and a power."""
+    roles = {column.role: i for i, column in columns.items()}
+    axes = ("latitude", "longitude") if {"latitude", "longitude"} <= roles.keys() else ("x", "y")
+    coordinates = np.column_stack([read_column(table, roles[a], columns[roles[a]]) for a in axes])
+    firsts, place_of_row = _firsts(coordinates)
+    places = _places(table, columns, coordinates, firsts)[place_of_row]
+    if "tier" not in roles:
+        return _sites(table, used, places, kind)
+    is_macro = read_tiers(table, roles["tier"])
+    if not is_macro.any():
+        return _sites(table, used, places, kind) | {"heads": None}
+    macro_rows, head_rows = (
+        dataclasses.replace(table, cells=table.cells[rows]) for rows in (is_macro, ~is_macro)
+    )
+    found = _sites(macro_rows, used, places[is_macro], kind)
+    if is_macro.all():
+        return found | {"heads": 0}
+    of_heads = {
+        f"head_{column.role}": read_column(head_rows, i, column)
+        for i, column in used.items()
+        if column.role in ("height", "power")
+    }
+    rows = _firsts(np.column_stack([places[~is_macro], *of_heads.values()]))[0]
+    found["heads"] = tuple(map(tuple, places[~is_macro][rows].tolist()))
+    return found | {name: tuple(values[rows].tolist()) for name, values in of_heads.items()}
+
+
+def _sites(
+    table: Table, columns: dict[int, Column], places: np.ndarray, kind: str | None
+) -> dict[str, Any]:
+    """`places` are those of the table's rows."""
     values: dict[str, np.ndarray] = {}
     for i, column in columns.items():
-        if column.role not in ("site", "sector"):
+        if column.role in OF_ANTENNAS:
             values[column.role] = values.get(column.role, 0) + read_column(table, i, column)
-    if {"latitude", "longitude"} <= values.keys():
-        coordinates = np.column_stack([values["latitude"], values["longitude"]])
-    else:
-        coordinates = np.column_stack([values["x"], values["y"]])
     antennas = {role: values[role] for role in OF_ANTENNAS if role in values}
     # Rows that agree in all that is used, as those of several bands do, are one.
-    rows = _firsts(np.column_stack([coordinates, *antennas.values()]))[0]
-    firsts, place_of_row = _firsts(coordinates[rows])
-    places = _places(table, columns, coordinates, rows[firsts])[place_of_row]
+    rows = _firsts(np.column_stack([places, *antennas.values()]))[0]
+    places = places[rows]
     if kind == "sectors" and "azimuth" not in antennas:
         raise ValueError('rows="sectors" needs a column of azimuths')
     roles = {column.role: i for i, column in columns.items()}

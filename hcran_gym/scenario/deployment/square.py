@@ -31,6 +31,7 @@ class Square:
 
     copies: ClassVar[int] = 1
     """Of each RRH, that a user hears: the nearest."""
+    has_tiers: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         vars(self).update(

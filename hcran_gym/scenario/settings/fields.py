@@ -21,21 +21,32 @@ MAX_DEADLINE = 500  # slots; the observation has an entry for each
 Check = Callable[[str, Any], Any]
 
 
-def setting(default: Any, check: Check, about: str, per: str | None = None, unit: str = "") -> Any:
-    """A field. `per` is the kind of node with a value each, and `unit` what text is turned into."""
-    return field(
-        default=default, metadata={"check": check, "about": about, "per": per, "unit": unit}
-    )
+def setting(
+    default: Any,
+    check: Check,
+    about: str,
+    per: str | None = None,
+    unit: str = "",
+    by_tier: bool = False,
+) -> Any:
+    """A field. `per` is the kind of node with a value each, and `unit` what text is turned into.
+
+    A setting that has a value for each RRH may always have one for each tier.
+    """
+    notes = {"check": check, "about": about, "per": per, "unit": unit}
+    return field(default=default, metadata=notes | {"by_tier": by_tier or per == "rrh"})
 
 
 def whole(low: int, high: float = math.inf) -> Check:
     return functools.partial(checks.whole, low=low, high=high)
 
 
-def one_of(default: str | None, known: Collection[str], about: str = "") -> Any:
+def one_of(
+    default: str | None, known: Collection[str], about: str = "", by_tier: bool = False
+) -> Any:
     check = functools.partial(checks.choice, known=known)
     names = ", ".join(known)
-    return setting(default, check, f"{names}: {about}" if about else names)
+    return setting(default, check, f"{names}: {about}" if about else names, by_tier=by_tier)
 
 
 def slot_counts(name: str, value: Any) -> float | tuple[float, ...]:

@@ -48,9 +48,13 @@ def _unused(scenario: Any) -> Iterator[tuple[str, str]]:
     """A user's own model may read any setting of its kind."""
     has_own_channels = scenario.channel_model is not None or scenario.channel_trace is not None
     if scenario.deployment:
-        of_mbs = "mbs_power", "mbs_antennas", "mbs_position", "mbs_beam_period"
-        for name in *of_mbs, "interference_limit":
-            yield name, "a deployment has no macro cell"
+        for name in "mbs_power", "mbs_antennas", "mbs_position", "mbs_beam_period":
+            yield name, "a deployment has no MBS"
+        if not scenario.has_tiers:
+            yield "interference_limit", "this deployment has no macro cell"
+        elif "head" not in scenario.tiers:
+            for name in "interference_limit", "fronthaul", "fronthaul_bits":
+                yield name, "this deployment has no heads"
     elif not has_own_channels and not scenario.num_mues:
         for name in "mbs_power", "mbs_beam_period":
             yield name, "the MBS has no MUEs to send to"
@@ -65,8 +69,12 @@ def _unused(scenario: Any) -> Iterator[tuple[str, str]]:
                 yield name, f"no user's traffic is {' or '.join(map(repr, kinds))}"
     if scenario.fronthaul == "sharing":
         yield "fronthaul_bits", "only fronthaul='compression' carries samples"
-    if not scenario.load_swing:
+    if not scenario.load_swings:
         yield "load_period", "load_swing is 0"
+    if not scenario.has_tiers or not scenario.deployment.hotspot_users(scenario.num_rues):
+        yield "hotspot_swing", "no user is in a hotspot of deployment.heads"
+    elif scenario.rue_positions is not None:
+        yield "hotspot_swing", "rue_positions place the users, so none belongs to a hotspot"
 
 
 def _against_a_spread(scenario: Any) -> Iterator[str]:

@@ -83,7 +83,7 @@ def carried(old: Settings, changes: Settings) -> Settings:
 def _check_square(settings: Settings) -> None:
     for name in "mue_positions", "num_mues":
         if settings[name]:
-            raise ValueError(f"a deployment has no macro cell: leave out {name}")
+            raise ValueError(f"a deployment has no MBS and no MUEs: leave out {name}")
     if settings["path_loss"] != "power-law":
         raise ValueError("a square deployment follows the power law: leave out path_loss")
     for name in "rrh_positions", "rue_positions":
@@ -97,19 +97,23 @@ def _deployed(settings: Settings) -> Settings:
     for name in "rrh_positions", "mue_positions", "num_mues":
         if settings[name]:
             raise ValueError(
-                f"a deployment places its own sectors and has no macro cell: leave out {name}"
+                f"a deployment places its own stations, and has no MUEs: leave out {name}"
             )
-    if settings["path_loss"] not in ("power-law", deployment.model):
+    if not deployment.has_tiers and settings["path_loss"] not in ("power-law", deployment.model):
         raise ValueError(
             f"path_loss={settings['path_loss']!r} contradicts the deployment's model, "
             f"{deployment.model!r}"
         )
     cells, users, density = deployment.cell_count, settings["num_rues"], deployment.users_per_cell
-    if settings["num_rrhs"] not in (None, cells):
+    stations = cells + deployment.head_count
+    if settings["num_rrhs"] not in (None, stations):
+        heads = f" and {deployment.head_count} heads" if deployment.has_tiers else ""
         raise ValueError(
-            f"num_rrhs is {settings['num_rrhs']}, but the deployment has {cells} sectors: set "
-            "deployment.sites or deployment.sectors instead"
+            f"num_rrhs is {settings['num_rrhs']}, but the deployment has {cells} sectors{heads}: "
+            "set deployment.sites, deployment.sectors or deployment.heads instead"
         )
+    if settings["rue_positions"] is not None and deployment.hotspot_share:
+        raise ValueError("rue_positions place the users: leave out deployment.hotspot_share")
     if users is None and settings["rue_positions"] is not None:
         users = len(settings["rue_positions"])
     if density is None:
@@ -121,7 +125,7 @@ def _deployed(settings: Settings) -> Settings:
             f"give {users}: leave one out"
         )
     deployment = dataclasses.replace(deployment, users_per_cell=density)
-    return {"deployment": deployment, "num_rrhs": cells, "num_rues": dropped, "num_mues": 0}
+    return {"deployment": deployment, "num_rrhs": stations, "num_rues": dropped, "num_mues": 0}
 
 
 def _redeployed(old: Settings, changes: Settings) -> Settings:

@@ -5,9 +5,9 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
-from .. import consumption, link, pilots
+from .. import consumption, link, pilots, tiers
 from ..deployment import options as deployment
-from ..deployment.site_list import ReadSites, is_table
+from ..deployment.site_list import OF_ANTENNAS, ReadSites, is_table, read_sites
 from ..deployment.square import Square
 
 _OPTIONS = {
@@ -17,13 +17,21 @@ _OPTIONS = {
     "power_model": consumption.OPTIONS[1:],  # A table does not keep the name of its preset.
 }
 NAMES = tuple(f"{setting}.{name}" for setting, names in _OPTIONS.items() for name in names)
-RECORDS = (link.LinkOptions, deployment.Deployment, Square, pilots.Pilots, consumption.PowerModel)
+NAMES += tuple(f"power_model.{t}.{name}" for t in tiers.TIERS for name in _OPTIONS["power_model"])
+RECORDS = (
+    link.LinkOptions,
+    deployment.Deployment,
+    Square,
+    pilots.Pilots,
+    consumption.PowerModel,
+    tiers.ByTier,
+)
 _EXAMPLES = {"link": "nr", "deployment": "umi", "power_model": "38.864"}
 
 
 def folded(settings: Mapping[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     """`changes`, with each option moved into its setting."""
-    for setting in _OPTIONS:
+    for setting in "link", "deployment", "pilots":
         dotted = [name for name in changes if name.startswith(f"{setting}.")]
         options = {name.partition(".")[2]: changes.pop(name) for name in dotted}
         value = changes.get(setting, settings[setting])
@@ -37,9 +45,7 @@ def folded(settings: Mapping[str, Any], changes: dict[str, Any]) -> dict[str, An
             changes[setting] = plain(pilots.pilot_options(setting, value or {})) | options
             continue
         if not value or (setting == "link" and not link.link_options(setting, value)):
-            raise ValueError(
-                f"{dotted[0]} is an option of {setting}={_EXAMPLES[setting]!r}: set that too"
-            )
+            raise _without_its_setting(dotted[0])
         changes[setting] = _with_options(setting, value, options)
     given = changes.get("deployment")
     if isinstance(given, Mapping) and is_table(given.get("sites")):
@@ -49,6 +55,48 @@ def folded(settings: Mapping[str, Any], changes: dict[str, Any]) -> dict[str, An
         if powers is not None and not settings["deployment"]:
             changes.setdefault("average_power", powers)
     return changes
+
+
+def fold_tiers(own: Mapping[str, tiers.ByTier], changes: dict[str, Any], has_tiers: bool) -> None:
+    """Move "max_power.head" and its kin, and the options of power models, into their settings.
+
+    `own` holds the present values of the settings that may be given by tier.
+    """
+    for name, present in own.items():
+        if tiers.names_tiers(name, changes.get(name)):
+            changes[name] = tiers.completed(name, changes[name], present, has_tiers)
+        named = {t: changes.pop(f"{name}.{t}") for t in tiers.TIERS if f"{name}.{t}" in changes}
+        if named and name in changes:
+            present = tiers.split(name, changes[name])
+        if named:
+            changes[name] = tiers.completed(name, named, present, has_tiers)
+    dotted = {name: changes.pop(name) for name in [*changes] if name.startswith("power_model.")}
+    if not dotted:
+        return
+    models = tiers.by_tier(changes.get("power_model", own["power_model"]))
+    changed = {}
+    for tier in tiers.TIERS:
+        options = _options_for(tier, dotted)
+        if tier == "macro" and not has_tiers and options == _options_for("", dotted):
+            continue
+        if options and not getattr(models, tier):
+            raise _without_its_setting(next(iter(dotted)))
+        if options:
+            changed[tier] = _with_options("power_model", getattr(models, tier), options)
+    changes["power_model"] = tiers.completed("power_model", changed, models, has_tiers)
+
+
+def _options_for(tier: str, dotted: dict[str, Any]) -> dict[str, Any]:
+    """The options of a power model that are for all tiers, and over them those for this one."""
+    options = {name.removeprefix("power_model."): value for name, value in dotted.items()}
+    shared = {name: value for name, value in options.items() if not name.startswith(tiers.TIERS)}
+    prefix = f"{tier}."
+    return shared | {n.removeprefix(prefix): v for n, v in options.items() if n.startswith(prefix)}
+
+
+def _without_its_setting(dotted: str) -> ValueError:
+    setting = dotted.partition(".")[0]
+    return ValueError(f"{dotted} is an option of {setting}={_EXAMPLES[setting]!r}: set that too")
 
 
 def options_of(record: Any) -> dict[str, Any]:
@@ -62,7 +110,12 @@ def options_of(record: Any) -> dict[str, Any]:
 def plain(record: Any) -> dict[str, Any]:
     """`options_of` it, as a file holds them."""
     options = options_of(record)
-    return {n: tuple(item) if isinstance(item, ReadSites) else item for n, item in options.items()}
+    for name, item in options.items():
+        if isinstance(item, ReadSites):
+            options[name] = tuple(item)
+        elif isinstance(item, RECORDS):
+            options[name] = plain(item)
+    return options
 
 
 def _is_partial(value: Any) -> bool:
@@ -93,6 +146,14 @@ def _for_new_sites(given: dict[str, Any], sites: Any) -> dict[str, Any]:
     for name in given.keys() & {"sectors", "height", "azimuth", "tilt"}:
         if isinstance(given[name], tuple) or given[name] == getattr(deployment.Deployment, name):
             del kept[name]
+    has_own_heads = isinstance(given.get("heads"), tuple)
+    if has_own_heads or (is_table(sites) and "heads" in given and _lists_tiers(sites)):
+        for name in "heads", "head_height":
+            kept.pop(name, None)
     if is_table(sites) or not isinstance(sites, int | str | float):
         kept["distance"] = None  # That of hexagons says nothing of real sites.
     return kept
+
+
+def _lists_tiers(sites: Any) -> bool:
+    return "heads" in read_sites(sites, overridden=OF_ANTENNAS)

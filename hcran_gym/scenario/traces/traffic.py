@@ -108,7 +108,9 @@ class TrafficTrace(Trace):
 
     def refuse_idle(self, changed: Container[str]) -> None:
         """A sweep over a setting that the trace overrides would give one result throughout."""
-        for name in (name for name in ("traffic", "load_swing") if name in changed):
+        for name in (
+            name for name in ("traffic", "load_swing", "hotspot_swing") if name in changed
+        ):
             raise ValueError(f"{name} has no effect beside traffic_trace; set that to None (null)")
         if "arrival_rate" in changed and self.mean_rate != "arrival_rate":
             raise ValueError(

@@ -157,7 +157,7 @@ def receive(
             _listen_to_all(radio, scratch, channels[f], f)
         else:
             _listen(radio, scratch, channels[f], f)
-        if radio.has_pilots and predicts:
+        if len(error_variance) and predicts:
             _expect_errors(radio, scratch, error_variance, f)
         if state.copy_gains.shape[1] and not predicts:
             _hear_copies(radio, scratch, state.copy_gains[b], f)

@@ -27,7 +27,9 @@ def level_asked(entry: float, deepest: int) -> int:
 
 
 @inline
-def sleep_and_wake(power: Power, state: State, entries: np.ndarray, b: int, out: Results) -> None:
+def sleep_and_wake(
+    power: Power, is_macro: np.ndarray, state: State, entries: np.ndarray, b: int, out: Results
+) -> None:
     """An RRH with no link on sleeps. A link wakes it, but stays silent for the wake-up time.
 
     Under explicit sleep, `entries`, (N,), say how deeply it sleeps, that it stays awake, or that
@@ -40,17 +42,38 @@ def sleep_and_wake(power: Power, state: State, entries: np.ndarray, b: int, out:
         wish = level_asked(entries[n], len(levels.up) - 1) if power.explicit_sleep else 1
         for k in range(users):
             wish = AWAKE if state.links[b, k, n] else wish
+        if is_macro[n]:
+            _rest(power, wish != AWAKE, until_sync == 0, b, n, out)
+            continue
         is_off = power.explicit_sleep and wish != AWAKE and entries[n] >= OFF_ENTRY
         is_silent = _move(levels, state, wish, _NEVER if is_off else until_sync, b, n, out)
         if is_silent:
             for k in range(users):
                 state.links[b, k, n] = False
         elif until_sync == 0:
-            out.consumed_power[b, n] += _sync_power(power, wish, n)
+            out.consumed_power[b, n] += _sync_power(power, _instant_up_to(levels, wish), n)
         # Users find a cell that was off by its next sync signal.
         is_found = not levels.sync_period or (until_sync == 0 and not is_silent)
         state.off[b, n] = is_off or (state.off[b, n] and not is_found)
         out.switched_off[b, n] = state.off[b, n]
+
+
+@inline
+def _rest(power: Power, is_idle: bool, syncs: bool, b: int, n: int, out: Results) -> None:
+    """A macro cell is never off and never silent. Its one level of sleep takes no time."""
+    drawn = power.levels.power
+    between = 1 if is_idle and drawn[1, n] < drawn[AWAKE, n] else AWAKE
+    level = AWAKE if syncs else between
+    out.sleep_level[b, n], out.asleep[b, n] = level, level != AWAKE
+    out.consumed_power[b, n] = drawn[level, n] + (_sync_power(power, between, n) if syncs else 0.0)
+
+
+@inline
+def _instant_up_to(levels: Levels, wish: int) -> int:
+    level = wish
+    while levels.down[level] + levels.up[level] > 0:
+        level -= 1
+    return level
 
 
 @inline
@@ -59,15 +82,13 @@ def _until_sync(levels: Levels, state: State, b: int) -> int:
 
 
 @inline
-def _sync_power(power: Power, wish: int, n: int) -> float:
+def _sync_power(power: Power, between: int, n: int) -> float:
     """What the sync signal adds to the static power, in the mean over its slot.
 
-    It is sent at the density of peak power. An idle RRH spends the slot's other symbols in any
-    sleep that takes no time.
+    It is sent at the density of peak power. An idle RRH spends the slot's other symbols at the
+    level `between`, which takes no time.
     """
-    levels, between = power.levels, wish
-    while levels.down[between] + levels.up[between] > 0:
-        between -= 1
+    levels = power.levels
     saved = (1 - levels.sync_time) * (levels.power[AWAKE, n] - levels.power[between, n])
     return power.consumption.slope[n] * levels.sync_share * power.max_power[n] - saved
 

@@ -60,12 +60,12 @@ def step(
         # Repair the action.
         read_beams(radio, state, actions[b], b)
         if power.sleeps:
-            sleep_and_wake(power, state, actions[b, beam_entries:], b, out)
+            sleep_and_wake(power, radio.is_macro, state, actions[b, beam_entries:], b, out)
         limit_clusters(network, state, b, out)
         limit_power(radio, power, state, b, out)
         if radio.compresses:
             compress(radio, power, state.scratch, b, out)
-        elif radio.distorts or (radio.has_pilots and link is not None):
+        elif radio.distorts or (len(errors) and link is not None):
             measure_antennas(radio, state.scratch)
         scale = limit_interference(radio, state, h, b, out)
         if radio.macro_limit < math.inf:
@@ -75,7 +75,7 @@ def step(
         if radio.has_cells:
             join_cells(state, b)
         if link is not None:  # Before the slot's own interference is measured.
-            receive(radio, state, draws.estimates[b, sample], errors, from_mbs, scale, b, True)
+            receive(radio, state, draws.means[b, sample], errors, from_mbs, scale, b, True)
         receive(radio, state, h, errors, from_mbs, scale, b, False)
         if link is not None:
             schedule(link, state, b, out)

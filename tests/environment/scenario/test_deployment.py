@@ -13,7 +13,7 @@ from support.draws import draw
 from support.towns import TOWN, town
 
 from hcran_gym import decode_observation, encode_action, export_episode, load_scenario
-from hcran_gym.scenario.deployment.drop import Drop, antenna_gain, offsets, wall_losses
+from hcran_gym.scenario.deployment.drop import Drop, antenna_gain, sector_masts, wall_losses
 from hcran_gym.scenario.deployment.options import Deployment
 from hcran_gym.scenario.propagation import LAWS, losses, sight_chance
 from hcran_gym.scenario.template import scenario_text
@@ -41,7 +41,8 @@ def test_the_calibration_meets_3gpps_percentiles(model, loss, sinr):
 
 def test_antennas_walls_and_heights_have_their_values_on_paper():
     def gain(sideways, down, **options):
-        return antenna_gain(Deployment(**options), np.radians(sideways), np.radians(down), 12)
+        masts = sector_masts(Deployment(**options), "umi")
+        return antenna_gain(masts, np.radians(sideways), np.radians(down), 12)
 
     assert gain(0, 12) == pytest.approx(18 - 12 * (12 / 65) ** 2)
     assert gain(32.5, 0, elements=1) == pytest.approx(5)
@@ -57,17 +58,17 @@ def test_antennas_walls_and_heights_have_their_values_on_paper():
 @pytest.mark.parametrize("sites", [3, 7, 19])
 def test_with_wrap_around_every_site_has_the_same_surroundings(sites):
     deployment = Deployment(sites=sites)
-    apart = np.sort(abs(offsets(deployment, deployment.places)), axis=1)
+    apart = np.sort(abs(deployment.offsets(deployment.places, deployment.places)), axis=1)
     assert_allclose(apart, np.tile(apart[0], (sites, 1)), atol=1e-9)
     assert apart[0, 1 : min(sites, 7)] == pytest.approx(200)
     edged = Deployment(sites=sites, wrap_around=False)
-    assert (abs(offsets(edged, edged.places)).max() > apart.max() + 1) == (sites > 3)
+    assert (abs(edged.offsets(edged.places, edged.places)).max() > apart.max() + 1) == (sites > 3)
 
 
 def test_users_are_dropped_uniformly_and_anew_unless_a_seed_fixes_them():
     scenario = load_scenario(deployment={"sites": 3, "users_per_cell": 100}, rrh_antennas=1)
     users = Drop(scenario, np.random.default_rng(0)).users
-    near = abs(offsets(scenario.deployment, users.places)).min(1)
+    near = abs(scenario.deployment.offsets(users.places, scenario.deployment.places)).min(1)
     within_100 = np.pi * (100**2 - 10**2) / (np.sqrt(3) / 2 * 200**2 - np.pi * 10**2)
     assert near.min() >= 10 and near.max() <= 200 / np.sqrt(3)
     assert (near < 100).mean() == pytest.approx(within_100, abs=0.03)
@@ -131,7 +132,7 @@ def test_the_compiled_slot_equals_the_plain_equations_with_measured_interference
     copies = env.unwrapped._simulator.state.copy_gains[0]
     assert (copies > 0).all()
     cells, sent = (gains.argmax(1), np.zeros((3, 9))), 0
-    for h, estimates, _, arrivals, uniforms, errors in zip(*draw(70, 7, **asked), strict=True):
+    for h, estimates, _, _, arrivals, uniforms, errors in zip(*draw(70, 7, **asked), strict=True):
         seen, noise = decode_observation(scenario, observation), scenario.noise_power / 3
         assert_allclose(seen.path_gains, gains, rtol=1e-4)
         assert_allclose(seen.measured, cells[1], rtol=1e-4, atol=1e-5 * noise)

@@ -64,14 +64,14 @@ def test_the_compiled_slot_equals_the_plain_equations(changes):
     scenario, block = env.unwrapped.scenario, draw(40, 7, **asked)
     observation, queues, backoff = env.reset(seed=7)[0], (np.zeros(6), np.zeros(3)), np.zeros(6)
     met = set()
-    for h, estimates, from_mbs, arrivals, uniforms, errors in zip(*block, strict=True):
+    for h, estimates, means, from_mbs, arrivals, uniforms, errors in zip(*block, strict=True):
         seen = decode_observation(scenario, observation)
         noise = from_mbs + scenario.noise_power / scenario.subbands
         assert_allclose(seen.channels, estimates[..., :6, :, :], rtol=1e-4, atol=1e-12)
         assert_allclose(seen.mue_channels, estimates[..., 6:, :, :], rtol=1e-4, atol=1e-14)
         assert_allclose(seen.noise, noise, rtol=1e-5)
         assert_allclose(seen.backoff, backoff[: len(seen.backoff)], atol=1e-4)
-        action, nr = matched(scenario, seen, rng), (estimates[..., :6, :, :], backoff, uniforms)
+        action, nr = matched(scenario, seen, rng), (means[..., :6, :, :], backoff, uniforms)
         true = h[..., :6, :, :], h[..., 6:, :, :], noise
         expected = reference.slot(
             scenario,
@@ -80,7 +80,7 @@ def test_the_compiled_slot_equals_the_plain_equations(changes):
             *queues,
             arrivals,
             nr,
-            error_variance=errors[:6] if scenario.pilots else None,
+            error_variance=errors[:6] if errors.size else None,
         )
         observation, reward, _, _, info = env.step(action)
         backoff = expected.pop("backoff", backoff)
