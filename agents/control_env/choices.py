@@ -63,6 +63,10 @@ class Choices(ABC):
         """From checked actions, and the decision that was in force."""
 
     @abstractmethod
+    def nearest(self, wanted: Decision, last: Decision) -> np.ndarray:
+        """The actions whose decisions come nearest to those wanted."""
+
+    @abstractmethod
     def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
         """Which choices can take effect. An RRH that is `waking`, (B, N), cannot sleep."""
 
@@ -81,6 +85,14 @@ class Continuous(Choices):
         sleep = np.ceil(actions[:, self.users :] * self._off).clip(0).astype(int)
         return self._with(last, actions[:, : self.users], sleep)
 
+    def nearest(self, wanted: Decision, last: Decision) -> np.ndarray:
+        sleep = self.sleep_entries(wanted.sleep[:, : self.rrhs])
+        return np.hstack([wanted.weights[:, : self.users], sleep], dtype=np.float32)
+
+    def sleep_entries(self, choices: np.ndarray) -> np.ndarray:
+        """The middle of each choice's range."""
+        return np.where(choices > 0, (choices - 0.5) / max(self._off, 1), -0.5)
+
     def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
         raise ValueError("a Box has no action masks; make the environment with actions='multi'")
 
@@ -94,6 +106,10 @@ class OneForEach(Choices):
 
     def decide(self, actions: np.ndarray, last: Decision) -> Decision:
         return self._with(last, _WEIGHTS[actions[:, : self.users]], actions[:, self.users :])
+
+    def nearest(self, wanted: Decision, last: Decision) -> np.ndarray:
+        weights = abs(wanted.weights[:, : self.users, None] - _WEIGHTS).argmin(2)
+        return np.hstack([weights, wanted.sleep[:, : self.rrhs]])
 
     def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
         weights = np.ones((len(waking), self.users * len(_WEIGHTS)), bool)
@@ -111,6 +127,9 @@ class EveryChoice(OneForEach):
 
     def decide(self, actions: np.ndarray, last: Decision) -> Decision:
         return super().decide(self._table[actions], last)
+
+    def nearest(self, wanted: Decision, last: Decision) -> np.ndarray:
+        return np.ravel_multi_index(tuple(super().nearest(wanted, last).T), self._sizes)
 
     def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
         return ~(waking[:, : self.rrhs] @ (self._table[:, self.users :] > 0).T)
@@ -139,6 +158,14 @@ class OneChange(Choices):
         weights = (last.weights[:, : self.users] + self._steps[actions]).clip(-1, 1)
         before, named = last.sleep[:, : self.rrhs], self._switches[actions]
         return self._with(last, weights, np.where(named > 0, named * (named != before), before))
+
+    def nearest(self, wanted: Decision, last: Decision) -> np.ndarray:
+        distances = []
+        for action in range(self.space.n):
+            made = self.decide(np.full(len(last.sleep), action), last)
+            wrong_choices = (made.sleep != wanted.sleep).sum(1)
+            distances.append(wrong_choices + abs(made.weights - wanted.weights).sum(1))
+        return np.argmin(distances, axis=0)
 
     def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
         weights, is_stuck = last.weights[:, : self.users], waking & (last.sleep == 0)

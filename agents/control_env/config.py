@@ -9,6 +9,7 @@ from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.core.units import SLOTS, convert
 from hcran_gym.scenario.deployment.square import Square
+from hcran_gym.scenario.tasks import TASKS
 
 from ..controllers.catalog import controller_name
 
@@ -40,7 +41,19 @@ class ControlConfig(NamedTuple):
         return {"version": FORMAT_VERSION} | self._asdict() | {"decisions": [*self.decisions]}
 
 
-def read_config(
+def task_arguments(scenario: Scenario | None) -> dict[str, Any]:
+    """Those for which the name of the scenario's task stands."""
+    return dict(TASKS[scenario.task].control) if scenario and scenario.task else {}
+
+
+def read_config(scenario: Scenario, **asked: Any) -> ControlConfig:
+    """Check what was asked, and fill in the task's values or the defaults. V is the scenario's."""
+    checks.keywords("control argument", asked, ControlConfig._fields)
+    given = {name: value for name, value in asked.items() if value is not None}
+    return _with_defaults(scenario, **task_arguments(scenario) | given)
+
+
+def _with_defaults(
     scenario: Scenario,
     decisions: Any = None,
     period: int | str | None = None,
@@ -49,7 +62,6 @@ def read_config(
     smoothing: float = _SMOOTHING,
     V: float | None = None,
 ) -> ControlConfig:
-    """Check what was asked, and fill in the defaults. That of V is the scenario's."""
     chosen = _decisions(scenario, decisions)
     if period is None:
         period = _sleep_period(scenario) if "sleep" in chosen else 1

@@ -15,12 +15,13 @@ from hcran_gym.envs.vector import HCRANVectorEnv
 from hcran_gym.scenario.catalog import ScenarioLike
 from hcran_gym.simulation.info import batch_info
 from hcran_gym.simulation.meter import Origin
+from hcran_gym.simulation.observation import Observation
 
 from ..controllers.command import with_explicit_sleep
 from ..controllers.memory import restarted
 from . import features
 from .config import ControlConfig, read_config
-from .loop import Loop
+from .loop import Loop, LoopState
 from .shaping import no_past
 from .tuning import with_best_v
 
@@ -46,6 +47,8 @@ class Controlled(Simulated):
         asked = read_config(scenario, **self._asked)
         Loop(scenario, asked)  # Mistakes show before the search for V.
         self.config = with_best_v(scenario, asked)
+        self.watchers: list[Callable[[], None]] = []
+        """Each is called before every slot. A copy of the environment has none."""
         self._origin = Origin("HCRANControl-v0", self.config)
         super()._build(scenario, num_envs, render_mode)
         self._memory = self.interface.fresh(num_envs)
@@ -65,6 +68,15 @@ class Controlled(Simulated):
     def observation_names(self) -> list[str]:
         """What each entry of the observation is, such as "backlog[0]" for user 0."""
         return features.names(self.scenario.num_rues, self.scenario.num_rrhs)
+
+    @property
+    def situation(self) -> tuple[Observation, LoopState]:
+        """What the next slot is decided from."""
+        self._simulator.require_reset("predict")
+        return self._seen, self._memory
+
+    def _contents(self) -> dict[str, Any]:
+        return super()._contents() | {"watchers": []}
 
     def _restart(self, generators: Mapping[int, np.random.Generator]) -> None:
         super()._restart(generators)
@@ -102,6 +114,8 @@ class Controlled(Simulated):
         self._rewards = shaped if self.shaping else self._step_info["utility"].copy()
 
     def _play_slot(self) -> dict[str, np.ndarray]:
+        for watch in self.watchers:
+            watch()
         loop, simulator, before = self.interface, self._simulator, self._memory
         command, memory = loop.play(self._seen, before)
         simulator.advance(command.action(loop.scenario, self._seen))
@@ -182,7 +196,8 @@ class ControlEnv(Controlled, HCRANEnv, gym.Env[np.ndarray, np.ndarray]):  # skrl
     Episodes never terminate, and are truncated after `horizon` slots.
 
     Args:
-        scenario: a name such as "paper" or "green", a file, a mapping or a `Scenario`.
+        scenario: a name such as "paper" or "green", a file, a mapping or a `Scenario`. A task of
+            the suite, such as "heads-v2", also gives the defaults of the arguments below.
         render_mode: None, "rgb_array" or "human".
         shaping: whether to shape a reward that prices the backlog. Others are never shaped.
         decisions: "weights", "sleep" or "both". By default, all that the scenario has.

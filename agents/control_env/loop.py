@@ -27,6 +27,7 @@ PART = "HCRANControl-v0"  # its row in the table of `support`
 WEIGHT_RANGE = 1.5  # An entry a multiplies the backlog in Algorithm 1's weight by e^(1.5 a).
 # Of the running means. That of the SNR is in decisions, and the others in slots.
 _BACKLOG_WINDOW, _ARRIVALS_WINDOW, _POWER_WINDOW, _SNR_WINDOW = 100, 30, 10, 50
+_TINY = 1e-30
 
 
 class LoopState(NamedTuple):
@@ -118,6 +119,27 @@ class Loop:
         average = next_average(memory.average, answers)
         after = LoopState(slots, decision, weights, left, power_price, average, trends, kept)
         return command, after
+
+    def nearest(self, directive: Directive, seen: Observation, memory: LoopState) -> Decision:
+        """The decision whose directive comes nearest to this one, which may have another scale."""
+        backlog = seen.backlog
+        neutral, _ = self._weigh(seen, memory, np.ones_like(backlog))
+        floor, _ = self._weigh(seen, memory, np.zeros_like(backlog))
+        has_data, weights = backlog > 0, directive.weights
+        if self.controller.fair:  # Only the ratios of those weights count.
+            ratios = np.log(np.maximum(weights, _TINY) / neutral.weights) * has_data
+            mean = ratios.sum(1, keepdims=True) / np.maximum(has_data.sum(1, keepdims=True), 1)
+            logs = ratios - mean
+        else:
+            scale = (neutral.prices.sum(1) + _TINY) / (directive.prices.sum(1) + _TINY)
+            above_floor = np.maximum(weights * scale[:, None] - floor.weights, _TINY)
+            logs = np.log(above_floor / np.maximum(backlog, _TINY))
+        sleep, off = np.zeros_like(memory.decision.sleep), switched_off(self.scenario)
+        if directive.idle is not None:
+            sleep = np.minimum(directive.idle, off - 1)
+        if directive.sleep is not None:
+            sleep = np.where(directive.sleep > 0, off, sleep)
+        return Decision((has_data * logs / WEIGHT_RANGE).clip(-1, 1), sleep)
 
     def _weigh(
         self, seen: Observation, memory: LoopState, factors: np.ndarray

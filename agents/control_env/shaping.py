@@ -67,10 +67,9 @@ class Shaper:
         """The shaped rewards of a slot, after `slots`, (B, 1), have been played."""
         if not self._applies:
             return rewards.copy(), past
-        is_queue, debt = ~self._scenario.queues.full, info["virtual_queue"]
+        is_queue = ~self._scenario.queues.full
         backlog, arrivals = is_queue * info["backlog"], is_queue * info["arrivals"]
-        potential = (np.vecdot(backlog, backlog) + np.vecdot(debt, debt)) / (2 * self._V)
-        potential += self._sending_cost * backlog.sum(1)
+        potential = self.potential(backlog, info["virtual_queue"])
         if law := forecast(self._scenario, slots, past.arrivals):
             mean, variance = law
             left = past.backlog - info["served"]
@@ -79,6 +78,14 @@ class Shaper:
             noise = self._cost(arrivals) - self._usual_cost
         shaped = rewards + past.potential - potential + noise.sum(1)
         return shaped, Past(potential, backlog, arrivals)
+
+    def potential(self, backlog: np.ndarray, virtual_queue: np.ndarray) -> np.ndarray:
+        """Phi, (B,). It is 0 if the reward is not shaped."""
+        if not self._applies:
+            return np.zeros(len(backlog))
+        waiting = backlog * ~self._scenario.queues.full
+        squares = np.vecdot(waiting, waiting) + np.vecdot(virtual_queue, virtual_queue)
+        return squares / (2 * self._V) + self._sending_cost * waiting.sum(1)
 
     def _cost(self, backlog: np.ndarray) -> np.ndarray:
         """What a queue of this length takes from the shaped reward."""

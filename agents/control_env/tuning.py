@@ -2,6 +2,7 @@
 
 import functools
 import logging
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +10,16 @@ from gymnasium.utils import seeding
 
 from hcran_gym import Scenario
 from hcran_gym.io.atomic import to_json
+from hcran_gym.simulation.info import Results
 from hcran_gym.simulation.simulator import Simulator
 
 from ..controllers.catalog import controller_class
 from ..v_search import search_v
 from .config import ControlConfig
-from .loop import Loop
+from .loop import Loop, LoopState
 from .shaping import scheduler_v
 
-_SEED = 2**32 - 2**20  # above those that people type, and below those of training
+FIRST_SEED = 2**32 - 2**20  # above those that people type, and below those of training
 _SLOTS = 1000  # In a few hundred, a V so large that it starves a user would look best.
 _STRIDE = 4.0
 _LEAST_V, _MOST_V = 1e-3, 1e9
@@ -35,7 +37,7 @@ def with_best_v(scenario: Scenario, config: ControlConfig) -> ControlConfig:
     if controller.fair:  # Only the shaping has a V then.
         return config._replace(V=scheduler_v(scenario))
     plain = scenario.replace(
-        horizon=Scenario.horizon,  # One V serves every horizon.
+        horizon=_SLOTS,  # One V serves every horizon.
         explicit_sleep=scenario.power.sleeps,
         own_reward=None,
         own_power_model=None,
@@ -89,13 +91,24 @@ def _around_best(tried: dict[float, _Trial]) -> list[tuple[float, float]]:
 def _trials(loop: Loop, grid: list[float]) -> list[_Trial]:
     """One episode at each V, all on one seed."""
     scenario, batch = loop.scenario, len(grid)
-    simulator, memory, loop.V = Simulator(scenario, batch), loop.fresh(batch), np.c_[grid]
-    simulator.reset({b: seeding.np_random(_SEED)[0] for b in range(batch)})
-    results, (rewards, costs) = simulator.results, np.zeros((2, batch))
-    for _ in range(_SLOTS):
-        seen = simulator.seen()
-        command, memory = loop.play(seen, memory)
-        simulator.advance(command.action(scenario, seen))
+    simulator, loop.V = started(scenario, [FIRST_SEED] * batch), np.c_[grid]
+    rewards, costs = np.zeros((2, batch))
+    for results in slots_of(loop, simulator, loop.fresh(batch)):
         rewards += results.reward
         costs += results.cost + results.consumed_power @ scenario.objective.consumed_cost
     return [*map(_Trial, rewards, costs)]
+
+
+def started(scenario: Scenario, seeds: Sequence[int]) -> Simulator:
+    simulator = Simulator(scenario, len(seeds))
+    simulator.reset({b: seeding.np_random(seed)[0] for b, seed in enumerate(seeds)})
+    return simulator
+
+
+def slots_of(loop: Loop, simulator: Simulator, memory: LoopState) -> Iterator[Results]:
+    """Play the episodes to their end, under the decision that `memory` holds."""
+    for _ in range(loop.scenario.horizon):
+        seen = simulator.seen()
+        command, memory = loop.play(seen, memory)
+        simulator.advance(command.action(loop.scenario, seen))
+        yield simulator.results

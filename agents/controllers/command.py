@@ -9,13 +9,14 @@ from hcran_gym.simulation.observation import Observation, with_sleep
 from hcran_gym.simulation.slot.radio import TOKEN
 
 from ..solvers.kernels.slot import Answers
+from .directive import Directive
 from .rest import Rest
 
 
 class Command(NamedTuple):
     answers: Answers
-    weights: np.ndarray
-    """(B, K): those for which the beams were formed."""
+    directive: Directive
+    """That for which the beams were formed."""
     sleep: np.ndarray | None
     """(B, N): the level of each RRH that sends nothing. With None, it is the environment's."""
 
@@ -46,7 +47,7 @@ class Command(NamedTuple):
                     user = np.where(has_room, rates, np.inf).argmin()
                     own[user, unheld[0]], beams[b, 0, user, unheld[0], 0] = True, token
                 elif rates.any():
-                    user = np.where(rates > 0, self.weights[b] * rates, np.inf).argmin()
+                    user = np.where(rates > 0, self.directive.weights[b] * rates, np.inf).argmin()
                     own[user], beams[b, :, user], rates[user] = False, 0, 0
                 else:
                     break  # There are more RRHs to hold than all clusters have places.

@@ -80,13 +80,13 @@ class Controller:
         """These beams, with the level of sleep of each RRH that has none."""
         levels, sleep, idle = self.scenario.power.levels, directive.sleep, directive.idle
         if sleep is None:
-            return Command(answers, directive.weights, None)
+            return Command(answers, directive, None)
         if idle is not None and (idle > levels.instant).any():
             # An RRH with data to send sleeps only as deeply as costs it no time.
             has_data = self.waiting(seen, directive) > 0
             idle = np.where(has_data, np.minimum(idle, levels.instant), idle)
         sleep = np.where(sleep > 0, levels.off, 0 if idle is None else idle)
-        return Command(answers, directive.weights, sleep)
+        return Command(answers, directive, sleep)
 
     def fresh_memory(self, batch: int) -> np.ndarray:
         return np.zeros((batch, *self.memory_shape))

@@ -21,7 +21,7 @@ from ..policies.base import Policy, Rule
 from ..policies.loop import LoopPolicy, warn_if_other
 from .predictor import Predictor, is_ours
 from .recorder import Recorder
-from .unwrapping import Setup, learned_config
+from .unwrapping import Setup, control_config
 
 
 class Batch:
@@ -61,7 +61,7 @@ def physical_predict(policy: Any, scenario: Scenario) -> Callable[..., Any] | No
     """A `Rule`'s `predict` for an `Observation`, which gives actions for this scenario."""
     if not (isinstance(policy, Rule) and is_ours(policy)):
         return None
-    if policy.observation_space.shape != (sections(scenario).size,):
+    if sections(policy.scenario).size != sections(scenario).size:
         return None  # Its own `predict` will say that it was made for another network.
 
     def predict(seen: Observation, state: Any, episode_start: Any) -> tuple[np.ndarray, Any]:
@@ -73,10 +73,7 @@ def physical_predict(policy: Any, scenario: Scenario) -> Callable[..., Any] | No
 
 def _for_beams(policy: Any, setup: Setup) -> Any:
     """A policy of the control environment becomes the one for `HCRAN-v0` that its loop makes."""
-    # The observation space of `HCRAN-v0` carries its network.
-    if isinstance(policy, Policy) or hasattr(getattr(policy, "observation_space", None), "network"):
-        return policy
-    if (config := learned_config(policy, setup) or setup.config) is None:
+    if isinstance(policy, Policy) or (config := control_config(policy, setup)) is None:
         return policy
     warn_if_other(config, setup.config, "this model")
     predictor, loop = Predictor(policy), Loop(setup.scenario, config)

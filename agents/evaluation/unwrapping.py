@@ -12,7 +12,7 @@ from hcran_gym.interfaces.base import Interface
 from hcran_gym.scenario.settings.fields import functions
 
 from ..control_env.config import ControlConfig, ControlSpace, stored_config
-from ..policies.base import scenario_of
+from ..policies.base import Policy, scenario_of
 from ..policies.loop import LoopPolicy, config_of
 from .metrics import own_metrics
 
@@ -81,6 +81,16 @@ def learned_config(policy: Any, setup: Setup) -> ControlConfig | None:
     if not isinstance(space, ControlSpace):
         return policy.config if isinstance(policy, LoopPolicy) else None
     return stored_config(setup.scenario, space.design, setup.config and setup.config.controller)
+
+
+def control_config(policy: Any, setup: Setup) -> ControlConfig | None:
+    """That of the control environment in which a caller's policy acts, if it does."""
+    if isinstance(policy, Policy):
+        return policy.config if isinstance(policy, LoopPolicy) else None
+    # The observation space of `HCRAN-v0` carries its network.
+    if hasattr(getattr(policy, "observation_space", None), "network"):
+        return None
+    return learned_config(policy, setup) or setup.config
 
 
 def library_name(layer: Any) -> str | None:

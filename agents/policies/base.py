@@ -16,6 +16,9 @@ from hcran_gym.interfaces.base import Interface
 from hcran_gym.simulation.observation import Observation, decode_observation
 
 from .. import support
+from ..control_env.adviser import Adviser
+from ..control_env.choices import Decision
+from ..control_env.env import Controlled
 from ..controllers.command import Command
 from ..controllers.controller import Controller
 from ..controllers.directive import Directive
@@ -39,6 +42,16 @@ def wrapper_chain(env: Any) -> list[Any]:
     """The wrappers, Gymnasium's or SB3's, from the outside in, and then the environment."""
     inner = vars(env).get("env", vars(env).get("venv"))
     return [env] if inner is None else [env, *wrapper_chain(inner)]
+
+
+def control_envs(env: Any) -> list[Controlled]:
+    """The control environments in this process that `env` steps, in the order of its batch."""
+    core = wrapper_chain(env)[-1]
+    if isinstance(core, Controlled):
+        return [core]
+    members = vars(core).get("envs", [])  # of a vector environment
+    members = members if isinstance(members, list) else [members]
+    return [found for member in members for found in control_envs(member)]
 
 
 def translator(env: Any) -> str:
@@ -113,14 +126,41 @@ class Kept(NamedTuple):
 
 
 class Rule(Policy):
-    """One that decides in physical units. `evaluate` spares it the encoding in between."""
+    """One that decides in physical units. `evaluate` spares it the encoding in between.
+
+    Made for `HCRANControl-v0`, it has that environment's spaces, and answers the environment's
+    present observation with the action that comes nearest to its own directive.
+    """
 
     _kept: Kept | None = None
 
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        self._advisers = {each: Adviser(each, self._decide) for each in control_envs(env)}
+        if self._advisers:
+            loop = next(iter(self._advisers)).interface
+            self.observation_space, self.action_space = loop.observation_space, loop.action_space
+
     def _act(self, raw: np.ndarray, state: Any, episode_start: Any) -> tuple[np.ndarray, Any]:
+        if self._advisers and raw.shape[1:] == self.observation_space.shape:
+            return self._advise(raw), None
         seen = decode_observation(self.scenario, raw)
         command, state = self._decide(seen, state, episode_start)
         return command.action(self.scenario, seen), state
+
+    def _advise(self, shown: np.ndarray) -> np.ndarray:
+        lasts = {env: env.situation[1].decision for env in self._advisers}
+        if not np.array_equal(shown, np.concatenate([env._observations() for env in lasts])):
+            raise ValueError(
+                f"{type(self).__name__} reads the network of the environment that it was made for, "
+                "so it can answer only that environment's latest observation, unchanged"
+            )
+        return np.concatenate(
+            [env.interface.choices.nearest(self._wanted(env), last) for env, last in lasts.items()]
+        )
+
+    def _wanted(self, env: Controlled) -> Decision:
+        return self._advisers[env].wanted()
 
     @abstractmethod
     def _decide(self, seen: Observation, state: Any, episode_start: Any) -> tuple[Command, Any]:

@@ -1,18 +1,22 @@
-"""Policies for `HCRAN-v0` that run the loop of `HCRANControl-v0`: trained agents, and `neutral`."""
+"""Policies for `HCRAN-v0` that run the loop of `HCRANControl-v0`: agents and constants."""
 
 import copy
+import functools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hcran_gym.simulation.observation import Observation
 
-from ..control_env.config import ControlConfig, read_config
+from ..control_env.choices import Decision, OneChange
+from ..control_env.config import ControlConfig, ControlSpace, read_config
+from ..control_env.constant import constant_action
+from ..control_env.env import Controlled
 from ..control_env.loop import PART, Loop, LoopState
 from ..control_env.tuning import with_best_v
-from ..controllers.catalog import controller_name
 from ..controllers.command import Command
 from ..controllers.memory import recall, restarted
 from .base import Rule, scenario_of
@@ -54,15 +58,22 @@ class LoopPolicy(Rule):
         self._parts = *self._parts, self._loop.controller.part
         super().__init__(env)
         self._actor, self.batched, self.solver = actor, batched, config.controller
-        self._in_control_env = config_of(env) is not None
+        if config_of(env):
+            self.observation_space = self._loop.observation_space
+            self.action_space = self._loop.action_space
         self._last: State | None = None
 
     def _act(self, raw: np.ndarray, state: Any, episode_start: Any) -> tuple[np.ndarray, Any]:
-        fits = raw.shape[1:] == self._loop.observation_space.shape
-        if fits and (self._in_control_env or raw.shape[1:] != self.observation_space.shape):
+        if self._is_shown(raw):
             starts = np.broadcast_to(np.asarray(episode_start, bool), len(raw))
             return self._actor(raw, state, starts, None)
         return super()._act(raw, state, episode_start)
+
+    def _is_shown(self, raw: np.ndarray) -> bool:
+        """Whether these are observations of the control environment. Its own space wins a tie."""
+        if raw.shape[1:] == self.observation_space.shape:
+            return isinstance(self.observation_space, ControlSpace)
+        return raw.shape[1:] == self._loop.observation_space.shape
 
     def _decide(self, seen: Observation, state: Any, episode_start: Any) -> tuple[Command, State]:
         if not isinstance(state, State | None):
@@ -78,7 +89,7 @@ class LoopPolicy(Rule):
         starts, actor_state = memory.slots[:, 0] == 0, last and last.actor
         if (due := memory.slots[:, 0] % self.config.period == 0).any():
             shown, updated = loop.observe(seen, memory)
-            masks = None if self.config.actions == "box" else loop.masks(seen, memory)
+            masks = None if loop.config.actions == "box" else loop.masks(seen, memory)
             chosen, actor_state = self._actor(
                 shown, None if starts.all() else actor_state, starts, masks
             )
@@ -87,6 +98,15 @@ class LoopPolicy(Rule):
         command, memory = loop.play(seen, memory)
         self._last = State(memory, actor_state)
         return command, self._last
+
+
+def config_for(env: Any, asked: Mapping[str, Any]) -> ControlConfig:
+    """What was asked, and otherwise what `env` has, or what a control environment would have."""
+    scenario, theirs = scenario_of(env), config_of(env)
+    given = theirs._asdict() if theirs else {}
+    given |= {name: value for name, value in asked.items() if value is not None}
+    config = read_config(scenario, **given)
+    return config if "V" in given else with_best_v(scenario, config)
 
 
 class NeutralPolicy(LoopPolicy):
@@ -99,15 +119,7 @@ class NeutralPolicy(LoopPolicy):
     _parts = ("neutral",)
 
     def __init__(self, env: Any, V: float | None = None, controller: Any = None) -> None:
-        scenario, given = scenario_of(env), config_of(env)
-        config = given or read_config(scenario)
-        if controller is not None:
-            config = config._replace(controller=controller_name(controller))
-        if V is not None:
-            config = config._replace(V=read_config(scenario, V=V).V)
-        elif given is None:
-            config = with_best_v(scenario, config)
-        super().__init__(env, config, self._zeros)
+        super().__init__(env, config_for(env, {"V": V, "controller": controller}), self._zeros)
 
     @property
     def V(self) -> Any:
@@ -121,3 +133,54 @@ class NeutralPolicy(LoopPolicy):
     def _zeros(self, shown: np.ndarray, *_: Any) -> tuple[np.ndarray, None]:
         space = self._loop.action_space
         return np.zeros((len(shown), *space.shape), space.dtype), None
+
+
+class ConstantPolicy(LoopPolicy):
+    """The best constant action of `HCRANControl-v0`, which is searched for when it is first used.
+
+    Args:
+        env: a control environment, or any environment or `Scenario` for the one of its network.
+        action: one of the control environment, to hold in place of the best.
+        control: arguments of the control environment, in place of those of `env`.
+    """
+
+    _parts = ("constant",)
+
+    def __init__(
+        self, env: Any, action: ArrayLike | None = None, control: Mapping[str, Any] | None = None
+    ) -> None:
+        if not isinstance(control, Mapping | None):
+            raise ValueError(f"control must be a mapping, such as {{'period': 5}}, not {control!r}")
+        super().__init__(env, config_for(env, control or {}), self._hold)
+        self._choices = choices = self._loop.choices
+        # The decision is held as a `Box` has it, since repeating a discrete change would undo it.
+        self._loop = Loop(self.scenario, self.config._replace(actions="box"))
+        if action is not None:
+            neutral = self._loop.fresh(1).decision
+            decision = choices.decide(choices.checked(action, ()), neutral)
+            self.action = self._loop.choices.nearest(decision, neutral)[0]
+
+    @functools.cached_property
+    def action(self) -> np.ndarray:
+        """As the environment with `actions="box"` takes it."""
+        return constant_action(self.scenario, self.config)
+
+    def _hold(self, shown: np.ndarray, *_: Any) -> tuple[np.ndarray, None]:
+        return np.tile(self.action, (len(shown), 1)), None
+
+    def _decision(self, batch: int) -> Decision:
+        actions = np.tile(self.action, (batch, 1))
+        return self._loop.choices.decide(actions, self._loop.fresh(batch).decision)
+
+    def _act(self, raw: np.ndarray, state: Any, episode_start: Any) -> tuple[np.ndarray, Any]:
+        if self.config.actions == "box" or not self._is_shown(raw):
+            return super()._act(raw, state, episode_start)
+        if not isinstance(self._choices, OneChange):
+            decision = self._decision(len(raw))
+            return self._choices.nearest(decision, decision), None
+        if not self._advisers:
+            raise ValueError("to make one change at a time, constant needs the environment itself")
+        return self._advise(raw), None
+
+    def _wanted(self, env: Controlled) -> Decision:
+        return self._decision(len(env.situation[0].backlog))

@@ -35,6 +35,7 @@ BUILT_IN = {
     "lyapunov": BuiltIn("lyapunov.LyapunovPolicy", (10, 20, 35, 50, 70, 100, 140, 200, 400, 1000)),
     "search": BuiltIn("lyapunov.LyapunovPolicy", (100, 1000), {"solver": "search"}),
     "neutral": BuiltIn("loop.NeutralPolicy", ()),
+    "constant": BuiltIn("loop.ConstantPolicy", ()),
     "adaptive": BuiltIn("adaptive.AdaptivePolicy", (100, 400, 1000)),
     "graph-plain": BuiltIn("learned.graph.PlainGraphPolicy", (100,)),
     **{
@@ -53,13 +54,15 @@ def load_policy(name: str | os.PathLike[str] | type, env: Any, **options: Any) -
     """A policy for `HCRAN-v0`, on the scenario of `env`.
 
     Args:
-        name: lyapunov, search, neutral, adaptive, graph-plain, rzf, mf, local, random; a scheduler,
-            which is pf, round-robin, max-rate or mlwdf; a shipped agent such as graph; the folder
-            of a training run; an SB3 .zip; a subclass of `Controller`; or "file.py:name" for one,
-            or for a class or function that makes a policy from an environment. A .zip and a .py
-            run code: load only your own. A name wins over a folder of that name, which is written
-            as "./name". Options may follow a name, as in "pf sleep=4,200 multi_user=true".
-        env: any environment, or a `Scenario`.
+        name: lyapunov, search, neutral, constant, adaptive, graph-plain, rzf, mf, local, random; a
+            scheduler, which is pf, round-robin, max-rate or mlwdf; a shipped agent such as graph;
+            the folder of a training run; an SB3 .zip; a subclass of `Controller`; or
+            "file.py:name" for one, or for a class or function that makes a policy from an
+            environment. A .zip and a .py run code: load only your own. A name wins over a folder of
+            that name, which is written as "./name". Options may follow a name, as in
+            "pf sleep=4,200 multi_user=true".
+        env: any environment, or a `Scenario`. Given `HCRANControl-v0`, a rule such as adaptive also
+            acts there, with the action that comes nearest to its own.
         **options: arguments of the policy's class, such as `V` and `solver`. A .zip that was
             trained behind `VecNormalize` takes that object, or its file, as `vec_normalize`. An
             agent that learned with a controller of yours takes that again, as `controller`.

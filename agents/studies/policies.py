@@ -57,9 +57,8 @@ class PolicySpec:
     @property
     def runs_users_code(self) -> bool:
         """An SB3 .zip may, since it is unpickled."""
-        has_code = any(
-            callable(each) or isinstance(each, OwnName) for each in self.options.values()
-        )
+        values = *self.options.values(), *self.options.get("control", {}).values()
+        has_code = any(callable(each) or isinstance(each, OwnName) for each in values)
         return has_code or not isinstance(self.source, str) or self.source.endswith(".zip")
 
     @property

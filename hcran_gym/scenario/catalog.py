@@ -194,7 +194,9 @@ def _resolve(scenario: ScenarioLike, chain: tuple[Path, ...]) -> Scenario:
     path = Path(relative_to(chain[-1].parent if chain else Path(), os.fspath(scenario)))
     named = NAMED | {name: NAMED[task.base] | task.changes for name, task in TASKS.items()}
     if isinstance(scenario, str) and (scenario in named or not (path.suffix or path.is_file())):
-        return Scenario(**named[checks.choice("scenario", scenario, named)])
+        name = checks.choice("scenario", scenario, named)
+        found = Scenario(**named[name])
+        return found.with_task(name) if name in TASKS and TASKS[name].control else found
     with naming(path):
         return _from_file(path, chain)
 
@@ -232,6 +234,8 @@ def _upgraded(settings: dict[str, Any], chain: tuple[Path, ...]) -> tuple[Scenar
     checks.version("this scenario", version, FORMAT_VERSION)
     extends = settings.pop("extends", "paper")
     base = _resolve(extends, chain)
+    if "task" in settings:
+        base = base.with_task(checks.choice("task", settings.pop("task"), TASKS))
     if version == 1:
         return migrations.from_version_1(extends, base, settings)
     return base, settings

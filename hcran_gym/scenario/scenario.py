@@ -266,6 +266,7 @@ class Scenario:
     _given: ClassVar[tuple[str, ...]] = ()
     # Where the tiers differ in their antennas, `rrh_antennas` is the larger count.
     _antennas: ClassVar[ByTier | None] = None
+    _task: ClassVar[str | None] = None
 
     def __new__(cls, /, **settings: Any) -> "Scenario":
         checks.keywords("setting", settings, [field.name for field in fields(cls)])
@@ -370,6 +371,7 @@ class Scenario:
                 raise idle.IdleSettings({name: error.reasons[name] for name in asked}) from None
             changed = Scenario(**{n: v for n, v in settings.items() if n not in error.reasons})
         changed._set("_files", (*self._files, *changed._files))
+        changed._set("_task", self._task)
         changed._set("_units", self._units | changed._units)
         changed._set("_given", tuple(dict.fromkeys([*self._given, *changes])))
         if self.traffic_trace is not None and "traffic_trace" not in changes:
@@ -391,6 +393,8 @@ class Scenario:
                 data[name] = describe(value)
             elif isinstance(value, options.RECORDS):
                 data[name] = options.plain(value)
+        if self.task:
+            data["task"] = self.task
         if self.metrics:
             data["metrics"] = {name: describe(own) for name, own in self.metrics}
         return data
@@ -410,6 +414,16 @@ class Scenario:
         """A copy whose output follows these units, as those of a stored result."""
         twin = copy.copy(self)
         twin._set("_units", dict(units))
+        return twin
+
+    @property
+    def task(self) -> str | None:
+        """The suite's task that it was made from, which gives `HCRANControl-v0` its defaults."""
+        return self._task
+
+    def with_task(self, name: str) -> "Scenario":
+        twin = copy.copy(self)
+        twin._set("_task", name)
         return twin
 
     def is_chosen(self, name: str) -> bool:

@@ -9,6 +9,8 @@ class TaskDefinition(NamedTuple):
     changes: dict[str, Any]
     control: dict[str, Any]
     """The arguments of `HCRANControl-v0` that the task's name stands for."""
+    constant: tuple[float, ...] | None = None
+    """The best constant action there, which spares the policy `constant` its search."""
 
 
 def _v1(base: str, **changes: Any) -> TaskDefinition:

@@ -56,6 +56,9 @@ def scenario_text(scenario: Scenario, form: str) -> str:
         _line("version", data["version"], form),
         _line("extends", "paper", form),
     ]
+    if scenario.task:
+        about = "# the suite's task whose period, controller and decisions HCRANControl-v0 takes"
+        lines += ["", about, _line("task", scenario.task, form)]
     for setting in fields(Scenario):
         name, value, notes = setting.name, data[setting.name], setting.metadata
         if value is None and name not in _SAMPLES:

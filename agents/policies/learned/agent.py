@@ -143,7 +143,7 @@ def _from_folder(name: str, folder: Path, env: Any, controller: Any) -> Policy:
     if record["control"]:
         return control_agent.from_folder(name, folder / WEIGHTS, record, env, controller)
     if actor == "graph":
-        return GraphPolicy(scenario, graph_weights(folder))
+        return GraphPolicy(env, graph_weights(folder))
     if record["shape"] != shape_of(scenario):
         raise ValueError(
             f"the agent {name!r} was trained for another shape: {_describe(record['shape'])}. "

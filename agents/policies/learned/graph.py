@@ -106,7 +106,7 @@ class PlainGraphPolicy(Rule):
         )
         plan = self._planner(seen, directive, history.notes)
 
-        answers, played = plan.command.answers, plan.command.weights
+        answers, played = plan.command.answers, plan.command.directive.weights
         rates, marginal = answers.rates / LN2, played * answers.marginal * (padded | (backlog > 0))
         emptied = (rates > 0.999 * backlog) | (answers.marginal < 1) | (backlog == 0)
         sent = np.minimum(rates, backlog)

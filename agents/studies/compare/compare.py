@@ -50,7 +50,7 @@ def compare(
     """Evaluate Algorithm 1 over several V, the built-in policies and yours, on the same seeds.
 
     On a deployment, or with full buffers, the yardstick is `pf` in place of Algorithm 1, and the
-    table shows throughputs.
+    table shows throughputs. Beside an agent of `HCRANControl-v0` stands `constant`.
 
     Args:
         policies: yours: one, a list, or a mapping from the names to show. Each is an object with
@@ -87,6 +87,7 @@ def compare(
     own = plan.own(policies)
     jobs = plan.built_in(cellular.REFERENCE if plan.is_cellular else REFERENCE, grid)
     jobs += plan.rivals(taken=own + jobs) if built_in else []
+    jobs += plan.constants(taken=own + jobs)
     names = [*dict.fromkeys(job.labels["policy"] for job in jobs + own)]
 
     def tell(done: int, total: int) -> None:

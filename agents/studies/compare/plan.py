@@ -2,15 +2,19 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from hcran_gym.io.guard import PathLike
 
+from ...control_env.config import ControlConfig
+from ...control_env.constant import for_constants
 from ...evaluation.evaluate import warn_if_foreign
 from ...evaluation.predictor import require_policy
-from ...evaluation.unwrapping import Setup, layers_of
+from ...evaluation.unwrapping import Setup, control_config, layers_of
 from ...evaluation.wrapped import may_limit
 from ...policies.learned.records import CITY_AGENT, shipped_agents
+from ...policies.loop import LoopPolicy, NeutralPolicy
 from ...policies.registry import BUILT_IN, files_of, load_policy, options_of
 from ..jobs import Job
 from ..policies import PolicySpec, is_name, labelled, read_policy
@@ -18,6 +22,7 @@ from ..study import Run
 from . import cellular
 from .curve import REFERENCE
 
+CONSTANT = "constant"
 _TIGHT_FRONTHAUL = 10.0  # Between the capacities on which the shipped agents were trained.
 _NEAR = 2.5  # A V within this factor of another is about the same.
 
@@ -34,12 +39,16 @@ class Plan:
         self.inputs: list[PathLike] = [*setup.scenario.input_files()]
         self.remarks: list[str] = []
         self._searching: set[str] = set()
+        self._learned_with: dict[str, ControlConfig] = {}
+        """Of each agent of the control environment."""
         if setup.wrapped is not None and any(map(may_limit, layers_of(setup.wrapped)[:-1])):
             self.remarks.append(
                 "Only the objects that you passed played under your wrappers and their limits."
             )
 
     def built_in(self, name: str, grid: Iterable[float | None]) -> list[Job]:
+        if name == CONSTANT:
+            return [self._constant(name, self._setup.config)]
         options: dict[str, Any] = {}
         if name == "neutral" and (config := self._setup.config):  # The caller's zero action.
             options = {"V": config.V, "controller": config.controller}
@@ -75,6 +84,26 @@ class Plan:
             grids |= {"neutral": (None,)} if self._setup.config else {}
         jobs = [job for n in grids if n not in names for job in self.built_in(n, grids[n])]
         return jobs if self.is_cellular else jobs + self._shipped(names)
+
+    def constants(self, taken: Sequence[Job]) -> list[Job]:
+        """The best constant action of each control environment whose agent takes part."""
+        agents_of: dict[ControlConfig, list[str]] = {}
+        for agent, config in self._learned_with.items():
+            agents_of.setdefault(for_constants(config), []).append(agent)
+        jobs = list[Job]()
+        for config, agents in agents_of.items():
+            name = next((each for each in agents if each == CONSTANT), None)
+            if name is None:
+                name = _unique(CONSTANT, [*taken, *jobs])
+                jobs.append(self._constant(name, config))
+            if len(agents_of) > 1 and (others := [each for each in agents if each != name]):
+                self.remarks.append(f"{name} has the controller and V of {', '.join(others)}.")
+        return jobs
+
+    def _constant(self, name: str, config: ControlConfig | None) -> Job:
+        """One worker plays all its episodes, so that only one searches."""
+        options = {"control": for_constants(config)._asdict()} if config else {}
+        return replace(self._job(name, PolicySpec(CONSTANT, options)), whole=True)
 
     def rivals_near(self, best: float, runs: Sequence[Run]) -> list[Job]:
         """Each built-in rival at Algorithm 1's best V, unless it has played at about that V."""
@@ -118,6 +147,8 @@ class Plan:
             return self._job(name, read_policy(policy))
         require_policy(policy)
         warn_if_foreign(policy, self._scenario)
+        if config := control_config(policy, self._setup):
+            self._learned_with[name] = config
         labels, spec = {"policy": name, "V": None}, PolicySpec(policy)
         return Job(labels, spec, self._scenario, self._seeds, self._warmup, True, setup=self._setup)
 
@@ -125,6 +156,8 @@ class Plan:
         policy = spec.make(self._scenario).policy if isinstance(spec.source, str) else None
         if "search" in getattr(policy, "_parts", ()):
             self._searching.add(name)
+        if isinstance(policy, LoopPolicy) and not isinstance(policy, NeutralPolicy):
+            self._learned_with[name] = policy.config
         labels, is_whole = {"policy": name, "V": V and float(V)}, not spec.is_built_in
         return Job(labels, spec, self._scenario, self._seeds, self._warmup, is_whole)
 
