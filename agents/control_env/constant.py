@@ -9,9 +9,10 @@ import functools
 import itertools
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hcran_gym import Scenario, load_scenario
 from hcran_gym.scenario.tasks import TASKS
@@ -24,12 +25,14 @@ from .config import MAX_PERIOD, ControlConfig, read_config
 from .loop import Loop
 from .tuning import FIRST_SEED, slots_of, started
 
+Neighbours = Callable[[np.ndarray], list[np.ndarray]]
+
 _LONGEST_EPISODE = 2000  # slots
 _BATCH, _BATCH_BYTES = 128, 2**28
 # The search's size follows from a model of its cost, not from the clock, so that it repeats.
 _SECONDS, _MOST_EPISODES = 45, 600
+_FIRST_SHARE, _FINAL_SHARE = 1 / 160, 1 / 20  # of the episodes, for a candidate in a race's round
 _SECONDS_A_SLOT, _SECONDS_A_LINK, _SECONDS_AN_OPTIMISED_LINK = 20e-6, 30e-9, 8e-6
-_FINAL_ON_ONE_LAYOUT, _FINAL_ON_MANY = 4, 32  # the episodes that decide a race, at most
 _WIDTH = 24  # the most candidates in a step
 _SET_SIZES = 10  # that are tried at the start
 _LAYOUTS = 64  # over which the RRHs are ranked by their coverage
@@ -105,15 +108,15 @@ class _Search:
         """By action, on the first so many seeds."""
         affordable = _SECONDS / (scenario.horizon * _seconds_a_slot(loop))
         self._episodes_left = effort * min(affordable, _MOST_EPISODES)
-        final = _FINAL_ON_MANY if scenario.variation.gains_vary else _FINAL_ON_ONE_LAYOUT
-        self._final = max(round(min(final * effort, self._episodes_left / 16)), 1)
-        self._first = math.ceil(self._final / 8)
+        self._first = math.ceil(_FIRST_SHARE * self._episodes_left)
+        self._final = math.ceil(_FINAL_SHARE * self._episodes_left)
 
     def best(self) -> np.ndarray:
         """Take each kind of step in turn, until none gains or the episodes are spent."""
         best = self._race(self._starts())
         long_steps, short_steps = (functools.partial(self._reweighed, by) for by in (0.5, 0.2))
-        kinds, failures = (self._switched, long_steps, self._swapped, short_steps), 0
+        kinds: list[Neighbours] = [self._switched, long_steps, self._swapped, short_steps]
+        failures = 0
         for kind in itertools.cycle(kinds):
             room = min(int(self._episodes_left / (2 * self._first)), _WIDTH)
             if failures == len(kinds) or room < 1:
@@ -159,8 +162,8 @@ class _Search:
         *when_on, off = self._sleep_entries
         ranks = _ranks_by_coverage(self._loop.scenario)
         sizes = np.unique(np.geomspace(1, self._rrhs, _SET_SIZES).round())
-        sleep = [np.full(self._rrhs, entry) for entry in (*when_on, off)]
-        sleep += [np.where(ranks < size, when_on[0], off) for size in sizes]
+        sleep: list[np.ndarray] = [np.full(self._rrhs, entry) for entry in (*when_on, off)]
+        sleep += [np.where(ranks < size, float(when_on[0]), float(off)) for size in sizes]
         return [np.r_[np.zeros(self._users), entries] for entries in sleep]
 
     def _switched(self, action: np.ndarray) -> list[np.ndarray]:
@@ -191,9 +194,9 @@ class _Search:
         ]
 
 
-def _with(action: np.ndarray, places: object, values: object) -> np.ndarray:
+def _with(action: np.ndarray, places: ArrayLike, values: ArrayLike) -> np.ndarray:
     changed = action.copy()
-    np.put(changed, np.asarray(places), np.asarray(values))
+    changed[np.asarray(places)] = values
     return changed
 
 

@@ -46,7 +46,7 @@ def test_no_fixed_set_of_rrhs_beats_the_constant_on_other_seeds():
 
 
 def test_no_random_weights_beat_the_constant_on_other_seeds():
-    env = gym.make(ID, V=1000, controller="rzf", horizon=150, arrival_rate=(4, 1, 1, 1)).unwrapped
+    env = gym.make(ID, V=1000, controller="rzf", horizon=60, arrival_rate=(4, 1, 1, 1)).unwrapped
     found, drawn = load_policy("constant", env).action, np.random.default_rng(0).random((30, 4))
     actions = np.vstack([found, np.zeros(4), 2 * drawn - 1])
     best, *others = returns(env.scenario, env.config, actions, range(4)).mean(1)

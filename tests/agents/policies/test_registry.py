@@ -7,7 +7,7 @@ from hcran_agents.policies.learned.records import shipped_agents
 from hcran_agents.policies.registry import BUILT_IN
 from hcran_gym import Scenario
 
-ENV = gym.make("HCRAN-v0")
+ENV = gym.make("HCRAN-v0", horizon=5)  # The search for `constant` plays whole episodes.
 
 
 @pytest.mark.parametrize("name", [*BUILT_IN, *shipped_agents()])
