@@ -48,7 +48,7 @@ class Plan:
 
     def built_in(self, name: str, grid: Iterable[float | None]) -> list[Job]:
         if name == CONSTANT:
-            return [self._constant(name, self._setup.config)]
+            return [self._constant(name, self._setup.config) for _ in grid]
         options: dict[str, Any] = {}
         if name == "neutral" and (config := self._setup.config):  # The caller's zero action.
             options = {"V": config.V, "controller": config.controller}

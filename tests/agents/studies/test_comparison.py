@@ -155,7 +155,7 @@ def test_a_reward_wrapper_gives_no_advantage():
 @pytest.mark.parametrize(
     ("settings", "agents"),
     [
-        ({}, {"ppo", "sac", "ppo-weights", "td3-raw"}),
+        ({}, {"ppo", "sac", "ppo-weights", "td3-raw", "constant"}),
         ({"extends": "fronthaul"}, {"ppo-fronthaul"}),
         ({"num_rues": 3}, set()),
     ],
