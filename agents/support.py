@@ -22,6 +22,8 @@ FEATURES = {
     "fronthaul": Feature(
         "a limited fronthaul", lambda s: np.isfinite(s.radio.fronthaul_capacity).any()
     ),
+    "compression": Feature("fronthaul='compression'", lambda s: s.radio.compresses),
+    "width": Feature("fronthaul_bits", lambda s: s.radio.fixed_bits),
     "clusters": Feature(
         "max_cluster_size", lambda s: s.radio.max_cluster_size < len(s.power.max_power)
     ),
@@ -39,6 +41,7 @@ FEATURES = {
     "subbands": Feature("subbands", lambda s: s.radio.subbands > 1),
     "link": Feature("the NR link", lambda s: s.mcs.efficiency.size),
     "cells": Feature("a deployment", lambda s: s.radio.has_cells),
+    "tiers": Feature("two tiers", lambda s: s.radio.is_macro.any()),
     "full": Feature("full buffers", lambda s: s.queues.full.any()),
     "delay": Feature("delay_target", lambda s: getattr(s, "delay_target", None)),
     "drift": Feature("the 'drift' reward", lambda s: s.objective.drift_weight),
@@ -65,16 +68,20 @@ class Part(NamedTuple):
 
 
 _LIMITS, _QUEUES = "fronthaul clusters subbands", "buffers sleep deadlines"
-_IMPAIRMENTS = "errors pilots distortion"
-_OF_SOLVER = f"{_LIMITS} {_IMPAIRMENTS} correlation link cells full drift"
+_IMPAIRMENTS, _SAMPLES = "errors pilots distortion", "compression width"
+_NETWORK = f"{_LIMITS} {_IMPAIRMENTS} {_SAMPLES} link cells tiers"
+_OF_SOLVER = f"{_NETWORK} correlation full drift"
 _OF_POLICY = f"{_QUEUES} full delay drift own correlation"
-_ALGORITHM_1 = Part("solver", f"{_LIMITS} cells", f"{_IMPAIRMENTS} link", passes=_OF_POLICY)
-_ZERO_FORCING = Part("solver", f"{_LIMITS} link cells", _IMPAIRMENTS, passes=_OF_POLICY)
-_CAREFUL = Part("solver", f"{_LIMITS} {_IMPAIRMENTS} link cells", passes=_OF_POLICY)
+_ALGORITHM_1 = Part("solver", f"{_LIMITS} cells", f"{_IMPAIRMENTS} {_SAMPLES} link", _OF_POLICY)
+_ZERO_FORCING = Part("solver", f"{_LIMITS} link cells", f"{_IMPAIRMENTS} {_SAMPLES}", _OF_POLICY)
+_OF_CELLS = Part("solver", _NETWORK, passes=_OF_POLICY)
+_PAST_THE_BOOK = f"fronthaul {_SAMPLES} link distortion"
 _CELL_FREE_MMSE = Part(
-    "solver", "clusters subbands cells errors pilots", "fronthaul link distortion", _OF_POLICY
+    "solver", "clusters subbands cells errors pilots", _PAST_THE_BOOK, _OF_POLICY
 )
-_CELL_FREE = Part("solver", "clusters subbands cells", f"fronthaul link {_IMPAIRMENTS}", _OF_POLICY)
+_CELL_FREE = Part(
+    "solver", "clusters subbands cells", f"{_PAST_THE_BOOK} errors pilots", _OF_POLICY
+)
 _SCHEDULER = Part("policy", "sleep", "buffers deadlines delay", passes=f"{_OF_SOLVER} own")
 _PLANNER = Part("policy", "sleep deadlines delay", ignores="buffers own", passes=_OF_SOLVER)
 _BLIND_TO_QUEUES = Part("policy", ignores=f"{_QUEUES} delay own", passes=_OF_SOLVER)
@@ -82,8 +89,8 @@ _BLIND_TO_QUEUES = Part("policy", ignores=f"{_QUEUES} delay own", passes=_OF_SOL
 PARTS = {
     "wmmse": _ALGORITHM_1,
     "cvxpy": _ALGORITHM_1,
-    "search": _CAREFUL,
-    "clusters": _CAREFUL,
+    "search": Part("solver", f"{_LIMITS} {_IMPAIRMENTS} compression link", "width", _OF_POLICY),
+    "clusters": _OF_CELLS,
     "global": Part(
         "solver", "fronthaul clusters", passes=f"{_IMPAIRMENTS} subbands link cells {_OF_POLICY}"
     ),
@@ -92,7 +99,7 @@ PARTS = {
     "local": Part(
         "solver",
         "clusters",
-        ignores=f"fronthaul {_IMPAIRMENTS} link",
+        ignores=f"fronthaul {_IMPAIRMENTS} {_SAMPLES} link",
         passes=_OF_POLICY,
         advice="use rzf, or a scheduler such as pf",
     ),
@@ -100,13 +107,11 @@ PARTS = {
     "lp-mmse": _CELL_FREE_MMSE,
     "p-rzf": _CELL_FREE,
     "p-mmse": _CELL_FREE_MMSE,
-    "your controller": Part("solver", passes=f"{_LIMITS} {_IMPAIRMENTS} link cells {_OF_POLICY}"),
+    "your controller": Part("solver", passes=f"{_NETWORK} {_OF_POLICY}"),
     "scheduler": Part(
-        "solver", "clusters subbands link cells pilots distortion", "fronthaul errors", _OF_POLICY
+        "solver", f"clusters subbands {_SAMPLES} link {_IMPAIRMENTS}", "fronthaul", _OF_POLICY
     ),
-    "cell scheduler": Part(
-        "solver", f"clusters subbands link cells {_IMPAIRMENTS}", "fronthaul", _OF_POLICY
-    ),
+    "cell scheduler": _OF_CELLS,
     "lyapunov": _BLIND_TO_QUEUES,
     "neutral": _BLIND_TO_QUEUES,
     "constant": _SCHEDULER,

@@ -11,9 +11,11 @@ from hcran_gym.simulation.estimation import mean_and_variance
 from hcran_gym.simulation.observation import Observation
 
 from ..solvers.cells.clusters import solve_clusters
+from ..solvers.cells.membership import Stations, choose_clusters
 from ..solvers.cells.state import Clusters
 from ..solvers.kernels.slot import Answers
 from .directive import Directive
+from .limits import LimitKeeper, for_kernel, leak_limit, open_subbands
 from .warm_start import WarmStart, record_type
 
 USUAL_SIZE = 3  # RRHs, unless the scenario has a max_cluster_size
@@ -41,6 +43,19 @@ class ClusterPlanner:
         self._planned = packed(copy.deepcopy(SHANNON)) if wmmse else self._link
         self._has_copies = scenario.deployment is not None and scenario.deployment.copies > 1
         self._size = min(scenario.max_cluster_size or USUAL_SIZE, scenario.num_rrhs)
+        radio, peak = copy.deepcopy(scenario.radio), scenario.power.max_power
+        self._radio, self._is_open, self._keep = (
+            radio,
+            open_subbands(scenario),
+            LimitKeeper(scenario),
+        )
+        self.stations = Stations(
+            joining_power=scenario.joining_power.copy(),
+            to_snr=radio.antennas * peak / scenario.noise_power,
+            capacity=radio.fronthaul_capacity,
+            is_macro=radio.is_macro,
+            usable=link.usable,
+        )
         self._record = record_type(scenario, self._size)
         self.memory_shape = (self._record.itemsize // 8,)
 
@@ -56,74 +71,54 @@ class ClusterPlanner:
         asked = directive._replace(weights=directive.weights / unit, prices=directive.prices / unit)
         answers = solve_clusters(self._pose(seen, asked, sending, warm), self._planned, self._link)
         warm.save()
-        return answers._replace(rates=answers.rates * self._usable)
+        return self._keep(answers._replace(rates=answers.rates * self._usable), seen, asked.weights)
 
     def _pose(
         self, seen: Observation, asked: Directive, sending: np.ndarray | None, warm: WarmStart
     ) -> Clusters:
         scenario, (batch, users) = self._scenario, seen.backlog.shape
         peak, thermal = scenario.power.max_power, scenario.noise_power / scenario.subbands
-        errors, distortion = np.zeros_like(seen.path_gains), np.zeros(len(peak))
+        radio, gains = self._radio, for_kernel(seen.path_gains)
+        errors, distortion = np.zeros(gains.shape), np.zeros(len(peak))
         if self._robust:
             seen = mean_and_variance(scenario, seen)
-            errors, distortion = seen.error_variance, scenario.radio.distortion
+            errors, distortion = seen.error_variance, radio.distortion
         # The sites' further copies are known only by what the users have measured.
         noise = seen.noise + seen.measured if self._has_copies else seen.noise
         caps = np.full((batch, users), np.inf) if asked.caps is None else asked.caps
         wanted = np.where(asked.weights > 0, np.minimum(caps, self._top_rate), 0)
-        members, sizes, links = self._choose(seen.path_gains, wanted, sending)
+        able = (radio.fronthaul_capacity > 0) & (
+            np.ones((batch, 1), bool) if sending is None else sending
+        )
+        members, sizes, links = choose_clusters(self.stations, gains, able, wanted, self._size)
         waiting = np.maximum((sizes > 0).sum(axis=1), 1)
         rounds = np.minimum(self._effort // waiting, _MOST_ROUNDS).astype(int)
         backoff = seen.backoff.clip(*_BACKOFF) if self._has_link else np.zeros((batch, users))
         channels = seen.channels.reshape(batch, -1, *scenario.beam_shape[-3:])
         is_crowded = waiting[:, None] > _CROWDED * users
         return Clusters(
-            channels=_for_kernel(channels, np.complex64),
-            to_snr=peak / thermal,
-            gains=_for_kernel(seen.path_gains),
-            errors=_for_kernel(errors),
-            distortion=_for_kernel(distortion),
-            noise=_for_kernel(noise.reshape(batch, -1, users) / thermal),
-            members=_for_kernel(members, np.int64),
+            channels=for_kernel(channels, np.complex64),
+            to_snr=peak / (1 + radio.quantisation) / thermal,
+            antennas=radio.antennas,
+            is_macro=radio.is_macro,
+            is_open=self._is_open,
+            leak_limit=leak_limit(scenario) / thermal,
+            gains=gains,
+            errors=for_kernel(errors),
+            distortion=distortion,
+            noise=for_kernel(noise.reshape(batch, -1, users) / thermal),
+            members=members,
             sizes=sizes,
-            links=_for_kernel(links, bool),
-            weights=_for_kernel(asked.weights * self._usable),
-            prices=_for_kernel(asked.prices * peak),
-            caps=_for_kernel(caps / self._usable),
-            backoff=_for_kernel(10 ** (backoff / 10)),
-            capacity=scenario.radio.fronthaul_capacity / self._usable,
+            links=links,
+            weights=for_kernel(asked.weights * self._usable),
+            prices=for_kernel(asked.prices * peak),
+            caps=for_kernel(caps / self._usable),
+            backoff=for_kernel(10 ** (backoff / 10)),
+            capacity=radio.fronthaul_capacity / self._usable,
             rounds=np.where(warm.last.signals.any(axis=(1, 2)), rounds, _FIRST_ROUNDS),
             keeps=warm.still_fit(channels, members, sizes) & is_crowded,
             last=warm.last,
         )
-
-    def _choose(
-        self, gains: np.ndarray, wanted: np.ndarray, sending: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The `members`, `sizes` and `links` of `Clusters`, for users that want so many bit/Hz.
-
-        A cluster holds its user's strongest RRHs. Each of them carries all of that user's bits,
-        so an RRH joins other cells' users only if its fronthaul has room for all who would ask.
-        """
-        scenario, size = self._scenario, self._size
-        capacity = scenario.radio.fronthaul_capacity
-        able = (capacity > 0) if sending is None else ((capacity > 0) & sending)[:, None]
-        received = gains * (scenario.power.max_power * able) * (wanted > 0)[..., None]
-        members, links = _strongest(received, size)
-        if np.isfinite(capacity).any():
-            snr = scenario.rrh_antennas * received.max(axis=2) / scenario.noise_power
-            loads = np.minimum(wanted, np.log2(1 + snr))[:, None] @ links
-            is_home = np.arange(len(capacity)) == members[..., :1]
-            members, links = _strongest(received * (links & (is_home | (loads <= capacity))), size)
-        return members, links.sum(axis=2), links
-
-
-def _strongest(received: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each user's first RRHs by falling signal, and the mask of those that have any."""
-    members = np.argsort(-received, kind="stable")[..., :count]
-    signals, links = np.take_along_axis(received, members, axis=2), np.zeros(received.shape, bool)
-    np.put_along_axis(links, members, signals > 0, axis=2)
-    return members, links
 
 
 def _with_margin(link: Link) -> Link:
@@ -132,8 +127,3 @@ def _with_margin(link: Link) -> Link:
         efficiency=np.append(link.efficiency, link.efficiency[-1] / (1 - link.target)),
         threshold=np.append(link.threshold, _MARGIN * link.threshold[-1]),
     )
-
-
-def _for_kernel(array: np.ndarray, kind: type = float) -> np.ndarray:
-    """Always of one type, so that the kernel is compiled once."""
-    return np.require(array, kind, ["C", "W"])

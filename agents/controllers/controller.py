@@ -47,6 +47,8 @@ class Controller:
         support.require(self.part, scenario)
         self.scenario, known = scenario, known_gains(scenario)
         self._steady_power = scenario.power.steady_power
+        self._is_macro = scenario.radio.is_macro
+        self._joining_power = scenario.joining_power * (scenario.radio.fronthaul_capacity > 0)
         self._known_gains = None if known is None else known[: scenario.num_rues]
 
     def beams(self, seen: Observation, directive: Directive) -> np.ndarray:
@@ -68,12 +70,14 @@ class Controller:
     ) -> Answers:
         """The beams and their rates, from the RRHs that are `sending`, bool (B, N).
 
-        By default those are the RRHs that are to be awake, and have no wake-up to wait for.
+        By default those are the RRHs that are to be awake, and have no wake-up to wait for. A
+        macro cell always is.
         """
         if sending is None and directive.sleep is not None:
             sending = (directive.sleep == 0) & Rest.of(self.scenario.power, seen).ready
             if directive.idle is not None and directive.idle.any():
                 sending &= (directive.idle == 0) | (self.waiting(seen, directive) > 0)
+            sending |= self._is_macro
         return self._solve(seen, directive, sending)
 
     def command(self, answers: Answers, seen: Observation, directive: Directive) -> Command:
@@ -106,10 +110,10 @@ class Controller:
 
     def homes(self, seen: Observation, directive: Directive) -> np.ndarray:
         """(B, K): each user's cell, whose signal is the strongest of those switched on."""
-        on = self.scenario.radio.fronthaul_capacity > 0
-        if directive.sleep is not None:
-            on = (on & (directive.sleep == 0))[:, None]
-        return (self.mean_gains(seen) * (on * self._steady_power)).argmax(axis=2)
+        powers = self._joining_power
+        if directive.sleep is not None and directive.sleep.any():
+            powers = (powers * ((directive.sleep == 0) | self._is_macro))[:, None]
+        return (self.mean_gains(seen) * powers).argmax(axis=2)
 
     def waiting(self, seen: Observation, directive: Directive) -> np.ndarray:
         """(B, N), bit/Hz: what each cell's own users have that may be sent."""

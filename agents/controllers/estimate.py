@@ -28,7 +28,9 @@ def with_leaks(scenario: Scenario, seen: Observation) -> tuple[Observation, np.n
     # A user's own error adds to its signal, so a useless estimate still leaves a beam.
     observed = seen.channels + TRACE * np.sqrt(variance[:, :users, :, None])
     scale = (power + variance)[:, :users] / np.maximum(_squared(observed), 1e-300)
-    return known._replace(channels=observed * np.sqrt(scale)[..., None]), leaks
+    signal_share = 1 / (1 + scenario.radio.quantisation)
+    planned = observed * np.sqrt(scale * signal_share)[..., None]
+    return known._replace(channels=planned), leaks * signal_share
 
 
 def _squared(channels: np.ndarray) -> np.ndarray:

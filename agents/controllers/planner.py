@@ -55,7 +55,9 @@ class Planner:
         self._keeper = DelayKeeper(scenario) if scenario.delay_target else None
         self._level_rule = LevelRule(scenario) if scenario.power.has_levels else None
         has_one_level = scenario.power.sleeps and not self._level_rule
-        self._sleep_rule = SleepRule(controller, unit) if has_one_level else None
+        self._is_macro = scenario.radio.is_macro
+        has_heads = not self._is_macro.all()
+        self._sleep_rule = SleepRule(controller, unit) if has_one_level and has_heads else None
 
     def __call__(self, seen: Observation, directive: Directive, notes: Notes) -> Plan:
         level, evidence, hold_off = notes.level, notes.evidence, notes.hold_off
@@ -69,7 +71,7 @@ class Planner:
             directive = hurried.directive
         if self._level_rule and directive.sleep is None:
             idle, bursts = self._level_rule(self._controller.waiting(seen, directive), bursts)
-            directive = directive._replace(sleep=np.zeros_like(idle), idle=idle)
+            directive = directive._replace(sleep=self._spare_heads(seen, directive), idle=idle)
         if self._sleep_rule and directive.sleep is None:
             answers, sleep, evidence = self._sleep_rule(seen, directive, evidence, notes.slots)
             if self._pacer:
@@ -77,7 +79,7 @@ class Planner:
                 sleep, evidence, hold_off = self._sleep_rule.rouse(
                     alarmed, sleep, evidence, hold_off
                 )
-            directive = directive._replace(sleep=sleep)
+            directive = directive._replace(sleep=sleep | self._is_macro)
         else:
             answers = self._controller.solve(seen, directive)
         command = self._controller.command(answers, seen, directive)
@@ -86,3 +88,11 @@ class Planner:
             level = self._pacer.learn(hurried, answers.rates / LN2)
         notes = Notes(level, evidence, hold_off, notes.slots + 1, delay_level, bursts, memory)
         return Plan(command, notes)
+
+    def _spare_heads(self, seen: Observation, directive: Directive) -> np.ndarray:
+        """(B, N): 1 for each head that is no user's cell, where macro cells keep the coverage."""
+        spare = np.zeros(seen.virtual_queue.shape, int)
+        if self._is_macro.any():
+            spare[:, ~self._is_macro] = 1
+            np.put_along_axis(spare, self._controller.homes(seen, directive), 0, axis=1)
+        return spare

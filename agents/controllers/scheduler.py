@@ -8,12 +8,12 @@ from hcran_gym.simulation.constants import constants
 from hcran_gym.simulation.estimation import mean_and_variance
 from hcran_gym.simulation.observation import Observation
 
-from .. import support
 from ..solvers.band.responses import FULL
-from ..solvers.cells.schedule import Cells, empty_work, schedule
+from ..solvers.cells.schedule import Cells, Hardware, empty_work, schedule
 from ..solvers.kernels.slot import LN2, Answers
 from .controller import Controller
 from .directive import Directive
+from .limits import LimitKeeper, for_kernel, open_subbands
 
 
 class Scheduler(Controller):
@@ -34,48 +34,43 @@ class Scheduler(Controller):
         if scenario.deployment:
             self.part = "cell scheduler"
         super().__init__(scenario)
-        counts_errors = scenario.pilots or support.plans_for(self.part, "errors")
-        self._robust = bool(counts_errors and scenario.variation.estimated)
-        power, self._link = scenario.power, packed(constants(scenario).mcs)
-        self._most_users = scenario.rrh_antennas if multi_user else 1
-        self._takes_turns, self._distortion = takes_turns, scenario.radio.distortion.copy()
+        power, radio = scenario.power, constants(scenario).radio
         self._watts = power.steady_power / scenario.subbands
-        self._amplitudes = np.sqrt(FULL * self._watts / power.max_power)
+        hardware = Hardware(
+            watts=self._watts / (1 + radio.quantisation),
+            amplitudes=np.sqrt(FULL * self._watts / power.max_power),
+            distortion=radio.distortion,
+            antennas=radio.antennas,
+            is_open=open_subbands(scenario),
+            multi_user=multi_user,
+            takes_turns=takes_turns,
+        )
+        self._work = packed(empty_work(hardware, scenario.num_rues, scenario.rrh_antennas))
+        self._link, self._keep = packed(constants(scenario).mcs), LimitKeeper(scenario)
 
     def _solve(
         self, seen: Observation, directive: Directive, sending: np.ndarray | None
     ) -> Answers:
         scenario, (batch, users) = self.scenario, seen.backlog.shape
         shape = batch, scenario.subbands, *scenario.beam_shape[-3:]
-        rows, homes = np.arange(batch)[:, None], self.homes(seen, directive)
-        caps = seen.backlog if directive.caps is None else directive.caps
-        if sending is not None:
-            caps = caps * sending[rows, homes]
-        if self._robust:
-            seen = mean_and_variance(scenario, seen)
-        errors = seen.error_variance if self._robust else np.zeros((batch, *shape[2:4]))
-        snr = self._watts[homes][:, None] / self._disturbance(seen, homes, sending)
-        backoff = 10 ** (seen.backoff / 10) if seen.backoff.size else np.ones((batch, users))
+        homes, known = self.homes(seen, directive), mean_and_variance(scenario, seen)
+        sending = np.ones(seen.virtual_queue.shape, bool) if sending is None else sending
         cells = Cells(
-            channels=np.ascontiguousarray(seen.channels.reshape(shape)),
-            errors=np.ascontiguousarray(errors),
-            snr=np.ascontiguousarray(snr),
-            distortion=self._distortion,
-            backoff=backoff,
+            channels=np.ascontiguousarray(known.channels.reshape(shape)),
+            errors=for_kernel(known.error_variance),
+            disturbance=for_kernel(self._disturbance(seen, homes, sending)),
+            backoff=for_kernel(seen.backoff) if seen.backoff.size else np.zeros((batch, users)),
             homes=homes,
-            weights=np.ascontiguousarray(directive.weights),
-            caps=np.ascontiguousarray(caps),
-            amplitudes=self._amplitudes,
-            most_users=self._most_users,
-            takes_turns=self._takes_turns,
+            sending=for_kernel(sending, bool),
+            weights=for_kernel(directive.weights),
+            caps=for_kernel(seen.backlog if directive.caps is None else directive.caps),
         )
         beams, rates = np.zeros(shape, np.complex64), np.zeros((batch, users))
-        schedule(cells, self._link, empty_work(users, shape[-1]), beams, rates)
-        return Answers.of(beams.reshape(batch, scenario.subbands * users, -1), LN2 * rates)
+        schedule(cells, self._link, self._work, beams, rates)
+        answers = Answers.of(beams.reshape(batch, scenario.subbands * users, -1), LN2 * rates)
+        return self._keep(answers, seen, directive.weights)
 
-    def _disturbance(
-        self, seen: Observation, homes: np.ndarray, sending: np.ndarray | None
-    ) -> np.ndarray:
+    def _disturbance(self, seen: Observation, homes: np.ndarray, sending: np.ndarray) -> np.ndarray:
         """(B, F, K), W: the noise and interference that a cell expects.
 
         Only a deployment measures interference. Elsewhere each cell that may send counts in full.
@@ -84,6 +79,6 @@ class Scheduler(Controller):
         if self.scenario.deployment:
             return (seen.noise + seen.measured).reshape(shape)
         is_other = homes[..., None] != np.arange(len(self._watts))
-        is_other &= True if sending is None else sending[:, None]
+        is_other &= sending[:, None]
         from_others = (self.mean_gains(seen) * is_other) @ self._watts
         return seen.noise.reshape(shape) + from_others[:, None]

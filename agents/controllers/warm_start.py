@@ -21,6 +21,7 @@ def record_type(scenario: Scenario, cluster_size: int) -> np.dtype:
             ("signals", float, beams),
             ("interference_price", float, beams),
             ("multipliers", float, (scenario.num_rrhs,)),
+            ("protection", float, (scenario.num_rues,)),
             ("clusters", float, (scenario.num_rues, cluster_size)),
             ("phases", float, (scenario.num_rues,)),
             ("slots", float, (1,)),
@@ -39,6 +40,7 @@ class WarmStart:
             signals=np.ascontiguousarray(self._kept["signals"]),
             interference_price=np.ascontiguousarray(prices),
             multipliers=np.ascontiguousarray(self._kept["multipliers"] / unit),
+            protection=np.ascontiguousarray(self._kept["protection"] / unit),
         )
 
     def still_fit(self, channels: np.ndarray, members: np.ndarray, sizes: np.ndarray) -> np.ndarray:
@@ -62,3 +64,4 @@ class WarmStart:
         kept["directions"], kept["signals"] = last.directions, last.signals
         kept["interference_price"] = last.interference_price * self._unit[..., None]
         kept["multipliers"] = last.multipliers * self._unit
+        kept["protection"] = last.protection * self._unit

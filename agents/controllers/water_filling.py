@@ -31,7 +31,7 @@ def clusters(scenario: Scenario, channels: np.ndarray) -> np.ndarray:
     Each user has its strongest RRH. An RRH takes on further users, those for whom it matters
     most first, while their mean traffic fits its fronthaul: all of them, if it has no limit.
     """
-    capacity = scenario.array("fronthaul_capacity")
+    capacity = scenario.radio.fronthaul_capacity
     strength = (abs(channels) ** 2).sum(axis=-1) * scenario.power.steady_power * (capacity > 0)
     merit = _ratio(strength, strength.max(axis=2, keepdims=True))
     order = np.argsort(-merit, axis=1, kind="stable")

@@ -29,7 +29,7 @@ def queued_load(scenario: Scenario) -> np.ndarray:
 
 def beyond_fronthaul(scenario: Scenario) -> str | None:
     """Every bit crosses at least one fronthaul, so this overload is certain."""
-    capacity, load = scenario.array("fronthaul_capacity"), queued_load(scenario)
+    capacity, load = scenario.radio.fronthaul_capacity, queued_load(scenario)
     drops = np.isfinite(scenario.array("buffer_size")) | (scenario.queues.deadlines > 0)
     kept = load * (1 - MOST_DROPPED * drops)
     if kept.sum() > capacity.sum():

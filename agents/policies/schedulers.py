@@ -85,7 +85,9 @@ class ControllerPolicy(Rule):
             self._timers = classic.timers_for_cycle(scenario, self._cycle)
         else:
             self._timers = classic.read_timers(scenario, sleep)
-        self._sleeps_idle = np.isfinite(self._timers[1:]).any()
+        # A macro cell's one level takes no time, whatever the heads' levels do.
+        self._least_level = scenario.radio.is_macro & (scenario.power.sleeps and sleep is not False)
+        self._sleeps_idle = np.isfinite(self._timers[1:]).any() or self._least_level.any()
         self._counts_idle_slots = self._timers[np.isfinite(self._timers)].any()
         self._memory: SchedulerState | None = None
 
@@ -112,7 +114,8 @@ class ControllerPolicy(Rule):
         if self._cycle:
             directive, memory = self._hold_back(seen, directive, memory, self._cycle)
         if self._sleeps_idle:
-            directive = directive._replace(idle=classic.level_after(self._timers, idle_slots))
+            levels = np.maximum(classic.level_after(self._timers, idle_slots), self._least_level)
+            directive = directive._replace(idle=levels)
         if self._counts_idle_slots:
             idle_slots = (idle_slots + 1) * (controller.waiting(seen, directive) == 0)
         answers = controller.solve(seen, directive)

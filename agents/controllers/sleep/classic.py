@@ -65,11 +65,12 @@ def switched_off(scenario: Scenario, gains: np.ndarray, most_load: float) -> np.
 
     It takes one after another, each time the cell whose users add least to the others' load. No
     cell that takes users over may then need more than the share `most_load` of its resources.
+    Macro cells stay on.
     """
     on = scenario.radio.fronthaul_capacity > 0
     while on.sum() > 1:
         now, trials = _loads(scenario, gains, on, most_load), {}
-        for n in np.flatnonzero(on):
+        for n in np.flatnonzero(on & ~scenario.radio.is_macro):
             loads = _loads(scenario, gains, on & (np.arange(len(on)) != n), most_load)
             if (loads <= np.maximum(now, most_load)).all():
                 trials[n] = loads.sum()
@@ -81,10 +82,18 @@ def switched_off(scenario: Scenario, gains: np.ndarray, most_load: float) -> np.
 
 def _loads(scenario: Scenario, gains: np.ndarray, on: np.ndarray, activity: float) -> np.ndarray:
     """(N,): the share of its resources that each cell needs, if the others use `activity`."""
-    received, link = gains * on * scenario.power.steady_power, scenario.mcs
-    own = received.max(axis=1)
+    radio, link = scenario.radio, scenario.mcs
+    homes = (gains * (on * scenario.joining_power)).argmax(axis=1)
+    received = gains * (on * scenario.power.steady_power)
+    own = received[np.arange(len(homes)), homes]
     disturbance = scenario.noise_power + activity * (received.sum(axis=1) - own)
-    shannon = np.log2(1 + scenario.rrh_antennas * own / disturbance)
-    rates = np.minimum(link.usable * shannon, link.top_rate).clip(1e-9) * (1 - link.target)
+    disturbance += radio.quantisation[homes] * own
+    shannon = np.log2(1 + radio.antennas[homes] * own / disturbance)
+    rates = (
+        np.minimum(link.usable * shannon, link.top_rate)
+        * radio.max_subbands[homes]
+        / scenario.subbands
+    )
+    rates = np.minimum(rates, radio.fronthaul_capacity[homes]).clip(1e-9) * (1 - link.target)
     needs = np.where(scenario.queues.full, 1.0, scenario.mean_arrivals / rates)
-    return np.bincount(received.argmax(axis=1), needs, len(on))
+    return np.bincount(homes, needs, len(on))

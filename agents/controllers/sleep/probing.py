@@ -1,8 +1,9 @@
 """Deciding which RRHs sleep, by trying one change in each slot.
 
-Each slot is also solved with one RRH switched, in turn. What that would have gained is the evidence
-of a cumulative-sum test (E. S. Page, "Continuous inspection schemes", Biometrika 41, 1954). Once it
-would pay for a wake-up, and for some more so as not to follow noise, the RRH is switched.
+Each slot is also solved with one head switched, in turn. What that would have gained is the
+evidence of a cumulative-sum test (E. S. Page, "Continuous inspection schemes", Biometrika 41,
+1954). Once it would pay for a wake-up, and for some more so as not to follow noise, the head is
+switched. Macro cells stay on.
 """
 
 from typing import Any, NamedTuple
@@ -40,7 +41,9 @@ class SleepRule:
         self._awake_cost, self._wake_time = watt * (levels.power[0] - levels.power[1]), levels.up[1]
         self._bit_cost = watt * self._power.consumption.fronthaul
         self._deadline = controller.scenario.queues.longest_deadline
-        slots = self._wake_time + _PATIENCE * controller.scenario.num_rrhs
+        self._is_macro = controller.scenario.radio.is_macro
+        self._heads = np.flatnonzero(~self._is_macro)
+        slots = self._wake_time + _PATIENCE * len(self._heads)
         self._enough = watt * levels.wake[1] + slots * self._awake_cost
         self._caution = _CAUTION * self._deadline * self._awake_cost
 
@@ -50,7 +53,8 @@ class SleepRule:
         """`slots`, (B, 1), have been played."""
         batch, rrhs = evidence.shape
         ready, awake = seen.dormant == 0, seen.dormant <= self._wake_time
-        probed = np.arange(rrhs) == slots % rrhs
+        heads = len(self._heads)
+        probed = np.arange(rrhs) == self._heads[slots.astype(int) % heads]
 
         twice = np.tile(np.arange(batch), 2)
         asked, sending = directive.rows(twice), np.concatenate([ready, ready ^ probed])
@@ -60,7 +64,7 @@ class SleepRule:
         no_one_waking = (ready == awake).all(1)
         knows_traffic = slots[:, 0] >= _FIRST_WATCH * bool(self._deadline)
         gain = (if_switched - as_it_is) * no_one_waking * knows_traffic
-        gain_in_a_round = np.where(probed, rrhs * gain[:, None], 0)
+        gain_in_a_round = np.where(probed, heads * gain[:, None], 0)
         floor = np.minimum(evidence, 0)  # It is below 0 only during a hold-off.
         evidence = np.maximum(evidence + gain_in_a_round, floor)
         switched = probed & (evidence > self._enough + awake * self._caution)

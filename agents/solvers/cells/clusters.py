@@ -25,7 +25,7 @@ from ..band.responses import FULL, best_response
 from ..kernels.slot import LN2, Answers
 from ..threads import in_chunks
 from .directions import steer
-from .start import remember, start
+from .start import price_leaks, remember, start
 from .state import Clusters, ClusterWork, empty_work
 
 _SWEEPS = 2  # in which every user has a turn, for each round
@@ -74,6 +74,8 @@ def _solve(
                     if slots.sizes[b, k]:
                         _take_turn(slots, planned if sweep < _SWEEPS else link, link, b, k, w)
                 _move_multipliers(slots, b, w)
+                if slots.leak_limit < math.inf:
+                    _move_protection(slots, b, w)
         for _ in range(_TRIMS):
             _trim(slots, b, w)
         _hand_over(slots, b, w, out)
@@ -101,8 +103,13 @@ def _take_turn(slots: Clusters, planned: Link, link: Link, b: int, k: int, w: Cl
 def _cost(slots: Clusters, b: int, k: int, f: int, w: ClusterWork) -> float:
     """Of a unit of user k's signal: for the others' interference, and for its power."""
     heard, price, to_others = w.beams.heard[k, f], w.interference_price[f], np.float32(0)
-    for j in upto(len(heard)):
-        to_others += price[j] * heard[j]
+    home, leak_price = slots.members[b, k, 0], w.leak_price[f]
+    if slots.is_macro[home]:
+        for j in upto(len(w.rates)):
+            to_others += price[j] * heard[j] if slots.links[b, j, home] else np.float32(0)
+    else:
+        for j in upto(len(heard)):
+            to_others += (price[j] + leak_price[j]) * heard[j]
     cost = float(to_others)
     for c in upto(slots.sizes[b, k]):
         n = slots.members[b, k, c]
@@ -114,7 +121,28 @@ def _cost(slots: Clusters, b: int, k: int, f: int, w: ClusterWork) -> float:
 def _move_multipliers(slots: Clusters, b: int, w: ClusterWork) -> None:
     _measure_use(slots, b, w)
     for n in range(len(w.use)):
-        w.multipliers[n] *= min(max(w.use[n], 1 / _MOST_EXCESS), _MOST_EXCESS) ** _STEP
+        w.multipliers[n] *= _step(w.use[n])
+
+
+@inner
+def _move_protection(slots: Clusters, b: int, w: ClusterWork) -> None:
+    users, subbands = w.sinr.shape
+    for j in upto(users):
+        w.leaks[j] = 0.0
+    for k in range(users):
+        if slots.sizes[b, k] == 0 or slots.is_macro[slots.members[b, k, 0]]:
+            continue
+        for f in range(subbands):
+            for j in upto(users):
+                w.leaks[j] += w.signals[k, f] * w.beams.heard[k, f, j] if w.signals[j, f] else 0.0
+    for j in range(users):
+        w.protection[j] *= _step(w.leaks[j] / slots.leak_limit)
+    price_leaks(w)
+
+
+@inline
+def _step(use: float) -> float:
+    return min(max(use, 1 / _MOST_EXCESS), _MOST_EXCESS) ** _STEP
 
 
 @inner

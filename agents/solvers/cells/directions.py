@@ -26,8 +26,6 @@ TRACE = 1e-9  # of its error's size, that is added to an estimate so that one of
 def steer(slots: Clusters, b: int, f: int, w: ClusterWork) -> None:
     """Fill in the beams of one subband, for each user that has a cluster."""
     beams = w.beams
-    for j in upto(len(beams.price)):
-        beams.price[j] = w.interference_price[f, j]
     for n in upto(len(beams.has_rrh)):
         beams.has_rrh[n] = False
         for m in upto(len(beams.has_rrh)):
@@ -38,21 +36,35 @@ def steer(slots: Clusters, b: int, f: int, w: ClusterWork) -> None:
             continue
         for n in members:
             if not beams.has_rrh[n]:
+                _price_interference(slots, b, f, n, w)
                 _read_channels(slots, b, f, n, slots.prices[b, n] + w.multipliers[n], beams)
         direction = slots.last.directions[b, k, f]
         if not slots.keeps[b, f]:
-            _find_direction(members, k, beams, direction)
+            _find_direction(members, k, slots.antennas, beams, direction)
         _find_what_is_heard(members, k, f, beams, direction)
+
+
+@inner
+def _price_interference(slots: Clusters, b: int, f: int, n: int, w: ClusterWork) -> None:
+    """A macro cell schedules alone, and so minds only its own users."""
+    price = w.beams.price[n]
+    if slots.is_macro[n]:
+        for j in upto(len(w.rates)):
+            price[j] = w.interference_price[f, j] if slots.links[b, j, n] else 0.0
+    else:
+        for j in upto(len(price)):
+            price[j] = w.interference_price[f, j] + w.leak_price[f, j]
 
 
 @inner
 def _read_channels(slots: Clusters, b: int, f: int, n: int, price: float, beams: Beams) -> None:
     """Those of one RRH, whose power has this price."""
     antennas, users = slots.channels.shape[4], slots.channels.shape[2]
-    scale, distortion = np.float32(math.sqrt(slots.to_snr[n])), np.float32(slots.distortion[n])
-    error, channels = beams.error[n], slots.channels[b, f]
+    to_snr = slots.to_snr[n] if slots.is_open[f, n] else 0.0
+    scale, distortion = np.float32(math.sqrt(to_snr)), np.float32(slots.distortion[n])
+    error, channels, of_interference = beams.error[n], slots.channels[b, f], beams.price[n]
     for j in upto(users):
-        error[j] = slots.errors[b, j, np.uint64(n)] * slots.to_snr[n]
+        error[j] = slots.errors[b, j, np.uint64(n)] * to_snr
     for a in upto(antennas):
         d = np.uint64(n * antennas) + a
         real, imag, spill, cost = beams.real[d], beams.imag[d], beams.spill[d], np.float32(0)
@@ -61,14 +73,14 @@ def _read_channels(slots: Clusters, b: int, f: int, n: int, price: float, beams:
             real[j], imag[j] = scale * channel.real, scale * channel.imag
         for j in upto(len(spill)):
             spill[j] = error[j] + distortion * (real[j] * real[j] + imag[j] * imag[j] + error[j])
-            cost += beams.price[j] * spill[j]
+            cost += of_interference[j] * spill[j]
         beams.diagonal[d] = price + cost
     beams.has_rrh[n] = True
 
 
 @inner
 def _sum_block(n: int, m: int, beams: Beams) -> None:
-    antennas, real, imag, price = beams.blocks.shape[2], beams.real, beams.imag, beams.price
+    antennas, real, imag, price = beams.blocks.shape[2], beams.real, beams.imag, beams.price[n]
     for a in upto(antennas):
         row = np.uint64(n * antennas) + a
         for c in upto(a + np.uint64(1) if n == m else np.uint64(antennas)):
@@ -84,8 +96,10 @@ def _sum_block(n: int, m: int, beams: Beams) -> None:
 
 
 @inner
-def _find_direction(members: np.ndarray, k: int, beams: Beams, vector: np.ndarray) -> None:
-    """Write A^-1 h into `vector`."""
+def _find_direction(
+    members: np.ndarray, k: int, fitted: np.ndarray, beams: Beams, vector: np.ndarray
+) -> None:
+    """Write A^-1 h into `vector`. `fitted`, (N,), are the antennas that each RRH has."""
     antennas, matrix = beams.blocks.shape[2], beams.matrix
     for c, n in enumerate(members):
         for other, m in enumerate(members[: c + 1]):
@@ -96,11 +110,12 @@ def _find_direction(members: np.ndarray, k: int, beams: Beams, vector: np.ndarra
                 for e in upto(antennas):
                     matrix[np.uint64(top) + a, np.uint64(left) + e] = block[a, e]
         # What a user hears of its own beam through the error is signal, and costs nothing.
-        own, trace = beams.price[k] * beams.error[n, k], TRACE * math.sqrt(beams.error[n, k])
+        own, trace = beams.price[n, k] * beams.error[n, k], TRACE * math.sqrt(beams.error[n, k])
         for a in upto(antennas):
             row, d = np.uint64(c * antennas) + a, np.uint64(n * antennas) + a
             matrix[row, row] = _RIDGE * (matrix[row, row].real + beams.diagonal[d]) - own
-            vector[row] = complex(beams.real[d, k], beams.imag[d, k]) + trace
+            vector[row] = complex(beams.real[d, k], beams.imag[d, k])
+            vector[row] += trace if a < fitted[n] else 0.0
     width = len(members) * antennas
     cholesky(matrix, width)
     forward(matrix, width, vector)

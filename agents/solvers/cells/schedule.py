@@ -21,24 +21,35 @@ NO_ONE = -1
 _LEAST_SINR = 1e-9
 
 
+class Hardware(NamedTuple):
+    """What stays the same in every slot."""
+
+    watts: np.ndarray  # (N,): of a subband, less quantisation noise
+    amplitudes: np.ndarray  # (N,): of a subband, over the root of peak power
+    distortion: np.ndarray  # (N,): the noise that an antenna adds, over its signal's power
+    antennas: np.ndarray  # (N,)
+    is_open: np.ndarray  # bool (F, N): where each cell may send
+    multi_user: bool
+    takes_turns: bool  # whether the weights alone say who is next, whatever the channels
+
+
 class Cells(NamedTuple):
     """A batch of slots."""
 
     channels: np.ndarray  # complex (B, F, K, N, L)
     errors: np.ndarray  # (B, K, N): their variance on each antenna
-    snr: np.ndarray  # (B, F, K): the SINR that a user's own cell expects for a gain of 1
-    backoff: np.ndarray  # (B, K), as a ratio
-    distortion: np.ndarray  # (N,): the noise that an antenna adds, over its signal's power
+    disturbance: np.ndarray  # (B, F, K), W: the noise and interference that a user's cell expects
+    backoff: np.ndarray  # (B, K), dB
     homes: np.ndarray  # (B, K): each user's cell
+    sending: np.ndarray  # bool (B, N)
     weights: np.ndarray  # (B, K)
     caps: np.ndarray  # (B, K), bit/Hz: a user gets no more subbands once it has so much
-    amplitudes: np.ndarray  # (N,): of a subband, over the root of peak power
-    most_users: int  # in a subband
-    takes_turns: bool  # whether the weights alone say who is next, whatever the channels
 
 
 class CellWork(NamedTuple):
+    hardware: Hardware
     waiting: np.ndarray  # (K,): the cell's users that have data
+    backoff: np.ndarray  # (K,), as a ratio
     # Theirs in this subband, scaled so that a channel's squared norm, its gain, is an SINR.
     channels: np.ndarray  # complex (K, L)
     gains: np.ndarray  # (K,)
@@ -49,9 +60,11 @@ class CellWork(NamedTuple):
     column: np.ndarray  # (L,): of that matrix's inverse
 
 
-def empty_work(users: int, antennas: int) -> CellWork:
+def empty_work(hardware: Hardware, users: int, antennas: int) -> CellWork:
     return CellWork(
+        hardware=hardware,
         waiting=np.zeros(users, np.int64),
+        backoff=np.zeros(users),
         channels=np.zeros((users, antennas), complex),
         gains=np.zeros(users),
         errors=np.zeros(users),
@@ -69,51 +82,58 @@ def schedule(cells: Cells, link: Link, w: CellWork, beams: np.ndarray, rates: np
     for b in range(batch):
         for n in range(rrhs):
             count = 0
-            for k in range(users):
+            for k in range(users if cells.sending[b, n] else 0):
                 if cells.homes[b, k] == n and cells.caps[b, k] > 0:
-                    w.waiting[count] = k
+                    w.waiting[count], w.backoff[k] = k, 10 ** (cells.backoff[b, k] / 10)
                     count += 1
             for f in range(subbands if count else 0):
+                if not w.hardware.is_open[f, n]:
+                    continue
                 for k in w.waiting[:count]:
                     _read_channel(cells, w, b, f, k)
-                size = _choose(cells, link, w, rates[b], count, b)
-                _send(cells, link, w, size, b, cells.amplitudes[n], beams[b, f, :, n])
+                size = _choose(cells, link, w, rates[b], count, b, n)
+                _send(link, w, size, n, beams[b, f, :, n])
                 for i in range(size):
                     rates[b, w.chosen[i]] += w.rates[i] / subbands
 
 
 @inline
 def _read_channel(cells: Cells, w: CellWork, b: int, f: int, k: int) -> None:
-    home, snr = cells.homes[b, k], cells.snr[b, f, k]
+    home = cells.homes[b, k]
+    snr = w.hardware.watts[home] / cells.disturbance[b, f, k]
     trace, scale, gain = TRACE * math.sqrt(cells.errors[b, k, home]), math.sqrt(snr), 0.0
     for a in upto(w.channels.shape[1]):
-        w.channels[k, a] = scale * (cells.channels[b, f, k, home, a] + trace)
+        channel = cells.channels[b, f, k, home, a] + trace
+        w.channels[k, a] = scale * channel if a < w.hardware.antennas[home] else 0.0
         gain += abs2(w.channels[k, a])
     w.gains[k], w.errors[k] = gain, snr * cells.errors[b, k, home]
 
 
 @inline
-def _choose(cells: Cells, link: Link, w: CellWork, given: np.ndarray, count: int, b: int) -> int:
+def _choose(
+    cells: Cells, link: Link, w: CellWork, given: np.ndarray, count: int, b: int, n: int
+) -> int:
     """Add one user after another while that gains, and return how many there are."""
-    value = 0.0
-    for size in range(cells.most_users):
+    value, takes_turns = 0.0, w.hardware.takes_turns
+    most_users = w.hardware.antennas[n] if w.hardware.multi_user else 1
+    for size in range(most_users):
         best, best_merit, best_value = NO_ONE, 0.0, value
         for k in w.waiting[:count]:
             if given[k] >= cells.caps[b, k] or _is_chosen(w, size, k):
                 continue
             w.chosen[size] = k
-            _zero_force(cells, link, w, size + 1, b)
+            _zero_force(link, w, size + 1, n)
             together = 0.0
             for i in range(size + 1):
-                weight = 1.0 if cells.takes_turns else cells.weights[b, w.chosen[i]]
+                weight = 1.0 if takes_turns else cells.weights[b, w.chosen[i]]
                 together += weight * w.rates[i]
-            merit = cells.weights[b, k] if cells.takes_turns else together
+            merit = cells.weights[b, k] if takes_turns else together
             if together > value and merit > best_merit:
                 best, best_merit, best_value = k, merit, together
         if best == NO_ONE:
             return size
         w.chosen[size], value = best, best_value
-    return cells.most_users
+    return most_users
 
 
 @inline
@@ -125,8 +145,8 @@ def _is_chosen(w: CellWork, size: int, k: int) -> bool:
 
 
 @inline
-def _zero_force(cells: Cells, link: Link, w: CellWork, size: int, b: int) -> None:
-    """Fill in the rates of the first `size` chosen users."""
+def _zero_force(link: Link, w: CellWork, size: int, n: int) -> None:
+    """Fill in the rates of the first `size` chosen users of cell n."""
     h = w.channels
     for i in upto(size):
         for j in upto(i + 1):
@@ -140,9 +160,9 @@ def _zero_force(cells: Cells, link: Link, w: CellWork, size: int, b: int) -> Non
         k = w.chosen[i]
         error = w.errors[k]
         signal = (1 / _inverse_column(w, size, i) + error) / size
-        distortion = cells.distortion[cells.homes[b, k]] * (w.gains[k] / h.shape[1] + error)
+        distortion = w.hardware.distortion[n] * (w.gains[k] / w.hardware.antennas[n] + error)
         leak = error * (size - 1) / size + distortion
-        w.rates[i] = _rate(link, signal / ((1 + leak) * cells.backoff[b, k]))
+        w.rates[i] = _rate(link, signal / ((1 + leak) * w.backoff[k]))
 
 
 @inline
@@ -172,19 +192,11 @@ def _rate(link: Link, sinr: float) -> float:
 
 
 @inline
-def _send(
-    cells: Cells,
-    link: Link,
-    w: CellWork,
-    size: int,
-    b: int,
-    amplitude: float,
-    out: np.ndarray,
-) -> None:
+def _send(link: Link, w: CellWork, size: int, n: int, out: np.ndarray) -> None:
     """Write the chosen users' beams into `out`, (K, L)."""
-    _zero_force(cells, link, w, size, b)
+    _zero_force(link, w, size, n)
     for i in range(size):
-        factor = amplitude / math.sqrt(size * _inverse_column(w, size, i))
+        factor = w.hardware.amplitudes[n] / math.sqrt(size * _inverse_column(w, size, i))
         for a in range(out.shape[1]):
             entry = 0j
             for j in range(size):

@@ -27,6 +27,7 @@ def start(slots: Clusters, b: int, w: ClusterWork) -> None:
     users, subbands = w.sinr.shape
     for k in range(users):
         w.ranks[k], w.rates[k], w.marginal[k] = -slots.weights[b, k], 0.0, 1.0
+        w.protection[k] = 0.0
         for f in range(subbands):
             w.sinr[k, f] = w.signals[k, f] = w.interference_price[f, k] = 0.0
     sort_by_rank(w.turns, w.ranks)
@@ -45,12 +46,24 @@ def start(slots: Clusters, b: int, w: ClusterWork) -> None:
             elif was_served or w.winners[f, slots.members[b, k, 0]] != k:
                 w.signals[k, f] = 0.0
                 w.interference_price[f, k] *= _COURTESY
+    if slots.leak_limit < math.inf:
+        _start_protection(slots, b, w)
+    price_leaks(w)
+
+
+@inner
+def price_leaks(w: ClusterWork) -> None:
+    users, subbands = w.sinr.shape
+    for k in range(users):
+        for f in range(subbands):
+            w.leak_price[f, k] = w.protection[k] if w.signals[k, f] > 0 else 0.0
 
 
 @inner
 def remember(slots: Clusters, b: int, w: ClusterWork) -> None:
     users, subbands = w.sinr.shape
     for k in range(users):
+        slots.last.protection[b, k] = w.protection[k]
         for f in range(subbands):
             slots.last.signals[b, k, f] = w.signals[k, f]
             slots.last.interference_price[b, k, f] = w.interference_price[f, k]
@@ -66,9 +79,21 @@ def _price_power(slots: Clusters, b: int, w: ClusterWork) -> None:
         for n in slots.members[b, k, : slots.sizes[b, k]]:
             w.multipliers[n] += _FIRST_MULTIPLIER * slots.weights[b, k] / slots.sizes[b, k]
     for n in range(len(w.use)):
-        first, last = w.multipliers[n], slots.last.multipliers[b, n]
-        if last > 0:
-            w.multipliers[n] = min(max(last, _LOWEST * first), _HIGHEST * first)
+        w.multipliers[n] = _resumed(w.multipliers[n], slots.last.multipliers[b, n])
+
+
+@inline
+def _start_protection(slots: Clusters, b: int, w: ClusterWork) -> None:
+    for k in range(len(w.rates)):
+        if slots.sizes[b, k] and slots.is_macro[slots.members[b, k, 0]]:
+            w.protection[k] = _resumed(
+                _FIRST_MULTIPLIER / slots.leak_limit, slots.last.protection[b, k]
+            )
+
+
+@inline
+def _resumed(first: float, last: float) -> float:
+    return min(max(last, _LOWEST * first), _HIGHEST * first) if last > 0 else first
 
 
 @inner

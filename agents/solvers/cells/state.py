@@ -19,13 +19,18 @@ class LastAnswer(NamedTuple):
     signals: np.ndarray  # (B, K, F)
     interference_price: np.ndarray  # (B, K, F)
     multipliers: np.ndarray  # (B, N)
+    protection: np.ndarray  # (B, K)
 
 
 class Clusters(NamedTuple):
     """A batch of slots."""
 
     channels: np.ndarray  # complex64 (B, F, K, N, L), as observed
-    to_snr: np.ndarray  # (N,): the peak power over the thermal noise
+    to_snr: np.ndarray  # (N,): the peak power, less quantisation noise, over the thermal noise
+    antennas: np.ndarray  # (N,)
+    is_macro: np.ndarray  # (N,)
+    is_open: np.ndarray  # bool (F, N): where each RRH may send
+    leak_limit: float  # on what the heads leak to a user whom a macro cell is serving
     gains: np.ndarray  # (B, K, N): each link's mean gain, for each antenna
     errors: np.ndarray  # (B, K, N): the variance of its error, likewise
     distortion: np.ndarray  # (N,): the noise that an antenna adds, over its signal's power
@@ -54,7 +59,7 @@ class Beams(NamedTuple):
     imag: np.ndarray
     error: np.ndarray  # float32 (N, K)
     spill: np.ndarray  # float32 (D, K): what is heard of an antenna's power, whatever the beam
-    price: np.ndarray  # float32 (K,): of interference
+    price: np.ndarray  # float32 (N, K): what each RRH pays for interference
     diagonal: np.ndarray  # (D,): what an antenna's power costs
     blocks: np.ndarray  # complex (N, N, L, L): of sum_j price_j h_j h_j^H
     has_rrh: np.ndarray  # bool (N,): whose channels are filled in
@@ -85,6 +90,9 @@ class ClusterWork(NamedTuple):
     interference_price: np.ndarray  # float32 (F, K): what a unit of it costs each user
     multipliers: np.ndarray  # (N,)
     use: np.ndarray  # (N,): of each RRH's peak power
+    protection: np.ndarray  # (K,): the multiplier of the limit on the leak to a macro cell's user
+    leak_price: np.ndarray  # float32 (F, K): the same, in the subbands that serve that user
+    leaks: np.ndarray  # (K,)
     beams: Beams
 
 
@@ -98,7 +106,7 @@ def empty_work(subbands: int, users: int, rrhs: int, antennas: int, size: int) -
         imag=np.zeros((rrhs * antennas, lanes), np.float32),
         error=np.zeros((rrhs, lanes), np.float32),
         spill=np.zeros((rrhs * antennas, lanes), np.float32),
-        price=np.zeros(lanes, np.float32),
+        price=np.zeros((rrhs, lanes), np.float32),
         diagonal=np.zeros(rrhs * antennas),
         blocks=np.zeros((rrhs, rrhs, antennas, antennas), complex),
         has_rrh=np.zeros(rrhs, bool),
@@ -125,5 +133,8 @@ def empty_work(subbands: int, users: int, rrhs: int, antennas: int, size: int) -
         interference_price=np.zeros((subbands, lanes), np.float32),
         multipliers=np.zeros(rrhs),
         use=np.zeros(rrhs),
+        protection=np.zeros(users),
+        leak_price=np.zeros((subbands, lanes), np.float32),
+        leaks=np.zeros(users),
         beams=beams,
     )

@@ -44,10 +44,10 @@ def schedule(link: Link, state: State, b: int, out: Results) -> None:
         predicted, mcs = state.scratch.predicted[k], NO_BLOCK
         if _share(predicted) > 0:
             backoff, mcs = 10 ** (state.backoff[b, k] / 10), len(link.threshold) - 1
-            mean = _effective(predicted, predicted, math.inf)  # No effective SINR is above it.
+            mean = effective_sinr(predicted, predicted, math.inf)  # No effective SINR is above it.
             while mcs > 0 and not (
                 mean >= link.threshold[mcs] * backoff
-                and _effective(predicted, predicted, link.beta[mcs])
+                and effective_sinr(predicted, predicted, link.beta[mcs])
                 >= link.threshold[mcs] * backoff
             ):
                 mcs -= 1
@@ -72,7 +72,7 @@ def deliver(link: Link, state: State, uniforms: np.ndarray, b: int, out: Results
         out.sinr[b, k], out.failed[b, k] = 0.0, False
         if mcs == NO_BLOCK:
             continue
-        out.sinr[b, k] = _effective(sinr, predicted, link.beta[mcs])
+        out.sinr[b, k] = effective_sinr(sinr, predicted, link.beta[mcs])
         excess = (10 * math.log10(out.sinr[b, k]) - link.midpoint_db[mcs]) / link.width_db[mcs]
         chance = math.erfc(excess / math.sqrt(2)) / 2
         failed = uniforms[k] < chance or link.efficiency[mcs] > _information(link, sinr, predicted)
@@ -97,7 +97,7 @@ def _rate(link: Link, mcs: int, predicted: np.ndarray) -> float:
 
 
 @inner
-def _effective(sinr: np.ndarray, predicted: np.ndarray, beta: float) -> float:
+def effective_sinr(sinr: np.ndarray, predicted: np.ndarray, beta: float) -> float:
     """EESM: -beta ln mean exp(-SINR / beta), over the block's subbands. Its limit is the mean."""
     least, total, used = math.inf, 0.0, 0
     for f in range(len(sinr)):
