@@ -48,6 +48,8 @@ class Controller:
         self.scenario, known = scenario, known_gains(scenario)
         self._steady_power = scenario.power.steady_power
         self._is_macro = scenario.radio.is_macro
+        # Under macro cells, a head that loses no time by its sleep also wakes for others' users.
+        self._on_call_level = scenario.power.levels.instant if scenario.has_tiers else 0
         self._joining_power = scenario.joining_power * (scenario.radio.fronthaul_capacity > 0)
         self._known_gains = None if known is None else known[: scenario.num_rues]
 
@@ -76,7 +78,8 @@ class Controller:
         if sending is None and directive.sleep is not None:
             sending = (directive.sleep == 0) & Rest.of(self.scenario.power, seen).ready
             if directive.idle is not None and directive.idle.any():
-                sending &= (directive.idle == 0) | (self.waiting(seen, directive) > 0)
+                is_on_call = directive.idle <= self._on_call_level
+                sending &= is_on_call | (self.waiting(seen, directive) > 0)
             sending |= self._is_macro
         return self._solve(seen, directive, sending)
 
