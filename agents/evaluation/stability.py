@@ -52,7 +52,7 @@ class StabilityTests:
         self._backlog = seen.quarters(seen.waiting)
         files = scenario.file_bits * (scenario.traffic_kinds == "ftp")  # One file is no long queue.
         self._long = np.maximum(_LEAST_WAIT * self._load, np.append(files, files.max()))
-        self._cycles = scenario.load_swing and scenario.load_period <= seen.horizon
+        self._cycles = scenario.load_swings and scenario.load_period <= seen.horizon
         # Against so long a fade or burst, one episode is one sample.
         self._slow = 10 * _memory(scenario) > seen.horizon
 
@@ -143,4 +143,4 @@ def _memory(scenario: Scenario) -> float:
     cycle = ("onoff" in scenario.traffic_kinds) * (scenario.burst_length + scenario.idle_length)
     turn = math.pi * (scenario.variation.doppler or 0) * scenario.slot_duration
     fade = turn ** (-2 if scenario.fading == "autoregressive" else -1) if turn else 0
-    return max(cycle, fade, bool(scenario.load_swing) * scenario.load_period)
+    return max(cycle, fade, scenario.load_swings * scenario.load_period)

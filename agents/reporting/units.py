@@ -10,7 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hcran_gym import Scenario
-from hcran_gym.core.units import PER_HZ, RATE, RATE_PER_HZ, SIZE, SLOTS, TIME, read_unit
+from hcran_gym.core.units import (
+    PER_HZ,
+    POWER_PER_LOAD,
+    POWER_PER_RATE,
+    RATE,
+    RATE_PER_HZ,
+    SIZE,
+    SLOTS,
+    TIME,
+    read_unit,
+)
 
 from .estimate import Estimate
 
@@ -40,6 +50,7 @@ class Shown(NamedTuple):
 
 def of_setting(scenario: Scenario, name: str) -> Shown | None:
     """The unit that this setting was written in, if it was."""
+    name = name.removesuffix(".macro").removesuffix(".head")
     written = scenario.units.get(name)
     return None if written is None else _shown(scenario, _KINDS[name], written)
 
@@ -73,6 +84,7 @@ def _shown(scenario: Scenario, kind: str, written: str) -> Shown:
         (RATE_PER_HZ, RATE): scenario.bandwidth,
         (PER_HZ, SIZE): scenario.bandwidth * scenario.slot_duration,
         (SLOTS, TIME): scenario.slot_duration,
+        (POWER_PER_LOAD, POWER_PER_RATE): 1 / scenario.bandwidth,
     }
     return Shown(written, sizes.get((kind, unit.kind), 1.0) / unit.factor, unit.kind == "dBW")
 

@@ -20,13 +20,7 @@ from ..simulation.info import INFO, env_info
 from ..simulation.simulator import Simulator
 
 _INCHES, _DPI = (12.0, 6.8), 80  # 960 x 544: video encoders want multiples of 16
-_BLUE, _GREEN, _GREY, _RED = "#0072b2", "#009e73", "#666666", "#d55e00"
-_NODES = {
-    "mbs": ("MBS", "^", _GREY),
-    "mues": ("MUE", "o", _GREY),
-    "rues": ("RUE", "o", _BLUE),
-    "rrhs": ("RRH", "^", _GREEN),
-}
+_BLUE, _GREEN, _GREY, _ORANGE, _RED = "#0072b2", "#009e73", "#666666", "#e69f00", "#d55e00"
 _MOST_LABELS = 32
 _WEDGE_RADIUS, _WEDGE_SHARE = 0.2, 0.85  # of the sites' spacing, and of a sector's angle
 _GAUGES = {name: field.gauge for name, field in INFO.items() if field.gauge}
@@ -68,16 +62,24 @@ class _Picture:
         row = grid[1, 3:].subgridspec(1, len(_GAUGES), wspace=0.5)
         cells |= {name: row[column] for column, name in enumerate(_GAUGES)}
         axes = {name: figure.add_subplot(cell) for name, cell in cells.items()}
-        self._links = LineCollection([], colors=_GREEN, linewidths=1.2, animated=True)
-        self._nodes = _draw_map(axes["map"], layout, scenario.deployment)
+        self._links = LineCollection([], linewidths=1.2, animated=True)
+        self._users = _draw_users(axes["map"], layout, scenario.deployment)
+        self._stations = _draw_stations(axes["map"], layout, scenario.deployment)
+        self._colours = np.where(scenario.radio.is_macro, _ORANGE, _GREEN)
+        _finish_map(axes["map"], [*self._users, *self._stations])
         self._senders = _senders(layout, scenario.deployment)
         axes["map"].add_collection(self._links, autolim=False)
         self._queues = {
             "backlog": _Bars(axes["backlog"], "Backlog Q, bit/Hz", "RUE", scenario.num_rues),
             "virtual_queue": _Bars(axes["debt"], "Virtual queue H", "RRH", scenario.num_rrhs),
         }
-        self._limits = {name: scenario.array(limit) for name, (_, limit) in _GAUGES.items()}
-        self._gauges = {name: _gauge(axes[name], name, self._limits[name]) for name in _GAUGES}
+        self._limits = {
+            name: (use, scenario.array(limit)) for name, (use, limit) in _GAUGES.items()
+        }
+        if scenario.radio.protects_macro_users:
+            limit = np.full(scenario.num_rues, scenario.radio.macro_limit)
+            self._limits["repaired_interference"] = "head_interference", limit
+        self._gauges = {name: _gauge(axes[name], *self._limits[name]) for name in _GAUGES}
         self._title = figure.text(0.5, 0.955, "", ha="center", size=13, animated=True)
         self._tops: list[float] = []
         self._background: Any = None
@@ -88,15 +90,17 @@ class _Picture:
         self._links.set_segments(
             list(np.stack([self.layout.rues[users], self._senders[users, rrhs]], 1))
         )
+        self._links.set_color(self._colours[rrhs].tolist())
         self._links.set_alpha(0.8 if len(users) <= _MOST_LABELS else 0.25)
         for name, bars in self._queues.items():
             late = np.asarray(info.get("expired", 0) if name == "backlog" else 0) > 0
             bars.set(info[name], np.where(late, _RED, _BLUE).tolist())
         asleep = np.asarray(info.get("asleep", 0)) > 0
-        self._nodes[-1].set_facecolor(np.where(asleep, "white", _GREEN).tolist())
-        self._nodes[-1].set_edgecolor(_GREEN)
-        for name, (use, _) in _GAUGES.items():
-            limit = self._limits[name]
+        faces = np.where(asleep, "white", self._colours)
+        for markers, stations in self._stations.items():
+            markers.set_facecolor(faces[stations].tolist())
+            markers.set_edgecolor(self._colours[stations].tolist())
+        for name, (use, limit) in self._limits.items():
             share = np.divide(info[use], limit, out=np.ones(len(limit)), where=limit > 0)
             self._gauges[name].set(share, _RED if info[name] else _GREEN)
         flags = [field.flag for name, field in INFO.items() if field.flag and info[name]]
@@ -113,7 +117,7 @@ class _Picture:
             + "     ".join(notes)
         )
         shapes = [bars.shapes for bars in (self._queues | self._gauges).values()]
-        for artist in (self._links, *self._nodes, *shapes, self._title):
+        for artist in (self._links, *self._users, *self._stations, *shapes, self._title):
             self._canvas.figure.draw_artist(artist)
         return np.asarray(self._canvas.buffer_rgba())[..., :3].copy()
 
@@ -147,18 +151,16 @@ class _Bars:
         self.shapes.set_facecolor(colour)
 
 
-def _gauge(axes: Axes, name: str, limits: np.ndarray) -> _Bars:
-    use = _GAUGES[name][0]
-    kind = INFO[use].per.upper()
-    bars = _Bars(axes, f"{use.split('_')[0].capitalize()} / limit", kind, len(limits))
+def _gauge(axes: Axes, use: str, limits: np.ndarray) -> _Bars:
+    kind, quantity = INFO[use].per.upper(), use.removeprefix("head_").removesuffix("_load")
+    bars = _Bars(axes, f"{quantity.capitalize()} / limit", kind, len(limits))
     axes.set_ylim(0, 1.1)
     if np.isfinite(limits).any():
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.axhline(1, color=_GREY, linestyle="--", linewidth=1)
     else:
-        note = "no limit" if len(limits) else f"no {kind}s"
-        axes.text(0.5, 0.5, note, ha="center", color=_GREY, transform=axes.transAxes)
-        axes.set(xticks=[], yticks=[])
+        axes.text(0.5, 0.5, "no limit", ha="center", color=_GREY, transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[], xlabel="")
     return bars
 
 
@@ -174,41 +176,68 @@ def _senders(layout: Layout, deployment: Deployment | Square | None) -> np.ndarr
 
 def _sectors(deployment: Deployment) -> PolyCollection:
     """A wedge for each, or a disc for a site with one."""
-    is_whole = deployment.sectors == 1
-    angles = np.linspace(-np.pi, np.pi, 32) * (1 if is_whole else _WEDGE_SHARE / 3)
-    arcs = np.exp(1j * np.add.outer(deployment.headings, angles))
-    outlines = arcs / 2 if is_whole else np.pad(arcs, [(0, 0), (1, 0)])
-    sites = deployment.places.repeat(deployment.sectors)[:, None]
-    corners = sites + _WEDGE_RADIUS * deployment.spacing * outlines
+    counts = deployment.sector_counts
+    widths = 2 * np.pi / counts.repeat(counts)
+    if deployment.sectors == 1:
+        outlines = np.exp(1j * np.outer(widths, np.linspace(0, 1, 32))) / 2
+    else:
+        turns = np.outer(widths.clip(max=2 * np.pi / 3), np.linspace(-0.5, 0.5, 32) * _WEDGE_SHARE)
+        outlines = np.pad(np.exp(1j * (deployment.headings[:, None] + turns)), [(0, 0), (1, 0)])
+    radius = _WEDGE_RADIUS * deployment.spacing / (2 if deployment.has_tiers else 1)
+    corners = deployment.places.repeat(counts)[:, None] + radius * outlines
+    label, colour = ("macro cell", _ORANGE) if deployment.has_tiers else ("sector", _GREEN)
     shapes = list(np.dstack([corners.real, corners.imag]))
-    return PolyCollection(shapes, color=_GREEN, alpha=0.6, label="sector")
+    return PolyCollection(shapes, color=colour, alpha=0.6, label=label)
 
 
-def _draw_map(axes: Axes, layout: Layout, deployment: Deployment | Square | None) -> list[Any]:
-    """Draw the nodes, and return the markers that must lie above the links. The RRHs' are last."""
-    markers: list[Any] = []
-    nodes = {"rues": _NODES["rues"]} if isinstance(deployment, Deployment) else _NODES
-    if isinstance(deployment, Square):
-        nodes = {name: _NODES[name] for name in ("rues", "rrhs")}
-    for name, (label, marker, colour) in nodes.items():
-        places = np.reshape(getattr(layout, name), (-1, 2))
-        if len(places):
-            (x, y), size = places.T, 110 if marker == "^" else 36
-            markers.append(axes.scatter(x, y, size, colour, marker=marker, label=label))
-        if name != "mbs" and len(places) <= _MOST_LABELS:
-            for index, place in enumerate(places):
-                axes.annotate(
-                    str(index), place, (4, 4), textcoords="offset points", size=9, color=colour
-                )
+def _draw_users(axes: Axes, layout: Layout, deployment: Deployment | Square | None) -> list[Any]:
+    """And the paper's MBS, which looks the same in every slot, as they do."""
+    markers = []
+    if deployment is None:
+        markers.append(axes.scatter(*layout.mbs, 110, _GREY, marker="^", label="MBS"))
+    if len(layout.mues):
+        markers.append(_draw_nodes(axes, layout.mues, "MUE", "o", _GREY))
+    return [*markers, _draw_nodes(axes, layout.rues, "RUE", "o", _BLUE)]
+
+
+def _draw_stations(
+    axes: Axes, layout: Layout, deployment: Deployment | Square | None
+) -> dict[Any, slice]:
+    """The markers of sectors and of other RRHs, each with the stations that it shows."""
+    markers: dict[Any, slice] = {}
+    sectors = 0
     if isinstance(deployment, Deployment):
-        markers.append(axes.add_collection(_sectors(deployment)))
-        axes.autoscale_view()
+        sectors = deployment.cell_count
+        markers[axes.add_collection(_sectors(deployment))] = slice(sectors)
+    if len(heads := layout.rrhs[sectors:]):
+        markers[_draw_nodes(axes, heads, "RRH", "^", _GREEN, sectors)] = slice(sectors, None)
+    return markers
+
+
+def _draw_nodes(
+    axes: Axes, places: np.ndarray, label: str, marker: str, colour: str, first: int = 0
+) -> Any:
+    """A few are numbered, from `first`. Many are drawn smaller."""
+    size = 110 if marker == "^" else 36
+    if len(places) > _MOST_LABELS:
+        size //= 2
+    else:
+        for index, place in enumerate(places, first):
+            axes.annotate(
+                str(index), tuple(place), (4, 4), textcoords="offset points", size=9, color=colour
+            )
+    x, y = places.T
+    return axes.scatter(x, y, size, colour, marker=marker, label=label)
+
+
+def _finish_map(axes: Axes, markers: list[Any]) -> None:
+    """The markers are drawn in each frame, so that they lie above the links."""
+    axes.autoscale_view()
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(xlabel="x, m", ylabel="y, m")
     axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
     for drawn in markers:
         drawn.set_animated(True)
-    return markers
 
 
 class Window(Renderer):
