@@ -40,6 +40,7 @@ nav:
       - control.md
       - controllers.md
       - city.md
+      - hetnet.md
       - cell-free.md
       - savings.md
       - training.md

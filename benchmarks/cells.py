@@ -1,9 +1,10 @@
-"""The speed of `city`: beside Sionna SYS, at a larger size, and with the cloud's clusters."""
+"""The speed of `city`, beside Sionna SYS and at a larger size, and that of `hetnet` beside it."""
 
 import itertools
 import math
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator
 
 from timing import Figure, peak_bytes, side_by_side
@@ -12,12 +13,12 @@ from hcran_agents import evaluate, load_policy
 from hcran_gym import Scenario, load_scenario
 
 FULL = load_scenario("city", traffic="full")
-_LONG_EPISODE = """
+_ONE_EPISODE = """
 from pathlib import Path
 from hcran_agents import evaluate, load_policy
 from hcran_gym import load_scenario
-city = load_scenario("city", horizon=20_000)
-evaluate(load_policy("pf", city), city, 1)
+scenario = load_scenario(**{settings!r})
+evaluate(load_policy({policy!r}, scenario), scenario, 1)
 # Unlike getrusage, this does not count the process that started this one. It needs Linux.
 print(int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024)
 """
@@ -26,6 +27,16 @@ print(int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) /
 def _episode(name: str, scenario: Scenario, slots: int) -> Callable[[], object]:
     policy, short = load_policy(name, scenario), scenario.replace(horizon=slots)
     return lambda: evaluate(policy, short, episodes=1)
+
+
+def _peak_of_process(policy: str, **settings: object) -> float:
+    """MiB, of a new process that plays one episode."""
+    program = _ONE_EPISODE.format(policy=policy, settings=settings)
+    return float(subprocess.check_output([sys.executable, "-c", program]))
+
+
+def _links(scenario: Scenario) -> int:
+    return math.prod(scenario.beam_shape)
 
 
 def against_sionna() -> Iterator[Figure]:
@@ -46,7 +57,7 @@ def against_sionna() -> Iterator[Figure]:
             lambda: [theirs.play(held) for _ in range(counts[4])],
             rounds=3,
         )
-    speeds = (count / time for count, time in zip(counts, seconds, strict=True))
+    speeds = (count / taken for count, taken in zip(counts, seconds, strict=True))
     pf, adaptive, lyapunov, moving, fixed = speeds
     for name, ours, how, speed, least in (
         ("pf", pf, "moving channels", moving, 100),
@@ -63,7 +74,7 @@ def against_sionna() -> Iterator[Figure]:
 
 def sites() -> Iterator[Figure]:
     sizes = FULL, FULL.replace(deployment={"sites": 19})
-    links = math.prod(sizes[1].beam_shape) / math.prod(sizes[0].beam_shape)
+    links = _links(sizes[1]) / _links(sizes[0])
     for name, slots in ("pf", 1000), ("adaptive", 100):
         small, large = side_by_side(*(_episode(name, each, slots) for each in sizes), rounds=3)
         detail = f"{slots / large:,.0f} against {slots / small:,.0f} slots a second"
@@ -72,6 +83,28 @@ def sites() -> Iterator[Figure]:
     small, large = (peak_bytes(_episode("pf", each, 200)) for each in sizes)
     detail = f"{large / 1e6:.0f} MB against {small / 1e6:.0f} MB"
     yield Figure("memory of `pf`, likewise", large / small, "x", detail, at_most=round(links, 2))
-    printed = subprocess.run([sys.executable, "-c", _LONG_EPISODE], capture_output=True, check=True)
+    peak = _peak_of_process("pf", scenario="city", horizon=20_000)
     what = "peak memory of a process that plays 20,000 slots of `city`"
-    yield Figure(what, float(printed.stdout), "MiB", "", at_most=1024)
+    yield Figure(what, peak, "MiB", "", at_most=1024)
+
+
+def hetnet() -> Iterator[Figure]:
+    """Each scenario has its own traffic. Times include the drop, the draws and the metrics."""
+    seven = {"scenario": "hetnet", "deployment": {"sites": 7}}
+    city, small, large = load_scenario("city"), load_scenario("hetnet"), load_scenario(**seven)
+    growth = round(_links(large) / _links(small), 2)
+    for name, slots in ("pf", 1000), ("adaptive", 500):
+        jobs = [_episode(name, each, slots) for each in (city, small, large)]
+        of_city, of_small, of_large = side_by_side(*jobs, rounds=3, clock=time.process_time)
+        for_each_link = (of_small / _links(small)) / (of_city / _links(city))
+        detail = f"{slots / of_small:,.0f} against {slots / of_city:,.0f} slots a second"
+        what = f"time for each link of `{name}` on `hetnet` / on `city`"
+        yield Figure(what, for_each_link, "x", detail, at_most=1.5)
+        detail = f"{slots / of_large:,.0f} against {slots / of_small:,.0f} slots a second"
+        what = f"time of `{name}` on `hetnet` with 7 sites / with 3"
+        yield Figure(what, of_large / of_small, "x", detail, at_most=growth)
+        less, more = (peak_bytes(_episode(name, each, 200)) for each in (small, large))
+        detail = f"{more / 1e6:.0f} MB against {less / 1e6:.0f} MB"
+        yield Figure(f"memory of `{name}`, likewise", more / less, "x", detail, at_most=growth)
+        what = f"peak memory of a process in which `{name}` plays an episode of 7 sites"
+        yield Figure(what, _peak_of_process(name, **seven), "MiB", "", at_most=2048)

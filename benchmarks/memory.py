@@ -29,11 +29,13 @@ CITIES: dict[str, dict[str, Any]] = {
     "19 sites, exact channels": {"deployment": {"sites": 19}, "pilots": None},
     "40 sites": {"deployment": _grid(40)},
     "85 sites, 1 subband": {"deployment": _grid(85), "subbands": 1},
+    "hetnet": {"scenario": "hetnet"},
+    "hetnet, 7 sites": {"scenario": "hetnet", "deployment": {"sites": 7}},
 }
 
 
 def _play(**settings: Any) -> None:
-    env: Any = gym.make("HCRAN-v0", scenario="city", traffic="full", **settings)
+    env: Any = gym.make("HCRAN-v0", **{"scenario": "city", "traffic": "full"} | settings)
     policy = load_policy("pf", env)
     for seed in range(2):
         observation = env.reset(seed=seed)[0]
@@ -54,6 +56,6 @@ if __name__ == "__main__":
     for name, settings in CITIES.items():
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             measured = pool.apply(peak, [settings])
-        estimate = bytes_per_env(load_scenario("city", **settings))
+        estimate = bytes_per_env(load_scenario(**{"scenario": "city"} | settings))
         cells = f"{estimate / 1e6:,.0f} | {measured / 1e6:,.0f} | {estimate / measured:.2f}"
         print(f"| {name} | {cells} |", flush=True)

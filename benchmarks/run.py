@@ -28,6 +28,7 @@ def main() -> int:
         "control": wideband.control,
         "sionna": cells.against_sionna,
         "sites": cells.sites,
+        "hetnet": cells.hetnet,
         "cell-free": cell_free.against_numpy,
         "cvxpy": solving.against_cvxpy,
         "search": solving.search_and_threads,

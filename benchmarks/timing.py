@@ -27,14 +27,19 @@ class Figure(NamedTuple):
         return too_low or (self.at_most is not None and not self.value <= self.at_most)
 
 
-def side_by_side(*jobs: Callable[[], object], rounds: int = 7, warm: bool = True) -> list[float]:
+def side_by_side(
+    *jobs: Callable[[], object],
+    rounds: int = 7,
+    warm: bool = True,
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
     """Each job's median seconds, over rounds in which they take turns."""
     times: list[list[float]] = [[] for _ in jobs]
     for _ in range(rounds + warm):
         for job, own in zip(jobs, times, strict=True):
-            start = time.perf_counter()
+            start = clock()
             job()
-            own.append(time.perf_counter() - start)
+            own.append(clock() - start)
     return [statistics.median(own[warm:]) for own in times]
 
 

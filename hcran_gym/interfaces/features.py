@@ -106,7 +106,7 @@ class Features:
         self._peak = scenario.array("max_power")
         self._loudness = scenario.power.steady_power / scenario.power.steady_power.max()
         self._leak_scale = np.sqrt(self._power / scenario.array("interference_limit"))
-        self._per_capacity = 1 / np.maximum(scenario.array("fronthaul_capacity"), 1e-9)
+        self._per_capacity = 1 / np.maximum(scenario.radio.fronthaul_capacity, 1e-9)
 
     def are_consistent(self, features: np.ndarray) -> bool:
         """Whether each user's share of the backlog agrees with the backlogs."""

@@ -14,7 +14,6 @@ R is a link's covariance, beta its mean gain, and rho its correlation over the p
 Without pilots, the true channel has the mean rho / (1 + csi_error) times the measurement.
 """
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -61,29 +60,44 @@ class _Group(NamedTuple):
     delay: int  # slots
 
 
+def _groups(scenario: Scenario) -> list[_Group]:
+    antennas, delays = scenario.radio.antennas.tolist(), scenario.variation.delays.tolist()
+    first, last = (antennas[0], delays[0]), (antennas[-1], delays[-1])
+    if first == last:
+        return [_Group(slice(None), *first)]
+    macro_cells = int(scenario.radio.is_macro.sum())
+    return [_Group(slice(macro_cells), *first), _Group(slice(macro_cells, None), *last)]
+
+
 def shrinkage(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """Without pilots: the factor that makes a measurement the mean of the true channel, and the
-    variance around that mean as a share of the link's mean gain. Each is (K + M, N)."""
+    """What a measurement without pilots says of the true channel, as two arrays (K + M, N).
+
+    The first turns it into the channel's mean. The second is the share of the link's mean gain
+    that is left as variance.
+    """
     correlation = scenario.time_correlation(scenario.variation.delays).T
     factor = correlation / (1 + scenario.csi_error)
     return factor, 1 - abs(correlation * factor)
 
 
 class Estimator:
-    """Follows one episode's channels, a block of samples at a time."""
+    """Follows one episode's channels, a block of samples at a time.
 
-    def __init__(self, scenario: Scenario, channel: ChannelModel, rng: np.random.Generator) -> None:
+    Tiers that differ in their antennas or their delay are estimated apart, each with its own one
+    of the `streams`, so that no draw depends on the length of a block.
+    """
+
+    def __init__(
+        self, scenario: Scenario, channel: ChannelModel, streams: list[np.random.Generator]
+    ) -> None:
         pilots = np.zeros(0, np.int64)
         if scenario.pilots:
             gains = _mean_diagonal(channel.covariances(np.zeros(1, int))[0])
             pilots = assign_pilots(gains, scenario.pilots.count)
-        self._parts, first = [], 0
-        kinds = zip(
-            scenario.radio.antennas.tolist(), scenario.variation.delays.tolist(), strict=True
-        )
-        for (antennas, delay), alike in itertools.groupby(kinds):
-            group = _Group(slice(first, first := first + len([*alike])), antennas, delay)
-            self._parts.append(_GroupEstimator(scenario, channel, rng, group, pilots))
+        self._parts = [
+            _GroupEstimator(scenario, channel, rng, group, pilots)
+            for group, rng in zip(_groups(scenario), streams, strict=False)
+        ]
 
     def estimate(self, truth: np.ndarray, estimates: np.ndarray, variances: np.ndarray) -> None:
         """Fill in what is observed of the next samples, and with pilots the error `variances`."""

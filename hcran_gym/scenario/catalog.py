@@ -105,7 +105,7 @@ NAMED["hetnet"] = NAMED["city"] | {
     "subbands": 4,
     "max_power": {"macro": "46 dBm", "head": "30 dBm"},
     "average_power": {"macro": "46 dBm", "head": "30 dBm"},
-    "fronthaul_capacity": "200 Mbit/s",
+    "fronthaul_capacity": "100 Mbit/s",
     "fronthaul_power": "10 W/(Gbit/s)",
     "power_model": {
         "macro": NAMED["city"]["power_model"],

@@ -18,7 +18,7 @@ _UNUSED_PEAK = 2.0  # times the default budget, from which most of the peak powe
 def doubts(scenario: Scenario) -> Iterator[str]:
     has_sites = isinstance(scenario.deployment, Deployment)
     if scenario.channel_trace is not None:
-        yield from scenario.channel_trace.doubts(vars(scenario))
+        yield from scenario.channel_trace.doubts(scenario._for_traces)
     if not scenario.deployment:
         yield from _of_units(scenario)
         yield from _of_distances(scenario)

@@ -16,7 +16,7 @@ from ..core.checks import Number, Points
 from ..core.size_limits import MAX_ANTENNAS, MAX_COUNT, MAX_SUBBANDS, check_values
 from ..core.units import PER_HZ, POWER_PER_LOAD, RATE_PER_HZ, SLOTS, TIME, convert, unit_typed
 from . import consumption, migrations, tiers, views
-from .deployment.drop import Drop
+from .deployment.drop import Drop, laws
 from .deployment.options import Deployment, deployment_options, has_tiers
 from .deployment.site_list import is_file, path_of
 from .deployment.square import Square
@@ -333,6 +333,9 @@ class Scenario:
             self._typed[name] = typed
 
     def _settle_tiers(self) -> None:
+        assert isinstance(self.deployment, Deployment)
+        if isinstance(self.path_loss, ByTier):
+            self._set("path_loss", laws(self.path_loss, self.deployment))
         for name in BY_TIER:
             self._set(name, tiers.settled(name, getattr(self, name), *self._tier_counts))
         if isinstance(antennas := self.rrh_antennas, ByTier):
@@ -437,6 +440,11 @@ class Scenario:
 
     def _traces(self) -> list[ChannelTrace | TrafficTrace]:
         return [trace for trace in (self.channel_trace, self.traffic_trace) if trace is not None]
+
+    @property
+    def _for_traces(self) -> dict[str, Any]:
+        """The settings by which a trace is judged, with each station's own peak power."""
+        return vars(self) | {"max_power": self.power.max_power}
 
     def array(self, name: str) -> np.ndarray:
         """A per-RRH, per-RUE, per-MUE or per-tier setting as a new array with a value for each."""

@@ -92,7 +92,7 @@ def traces_read(scenario: Scenario) -> list[str]:
     if isinstance(sites := getattr(scenario.deployment, "sites", None), ReadSites):
         lines += [f"deployment.sites {sites.path or ''}".strip(), f"  {sites.said}"]
     for trace in scenario._traces():
-        said = [trace.problem] if trace.problem else trace.summary(vars(scenario))
+        said = [trace.problem] if trace.problem else trace.summary(scenario._for_traces)
         lines += [trace.label, *(f"  {line}" for line in said)]
     return ["".join(c if c.isprintable() else " " for c in line) for line in lines]
 

@@ -173,7 +173,7 @@ class Episode:
         self.traffic.reset(scenario, streams[1])
         self._estimator = None
         if scenario.variation.estimated:
-            self._estimator = Estimator(scenario, self.channel, streams[2])
+            self._estimator = Estimator(scenario, self.channel, [streams[2], streams[-1]])
         self._shrinkage = shrinkage(scenario) if _shrinks(scenario) else None
         self._absent = np.arange(scenario.rrh_antennas) >= scenario.radio.antennas[:, None]
         """(N, L): the antennas that a station lacks."""
@@ -271,9 +271,12 @@ def _store(model: object, name: str, drawn: np.ndarray, target: np.ndarray) -> N
 
 
 def _streams(scenario: Scenario, rng: np.random.Generator) -> list[np.random.Generator]:
-    """Of the channels, the arrivals, the estimates and the link."""
-    seeds = rng.integers(2**63, size=3).tolist()
-    seeds += [[*seeds]] if scenario.link else []  # It takes no draw, so later episodes stay too.
+    """Of the channels, the arrivals, the estimates, the link and a second tier's estimates."""
+    drawn = rng.integers(2**63, size=3).tolist()
+    # The last two take no draw, so later episodes are the same without them.
+    seeds = (
+        drawn + ([drawn] if scenario.link else []) + ([[*drawn, 1]] if scenario.has_tiers else [])
+    )
     return [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]  # NumPy's fastest
 
 

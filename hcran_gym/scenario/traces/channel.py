@@ -123,7 +123,8 @@ class ChannelTrace(Trace):
             )
         # The antennas of one RRH share their path loss.
         gains = np.mean(abs(channels[:1000]) ** 2, axis=0).reshape(-1, antennas)
-        uneven = slots >= 50 and np.mean(gains.max(1) > 20 * gains.min(1)) > 0.5
+        weakest = gains.min(1, where=gains > 0, initial=np.inf)  # A station may lack antennas.
+        uneven = slots >= 50 and np.mean(gains.max(1) > 20 * weakest) > 0.5
         odd = slots < max(users, rrhs, antennas) or rrhs > max(4 * users, 15) or uneven
         unasked = band and "subbands" not in settings["_given"]
         if (odd or unasked) and self.axes is None:
