@@ -194,7 +194,8 @@ def _draw_users(axes: Axes, layout: Layout, deployment: Deployment | Square | No
     """And the paper's MBS, which looks the same in every slot, as they do."""
     markers = []
     if deployment is None:
-        markers.append(axes.scatter(*layout.mbs, 110, _GREY, marker="^", label="MBS"))
+        x, y = layout.mbs
+        markers.append(axes.scatter(x, y, 110, _GREY, marker="^", label="MBS"))
     if len(layout.mues):
         markers.append(_draw_nodes(axes, layout.mues, "MUE", "o", _GREY))
     return [*markers, _draw_nodes(axes, layout.rues, "RUE", "o", _BLUE)]
