@@ -22,6 +22,7 @@ from .tables import short
 # Okabe and Ito's palette, which colour-blind readers can tell apart, without its pale yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "h", "<", ">")
+SIZE = (6.4, 4.2)  # inches
 DASHES = ("-", "--", "-.", ":")
 
 _STYLE: dict[Any, Any] = {
@@ -57,9 +58,7 @@ class _Figure(Figure):
 
 
 @contextmanager
-def figure(
-    *paths: str | os.PathLike[str], size: tuple[float, float] = (6.4, 4.2)
-) -> Iterator[Figure]:
+def figure(*paths: str | os.PathLike[str], size: tuple[float, float] = SIZE) -> Iterator[Figure]:
     """Yield a figure to draw on, then save it whole to each path, in the format of its suffix."""
     for path in paths:
         check_format(path)

@@ -26,7 +26,9 @@ def kinds() -> dict[str, type[Study]]:
     """Every study in this package, by the kind that its files name."""
     for module in pkgutil.walk_packages([str(Path(__file__).parent)], f"{__package__}."):
         importlib.import_module(module.name)
-    return {study.kind: study for study in Study.__subclasses__()}
+    studies = Study.__subclasses__()
+    studies += [variant for study in studies for variant in study.__subclasses__()]
+    return {study.kind: study for study in studies}
 
 
 def find(result: str | os.PathLike[str]) -> Path:

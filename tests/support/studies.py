@@ -12,7 +12,7 @@ import psutil
 
 from hcran_agents import benchmark, compare, find_v, savings, sweep
 from hcran_agents.studies.paper import runs
-from hcran_agents.studies.paper.reproduce import reproduce
+from hcran_agents.studies.paper.reproduce import Reproduction
 from hcran_gym import load_scenario
 
 LINK = {"num_rrhs": 1, "num_rues": 1, "num_mues": 0, "arrival_rate": 1, "horizon": 60}
@@ -24,10 +24,10 @@ def tiny_reproduction(**how):
     with mock.patch.object(runs, "Budget", lambda *_: budget(2, 20, 5)):
         jobs = runs.plan(quick=True)
     with (
-        mock.patch("hcran_agents.studies.paper.reproduce.plan", lambda quick: jobs),
+        mock.patch.object(Reproduction, "plan", lambda quick: jobs),
         mock.patch("hcran_agents.studies.paper.reproduce.plots", lambda curves: []),
     ):
-        return reproduce(True, **how)
+        return Reproduction.played(True, **how)
 
 
 def tiny_search(**how):

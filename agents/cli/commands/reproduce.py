@@ -10,6 +10,12 @@ _FOLDER = Path("results/reproduce")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
+        "--scenario",
+        choices=("paper", "hetnet"),
+        default="paper",
+        help=f"the paper's networks, or two tiers at full scale, by default in {_FOLDER}-hetnet",
+    )
+    parser.add_argument(
         "--quick",
         action="store_true",
         help=f"the same figures from short runs, marked as such, by default in {_FOLDER}-quick",
@@ -18,12 +24,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from ...studies.paper.reproduce import PAGE, reproduce
+    from ...studies.paper.hetnet import HetnetReproduction
+    from ...studies.paper.reproduce import PAGE, Reproduction
     from ..display import report, running_a_study, say
 
-    if arguments.quick and arguments.out is _FOLDER:
-        arguments.out = Path(f"{_FOLDER}-quick")
+    is_hetnet = arguments.scenario == "hetnet"
+    if arguments.out is _FOLDER:
+        suffixes = ("-hetnet" if is_hetnet else "") + ("-quick" if arguments.quick else "")
+        arguments.out = Path(f"{_FOLDER}{suffixes}")
     with running_a_study(arguments) as how:
-        result = reproduce(arguments.quick, **how)
+        result = (HetnetReproduction if is_hetnet else Reproduction).played(arguments.quick, **how)
     report(result, result, arguments.out)
     say(f"The figures and the claims are in {arguments.out / PAGE}")

@@ -1,5 +1,6 @@
 """What the paper claims, how each claim is tested, and the known reasons why one may fail."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from . import evidence, trends
@@ -18,8 +19,11 @@ class Claim(NamedTuple):
     """Empty where the claim holds."""
 
 
-_STEP = "At each V, the change from the V before has the claimed sign."
-_GAP = "At each V, the difference between neighbouring lines has the claimed sign."
+Tested = tuple[str, str, Finding, str, str]
+"""A claim's source, its words, what was found, the test, and any known reason for a failure."""
+
+STEP = "At each V, the change from the V before has the claimed sign."
+GAP = "At each V, the difference between neighbouring lines has the claimed sign."
 _SLOWLY = f"grows more slowly than V^{ORDER_SLACK} over the last steps of V."
 _INVERSE = f"V x gap, measured from each step of V, {_SLOWLY}"
 _LINEAR = f"The slope up to each V is within {SHAPE_SLACK:.0%} of the slope one step before."
@@ -27,19 +31,19 @@ _UNRESOLVED = "The intervals are too wide to tell at the other values of V."
 _SHORT = "These runs are too short to tell; run the full study."
 
 
-def judge(study: Curves) -> list[Claim]:
+def judge(tested: Iterable[Tested], quick: bool) -> list[Claim]:
     claims = []
-    for source, claim, finding, test, reason in _table(study):
+    for source, claim, finding, test, reason in tested:
         verdict = evidence.verdict(finding.evidence)
         refuted = False in evidence.outcomes(finding.evidence).values()
         why = reason if refuted else reason or _UNRESOLVED
-        why = "" if verdict == evidence.HOLDS else _SHORT if study.quick else why
+        why = "" if verdict == evidence.HOLDS else _SHORT if quick else why
         where = evidence.where(finding.evidence)
         claims.append(Claim(source, claim, verdict, where, finding.number, test, why))
     return claims
 
 
-def _table(study: Curves) -> list[tuple[str, str, Finding, str, str]]:
+def of_the_paper(study: Curves) -> list[Tested]:
     loads, links, large = study.loads, [study.unlimited, study.limited], [study.large]
     # The line that a number quotes comes last: the paper's own arrival rate.
     every = [*study.curves[len(loads) :], *loads]
@@ -94,7 +98,7 @@ def _table(study: Curves) -> list[tuple[str, str, Finding, str, str]]:
             "Figures 1, 2",
             "A larger V gives longer queues.",
             trends.moves_with_v(loads, "backlog", 1),
-            _STEP,
+            STEP,
             _same_power(loads[-1]),
         ),
         (
@@ -108,30 +112,30 @@ def _table(study: Curves) -> list[tuple[str, str, Finding, str, str]]:
             "Figure 2",
             "A higher arrival rate gives longer queues.",
             trends.ordered(loads, "backlog", 1),
-            _GAP,
+            GAP,
             "",
         ),
         (
             "Figure 3",
             "A higher arrival rate needs more power.",
             trends.ordered(loads, "power", 1),
-            _GAP,
+            GAP,
             _AT_LIMIT,
         ),
-        ("Figure 3", "Power falls as V grows.", trends.moves_with_v(loads, "power", -1), _STEP, ""),
-        ("Figure 4", "Weighted EE rises with V.", trends.moves_with_v(loads, "ee", 1), _STEP, ""),
+        ("Figure 3", "Power falls as V grows.", trends.moves_with_v(loads, "power", -1), STEP, ""),
+        ("Figure 4", "Weighted EE rises with V.", trends.moves_with_v(loads, "ee", 1), STEP, ""),
         (
             "Figure 4",
             "A lower arrival rate gives a higher weighted EE.",
             trends.ordered(loads, "ee", -1),
-            _GAP,
+            GAP,
             _AT_LIMIT,
         ),
         (
             "Figure 5",
             "Ratio EE rises with V, as weighted EE does.",
             trends.both(*(trends.moves_with_v(loads, ratio, 1) for ratio in _RATIOS)),
-            f"{_STEP} Both ratios are tested.",
+            f"{STEP} Both ratios are tested.",
             "",
         ),
         (
@@ -145,14 +149,14 @@ def _table(study: Curves) -> list[tuple[str, str, Finding, str, str]]:
             "Figure 5",
             "A higher arrival rate gives a higher ratio EE, as the paper defines it for a slot.",
             trends.ordered(loads, "slot_ee_ratio", 1),
-            _GAP,
+            GAP,
             _DEARER,
         ),
         (
             "Figure 5",
             "A higher arrival rate gives a higher ratio EE, counting delivered bits.",
             trends.ordered(loads, "ee_ratio", 1),
-            _GAP,
+            GAP,
             f"{_DEARER} Only at a small V, where power is high at any load, does more traffic "
             "help, by filling rate that would be padding.",
         ),
@@ -169,21 +173,21 @@ def _table(study: Curves) -> list[tuple[str, str, Finding, str, str]]:
             "Figure 7",
             "A fronthaul limit lowers the power.",
             trends.ordered(links, "power", -1),
-            _GAP,
+            GAP,
             _padding(study),
         ),
         (
             "Figure 8",
             "A fronthaul limit lengthens the queues.",
             trends.ordered(links, "backlog", 1),
-            _GAP,
+            GAP,
             "",
         ),
         (
             "Figure 9",
             "A fronthaul limit improves weighted EE.",
             trends.ordered(links, "ee", 1),
-            _GAP,
+            GAP,
             "A further constraint cannot raise the optimum, and each line nears its own as V "
             "grows. At a small V the limit helps by accident: it stops Algorithm 1 from spending "
             "power on padding, that is, on rate beyond what is queued.",
@@ -206,7 +210,7 @@ def _table(study: Curves) -> list[tuple[str, str, Finding, str, str]]:
             "Figure 11",
             "In the 8 x 16 network too, weighted EE rises with V.",
             trends.moves_with_v(large, "ee", 1),
-            _STEP,
+            STEP,
             "",
         ),
     ]

@@ -16,9 +16,12 @@ from .runs import Curve, Curves
 
 QUICK_MARK = "QUICK RUN: too short for the queues to settle"
 
-_AXES = {
+AXES = {
     "backlog": "mean queue length per user (bit/Hz)",
     "power": "mean power per RRH (W)",
+    "consumed_power": "power consumed (W)",
+    "upt": "mean UPT (Mbit/s)",
+    "upt_p5": "5th-percentile UPT (Mbit/s)",
     "ee": r"weighted EE $\eta_{EE}$ (dimensionless)",
     "ee_ratio": "delivered bits / energy (bit/Hz/J)",
     "slot_ee_ratio": "mean of each slot's rate / power (bit/Hz/J)",
@@ -33,6 +36,7 @@ class Plot(NamedTuple):
     name: str
     title: str
     draw: Callable[[Figure], Rows]
+    size: tuple[float, float] = style.SIZE
 
 
 def plots(study: Curves) -> list[Plot]:
@@ -42,23 +46,25 @@ def plots(study: Curves) -> list[Plot]:
     shared = f"arrival rate {study.limited.scenario.arrival_rate}"
     table: list[tuple[str, str, Callable[[Figure], Rows]]] = [
         ("queue-time", f"Queue length against time, {loads[-1].label}", partial(_time, loads[-1])),
-        ("backlog", "Queue length against V", partial(_over_v, loads, ["backlog"])),
-        ("power", "Power against V", partial(_over_v, loads, ["power"])),
-        ("weighted-ee", "Weighted EE against V", partial(_over_v, loads, ["ee"])),
-        ("ratio-ee", "Ratio EE against V", partial(_over_v, loads, ["ee_ratio", "slot_ee_ratio"])),
+        ("backlog", "Queue length against V", partial(over_v, loads, ["backlog"])),
+        ("power", "Power against V", partial(over_v, loads, ["power"])),
+        ("weighted-ee", "Weighted EE against V", partial(over_v, loads, ["ee"])),
+        ("ratio-ee", "Ratio EE against V", partial(over_v, loads, ["ee_ratio", "slot_ee_ratio"])),
         ("tradeoff", "Weighted EE against queue length", partial(tradeoff, loads)),
     ]
     for measure, name in (("power", "Power"), ("backlog", "Queue length"), ("ee", "Weighted EE")):
         title = f"{name} with and without a fronthaul limit, {shared}"
-        table.append((f"fronthaul-{measure}", title, partial(_over_v, links, [measure])))
+        table.append((f"fronthaul-{measure}", title, partial(over_v, links, [measure])))
     for measure, name in (("backlog", "Queue length"), ("ee", "Weighted EE")):
         title = f"{name} in two sizes of network, arrival rate {rate}"
-        table.append((f"size-{measure}", title, partial(_over_v, sizes, [measure])))
+        table.append((f"size-{measure}", title, partial(over_v, sizes, [measure])))
     return [Plot(f"{i:02}-{name}", title, draw) for i, (name, title, draw) in enumerate(table, 1)]
 
 
 def save(plot: Plot, folder: Path, quick: bool) -> None:
-    with style.figure(folder / f"{plot.name}.png", folder / f"{plot.name}.pdf") as figure:
+    with style.figure(
+        folder / f"{plot.name}.png", folder / f"{plot.name}.pdf", size=plot.size
+    ) as figure:
         rows = plot.draw(figure)
         figure.suptitle(plot.title, fontsize=11)
         if quick:
@@ -75,17 +81,17 @@ def _time(curve: Curve, figure: Figure) -> Rows:
         axes.plot(slots, mean, label=f"V = {V}", markevery=(5, 10), **look)
         axes.fill_between(slots, mean - margin, mean + margin, color=look["color"], alpha=0.2, lw=0)
         rows += [
-            {"V": V, "slot": slot} | _columns("backlog", point)
+            {"V": V, "slot": slot} | columns("backlog", point)
             for slot, point in zip(curve.slots, points, strict=True)
         ]
-    axes.set(xlabel="time (slots)", ylabel=_AXES["backlog"])
+    axes.set(xlabel="time (slots)", ylabel=AXES["backlog"])
     axes.set_xlim(0, min(curve.budget.horizon, _TIMED_SLOTS))
     axes.set_ylim(0, 1.12 * axes.get_ylim()[1])
     axes.legend(loc="upper center", ncols=len(_TIMED_V))
     return rows
 
 
-def _over_v(curves: Sequence[Curve], measures: Sequence[str], figure: Figure) -> Rows:
+def over_v(curves: Sequence[Curve], measures: Sequence[str], figure: Figure) -> Rows:
     for axes, measure in zip(
         figure.subplots(1, len(measures), squeeze=False)[0], measures, strict=True
     ):
@@ -95,13 +101,15 @@ def _over_v(curves: Sequence[Curve], measures: Sequence[str], figure: Figure) ->
         if measure == "power":
             budget = curves[0].scenario.array("average_power").mean()
             axes.axhline(budget, color="0.35", lw=1, ls=":", label="average power limit")
-        if measure != "backlog":  # Growth that is linear in V should look it.
-            _log_x(axes, curves[0].V if len(measures) == 1 else (1, 10, 100, 1000))
-        if measure != "ee":
+        if curve.V[0] >= 1000:  # Such values read better as powers of ten.
+            axes.set_xscale("log")
+        elif measure != "backlog":  # Growth that is linear in V should look it.
+            log_x(axes, curves[0].V if len(measures) == 1 else (1, 10, 100, 1000))
+        if measure not in ("ee", "consumed_power"):
             axes.set_ylim(bottom=0)
-        axes.set(xlabel="control parameter V", ylabel=_AXES[measure])
+        axes.set(xlabel="control parameter V", ylabel=AXES[measure])
     figure.axes[0].legend()
-    return _rows(curves, measures)
+    return rows_of(curves, measures)
 
 
 def tradeoff(curves: Sequence[Curve], figure: Figure) -> Rows:
@@ -113,31 +121,31 @@ def tradeoff(curves: Sequence[Curve], figure: Figure) -> Rows:
         offset = (6, -11) if curve.V[-1] > V else (-22, -15)
         axes.annotate(f"V = {V}", at, xytext=offset, textcoords="offset points", fontsize=8)
     low, high = axes.dataLim.intervalx
-    _log_x(
+    log_x(
         axes, [tick for tick in (2, 5, 10, 20, 50, 100, 200, 500) if 0.9 * low < tick < 1.2 * high]
     )
-    axes.set(xlabel=_AXES["backlog"], ylabel=_AXES["ee"])
+    axes.set(xlabel=AXES["backlog"], ylabel=AXES["ee"])
     axes.margins(y=0.08)
     axes.legend(loc="lower right")
-    return _rows(curves, ("backlog", "ee"))
+    return rows_of(curves, ("backlog", "ee"))
 
 
-def _log_x(axes: Axes, ticks: Sequence[int]) -> None:
+def log_x(axes: Axes, ticks: Sequence[float]) -> None:
     axes.set_xscale("log")
-    axes.set_xticks(ticks, [str(tick) for tick in ticks])
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.minorticks_off()
 
 
-def _rows(curves: Sequence[Curve], measures: Sequence[str]) -> Rows:
+def rows_of(curves: Sequence[Curve], measures: Sequence[str]) -> Rows:
     rows = []
     for curve in curves:
         own: Rows = [{"series": curve.label, "V": V, "seeds": curve.budget.seeds} for V in curve.V]
         for measure in measures:
             for row, point in zip(own, curve.estimates(measure), strict=True):
-                row |= _columns(measure, point)
+                row |= columns(measure, point)
         rows += own
     return rows
 
 
-def _columns(measure: str, point: Estimate) -> dict[str, float]:
+def columns(measure: str, point: Estimate) -> dict[str, float]:
     return {measure: point.mean, f"{measure}_low": point.low, f"{measure}_high": point.high}

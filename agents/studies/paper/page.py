@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
+from typing import NamedTuple
 
 from ...reporting.provenance import versions
+from ...reporting.tables import Table
 from . import evidence
 from .claims import Claim
 from .figures import QUICK_MARK, Plot
-from .runs import Curves
 
 _TITLE = "The paper's study, reproduced"
 _PAPER = (
@@ -54,13 +55,26 @@ def tally(claims: Sequence[Claim]) -> str:
     return ", ".join(f"{name}: {counts[name]}" for name in _CLASSES if counts[name])
 
 
-def page(study: Curves, claims: Sequence[Claim], plots: Sequence[Plot], folder: Path) -> str:
+class Method(NamedTuple):
+    command: str
+    quick: bool
+    about: str
+    """Sentences in HTML, on what was played."""
+    tables: dict[str, Table]
+    """By heading."""
+
+
+def page(study: Method, claims: Sequence[Claim], plots: Sequence[Plot], folder: Path) -> str:
     """`folder` holds the saved figures."""
     warning = (
         f'<p class="quick"><b>{QUICK_MARK}.</b> These figures and verdicts only show the layout. '
-        "Run <code>hcran reproduce</code> without <code>--quick</code> for results.</p>"
+        f"Run <code>{study.command}</code> without <code>--quick</code> for results.</p>"
     )
     figures = "".join(_figure(number, plot, folder) for number, plot in enumerate(plots, 1))
+    tables = "".join(
+        f"<h2>{heading}</h2>" + _table("", table.headers, ([*map(escape, r)] for r in table.rows))
+        for heading, table in study.tables.items()
+    )
     libraries = ", ".join(f"{name} {version}" for name, version in versions().items())
     return f"""<!DOCTYPE html>
 <html lang="en">
@@ -74,20 +88,18 @@ def page(study: Curves, claims: Sequence[Claim], plots: Sequence[Plot], folder: 
 <h1>{_TITLE}</h1>
 {warning if study.quick else ""}
 <p>Algorithm 1 of {_PAPER}, run in hcran-gym. The paper leaves positions, weights and several limits
-open, and its figures were not available, so only its trends are tested, never its numbers.</p>
+open, and its figures were not available, so only its trends are tested, never its numbers.
+{study.about}</p>
 <h2>Claims</h2>
 <p>Of {len(claims)} claims, {tally(claims)}. A claim is true at a V if its whole 95% interval
-agrees, false if the whole interval disagrees, and otherwise not resolved. Differences are paired
-by seed, except between the two sizes of network. Backlog is in bit/Hz a user, and eta is the
-weighted EE.</p>
+agrees, false if the whole interval disagrees, and otherwise not resolved. Differences within
+one size of network are paired by seed.</p>
 {_table("claims", ("Source", "Claim and test", "Verdict", "Number"), map(_claim, claims))}
 <h2>Figures</h2>
-<p>Numbered in the order of the paper's section V. Bars and bands are 95% intervals over seeds;
-most are smaller than their markers.</p>
+<p>Bars and bands are 95% intervals over seeds.</p>
 <div class="figures">{figures}</div>
-<h2>Runs</h2>
-{_runs(study)}
-<p>Made by <code>hcran reproduce{" --quick" if study.quick else ""}</code> with {escape(libraries)}.
+{tables}
+<p>Made by <code>{study.command}{" --quick" if study.quick else ""}</code> with {escape(libraries)}.
 Beside this page, <code>results.csv</code> has a row for each episode, and <code>figures</code> has
 each figure as PNG, PDF and CSV.</p>
 </body>
@@ -115,33 +127,6 @@ def _figure(number: int, plot: Plot, folder: Path) -> str:
         f'<figure><img alt="{escape(plot.title)}" src="data:image/png;base64,{picture}">'
         f"<figcaption><b>Figure {number}.</b> <code>{plot.name}</code></figcaption></figure>\n"
     )
-
-
-def _runs(study: Curves) -> str:
-    headers = (
-        "Line",
-        "RRHs x users",
-        "Arrival rate",
-        "Fronthaul",
-        "V",
-        "Seeds",
-        "Slots",
-        "Warm-up",
-    )
-    rows = [
-        [
-            escape(curve.label),
-            f"{curve.scenario.num_rrhs} x {curve.scenario.num_rues}",
-            str(curve.scenario.arrival_rate),
-            f"{curve.scenario.fronthaul_capacity:g}".replace("inf", "no limit"),
-            ", ".join(map(str, curve.V)),
-            f"0 to {curve.budget.seeds - 1}",
-            f"{curve.budget.horizon:,}",
-            f"{curve.budget.warmup:,}",
-        ]
-        for curve in (*study.curves, study.search)
-    ]
-    return _table("runs", headers, rows)
 
 
 def _table(kind: str, headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

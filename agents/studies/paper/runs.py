@@ -90,6 +90,14 @@ class Curve:
         return np.array([part.mean() for part in np.array_split(every, times)])
 
 
+def curves_of(runs: Sequence[Run]) -> list[Curve]:
+    lines = []
+    for label, same in itertools.groupby(runs, lambda run: run.labels["series"]):
+        points = {run.labels["V"]: run.evaluation for run in same}
+        lines.append(Curve(label, tuple(points), [*points.values()]))
+    return lines
+
+
 class Curves(NamedTuple):
     loads: list[Curve]
     """By rising arrival rate, without a fronthaul limit."""
@@ -98,16 +106,11 @@ class Curves(NamedTuple):
     large: Curve
     search: Curve
     """The last of `loads`, with a better solver."""
-    quick: bool
 
     @classmethod
     def of(cls, runs: Sequence[Run]) -> Self:
-        lines = []
-        for label, same in itertools.groupby(runs, lambda run: run.labels["series"]):
-            points = {run.labels["V"]: run.evaluation for run in same}
-            lines.append(Curve(label, tuple(points), [*points.values()]))
-        *loads, limited, unlimited, large, search = lines
-        return cls(loads, limited, unlimited, large, search, runs[0].labels["quick"])
+        *loads, limited, unlimited, large, search = curves_of(runs)
+        return cls(loads, limited, unlimited, large, search)
 
     @property
     def curves(self) -> list[Curve]:

@@ -24,6 +24,7 @@ _SLOWING = 0.8
 _NAMES = {
     "backlog": "backlog",
     "power": "power in W",
+    "consumed_power": "consumed power in W",
     "ee": "eta",
     "ee_ratio": "delivered bit/Hz/J",
     "slot_ee_ratio": "per-slot bit/Hz/J",

@@ -54,6 +54,20 @@ def test_the_quick_study_draws_every_figure_and_says_that_it_is_quick(tmp_path, 
     assert claims.verdict["A fronthaul limit improves weighted EE."] == PARTLY
 
 
+@pytest.mark.slow
+def test_hetnet_gets_a_verdict_on_each_claim_and_a_figure_of_four_designs(tmp_path):
+    assert main(["reproduce", "--scenario", "hetnet", "--quick", "--out", str(tmp_path)]) == 0
+    claims = pd.read_csv(tmp_path / "claims.csv")
+    assert len(claims) == 3 and claims.verdict.isin([HOLDS, PARTLY, FAILS, UNRESOLVED]).all()
+    episodes = pd.read_csv(tmp_path / "results.csv").groupby(["series", "capacity_mbps"])
+    drawn = pd.read_csv(tmp_path / "figures/03-fronthaul.csv", index_col=[0, 1])
+    assert len(drawn) == 4 * 5
+    assert [*drawn.consumed_power] == pytest.approx([*episodes.consumed_power.mean()[drawn.index]])
+    assert (drawn.fronthaul_mbps <= drawn.index.get_level_values(1)).all()
+    assert not drawn.fronthaul_mbps["macro cells alone"].any()
+    assert main(["plot", str(tmp_path), "--out", str(tmp_path / "again.pdf")]) == 0
+
+
 def curve(growth=0.0, spread=0.0, **laws):
     """Measures that follow `laws` in V, each seed with an offset that is the same at every V."""
     rng, slots = np.random.default_rng(0), np.arange(50, 1000, 100)
