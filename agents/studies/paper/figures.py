@@ -101,7 +101,7 @@ def over_v(curves: Sequence[Curve], measures: Sequence[str], figure: Figure) -> 
         if measure == "power":
             budget = curves[0].scenario.array("average_power").mean()
             axes.axhline(budget, color="0.35", lw=1, ls=":", label="average power limit")
-        if curve.V[0] >= 1000:  # Such values read better as powers of ten.
+        if curve.V[-1] > 10**4:  # Such values read better as powers of ten.
             axes.set_xscale("log")
         elif measure != "backlog":  # Growth that is linear in V should look it.
             log_x(axes, curves[0].V if len(measures) == 1 else (1, 10, 100, 1000))
@@ -109,7 +109,7 @@ def over_v(curves: Sequence[Curve], measures: Sequence[str], figure: Figure) -> 
             axes.set_ylim(bottom=0)
         axes.set(xlabel="control parameter V", ylabel=AXES[measure])
     figure.axes[0].legend()
-    return rows_of(curves, measures)
+    return _rows(curves, measures)
 
 
 def tradeoff(curves: Sequence[Curve], figure: Figure) -> Rows:
@@ -127,7 +127,7 @@ def tradeoff(curves: Sequence[Curve], figure: Figure) -> Rows:
     axes.set(xlabel=AXES["backlog"], ylabel=AXES["ee"])
     axes.margins(y=0.08)
     axes.legend(loc="lower right")
-    return rows_of(curves, ("backlog", "ee"))
+    return _rows(curves, ("backlog", "ee"))
 
 
 def log_x(axes: Axes, ticks: Sequence[float]) -> None:
@@ -136,7 +136,7 @@ def log_x(axes: Axes, ticks: Sequence[float]) -> None:
     axes.minorticks_off()
 
 
-def rows_of(curves: Sequence[Curve], measures: Sequence[str]) -> Rows:
+def _rows(curves: Sequence[Curve], measures: Sequence[str]) -> Rows:
     rows = []
     for curve in curves:
         own: Rows = [{"series": curve.label, "V": V, "seeds": curve.budget.seeds} for V in curve.V]

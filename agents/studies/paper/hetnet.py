@@ -18,11 +18,11 @@ from ..jobs import Job
 from ..policies import PolicySpec
 from . import trends
 from .claims import GAP, Tested
-from .figures import AXES, Plot, Rows, columns, log_x, over_v, rows_of
+from .figures import AXES, Plot, Rows, columns, log_x, over_v
 from .reproduce import Reproduction
 from .runs import Curve, curves_of
 
-ALL_V = (10**3, 10**4, 10**5, 10**6, 10**7)
+ALL_V = (10**2, 10**3, 10**4, 10**5, 10**6)
 CAPACITIES = (50, 100, 200, 400, 1000)  # Mbit/s for each head
 MACRO, CELLS = "macro cells alone", "independent small cells"
 _SCHEDULER, _CLOUD = PolicySpec("pf", {"multi_user": True}), PolicySpec("adaptive")
@@ -140,20 +140,24 @@ class HetnetReproduction(Reproduction):
 
 
 def _trade(lines: Sequence[Curve], figure: Figure) -> Rows:
-    axes = figure.subplots()
+    """As changes from the first point, seed by seed, since drops differ more than policies do."""
+    axes, rows, first = figure.subplots(), [], lines[0].points[0]
+    scales = {"delay": 1e3 * first.scenario.slot_duration, "consumed_power": 1.0}
     for line, look in zip(lines, style.line_styles(), strict=False):
-        delay, delay_margin = (
-            1e3 * line.scenario.slot_duration * np.array(line.estimates("delay")).T
+        delays, powers = (
+            [estimate(scale * (seeds - first.samples(name))) for seeds in line.samples(name)]
+            for name, scale in scales.items()
         )
-        power, power_margin = np.array(line.estimates("consumed_power")).T
-        axes.errorbar(delay, power, power_margin, delay_margin, label=line.label, **look)
-        for end in 0, -1:
-            text = f"V = $10^{np.log10(line.V[end]):.0f}$"
-            place = delay[end], power[end]
-            axes.annotate(text, place, xytext=(5, 5), textcoords="offset points", fontsize=8)
-    axes.set(xlabel="mean delay (ms)", ylabel=AXES["consumed_power"])
-    axes.legend(title="fronthaul")
-    return rows_of(lines, ("delay", "consumed_power"))
+        (x, x_margin), (y, y_margin) = np.array(delays).T, np.array(powers).T
+        axes.errorbar(x, y, y_margin, x_margin, label=line.label, **look)
+        for V, delay, power in zip(line.V, delays, powers, strict=True):
+            place, text = (delay.mean, power.mean), f"$10^{np.log10(V):.0f}$"
+            axes.annotate(text, place, xytext=(5, 4), textcoords="offset points", fontsize=8)
+            changes = columns("delay_change_ms", delay) | columns("power_change", power)
+            rows.append({"series": line.label, "V": V} | changes)
+    axes.set(xlabel="change in mean delay (ms)", ylabel="change in power consumed (W)")
+    axes.legend(title="fronthaul; labels give V")
+    return rows
 
 
 def _over_capacity(designs: dict[str, dict[int, Evaluation]], figure: Figure) -> Rows:
@@ -163,7 +167,7 @@ def _over_capacity(designs: dict[str, dict[int, Evaluation]], figure: Figure) ->
             axes.errorbar([*points], mean, margin, label=name, **look)
         log_x(axes, CAPACITIES)
         axes.set(xlabel="fronthaul of a head (Mbit/s)", ylabel=AXES[measure], ylim=(0, None))
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    axes.legend(loc="lower right")
     rows = []
     for name, points in designs.items():
         for capacity, point in points.items():
