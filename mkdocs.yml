@@ -48,7 +48,6 @@ nav:
       - sweeps.md
       - multi-agent.md
       - clients.md
-      - contributing.md
   - Explanation:
       - model.md
       - realism.md

@@ -119,6 +119,8 @@ def test_every_feature_of_the_control_environment_is_listed():
     "page",
     [
         "model.md",
+        "evaluation.md",
+        "sweeps.md",
         "environment.md",
         "clients.md",
         "realism.md",

@@ -15,10 +15,9 @@ def add_scenario_options(parser: argparse.ArgumentParser, default: str = "paper"
     parser.add_argument(
         "--scenario",
         metavar="NAME_OR_FILE",
-        help="paper, ideal, fronthaul, large, green, urban, xr, wideband, city, cell-free, "
-        "calibration-umi, "
-        "calibration-uma, a task of the suite such as bursts-v1, or a TOML, YAML or JSON file; "
-        f"default: {default}",
+        help="paper, ideal, fronthaul, large, green, urban, xr, wideband, city, hetnet, "
+        "cell-free, calibration-umi, calibration-uma, a task of the suite such as heads-v2, or a "
+        f"TOML, YAML or JSON file; default: {default}",
     )
     parser.add_argument(
         "--set",

@@ -1,5 +1,6 @@
 """`hcran run` and `hcran compare`."""
 
+import contextlib
 import io
 import json
 import sys
@@ -12,6 +13,7 @@ from hcran_agents import evaluate, load_policy
 from hcran_agents.cli import main
 from hcran_agents.evaluation.metrics import METRICS
 from hcran_gym import load_scenario
+from hcran_gym.scenario.catalog import NAMED
 
 SHORT = ["--set", "horizon=40", "--episodes", "2"]
 
@@ -25,6 +27,13 @@ def test_run_says_how_it_read_a_channel_trace(capsys):
     np.save("rays.npy", np.full((4, 2, 3, 5), 1e-5))
     assert main(["run", "random", "--set", "channel_trace=rays.npy", *SHORT]) == 0
     assert "4 slots, 2 users and 3 RRHs of 5 antennas" in capsys.readouterr().err
+
+
+def test_the_help_names_every_scenario(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "1000")
+    with contextlib.suppress(SystemExit):
+        main(["run", "--help"])
+    assert {*NAMED} <= {*capsys.readouterr().out.replace(",", " ").split()}
 
 
 def test_run_prints_every_metric(capsys, tmp_path):
