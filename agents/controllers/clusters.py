@@ -26,6 +26,9 @@ _CROWDED = 0.75  # of the users. If more wait, directions are kept between two p
 # The back-off that is planned for, in dB. A lower one would eat up the margin over the highest
 # MCS. A higher one could leave a weak user with no block, and only blocks bring it down again.
 _BACKOFF = 0.0, 6.0
+# Over the link, the plan may ask this much of a fronthaul, and `LimitKeeper` then keeps the best of
+# it. A plan that just fitted would leave it part empty whenever the link picked a lower MCS.
+_OVERBOOKING = 2.0
 _MARGIN = 2.0  # times the highest MCS's SINR, at which hardly any of its blocks fail
 
 
@@ -114,7 +117,8 @@ class ClusterPlanner:
             prices=for_kernel(asked.prices * peak),
             caps=for_kernel(caps / self._usable),
             backoff=for_kernel(10 ** (backoff / 10)),
-            capacity=radio.fronthaul_capacity / self._usable,
+            capacity=radio.fronthaul_capacity
+            * (_OVERBOOKING if self._has_link else 1 / self._usable),
             rounds=np.where(warm.last.signals.any(axis=(1, 2)), rounds, _FIRST_ROUNDS),
             keeps=warm.still_fit(channels, members, sizes) & is_crowded,
             last=warm.last,

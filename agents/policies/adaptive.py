@@ -31,6 +31,7 @@ _VARIANCE_SLOTS, _TREND_SLOTS = 200, 10
 # On a deployment, the powers of a user's own weight and of its average rate in its share.
 _URGENCY, _FAIRNESS = 0.1, 0.6
 _LEAST_AVERAGE = 0.1  # bit/Hz, which bounds the share of a user that has just begun
+_LEAST_FULL_AVERAGE = 0.01  # likewise, under a full buffer
 
 
 class Gains(NamedTuple):
@@ -154,7 +155,10 @@ class AdaptivePolicy(Rule):
         if self.scenario.deployment:
             weights = _share_fairly(weights * ~full, memory.average)
         if full.any():  # No price could ever drain those.
-            weights, price = np.where(full, plain.weights, weights), price * ~full
+            standing = plain.weights * full
+            if self.scenario.deployment:  # Equal weights would starve the weakest users.
+                standing = _shared_out(standing, standing / (memory.average + _LEAST_FULL_AVERAGE))
+            weights, price = np.where(full, standing, weights), price * ~full
 
         budget = self.scenario.power.average_power
         usual = np.maximum(weights, memory.notes.delay_level)
@@ -187,7 +191,10 @@ def _share_fairly(weights: np.ndarray, average: np.ndarray) -> np.ndarray:
     Among cells, the longest queues are those of the weakest users. Weights in proportion to them
     would silence whole cells for a few bits, and every file would take as long as the slowest.
     """
-    shares = weights**_URGENCY / (average + _LEAST_AVERAGE) ** _FAIRNESS
+    return _shared_out(weights, weights**_URGENCY / (average + _LEAST_AVERAGE) ** _FAIRNESS)
+
+
+def _shared_out(weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
     total = shares.sum(axis=1, keepdims=True)
     return shares * weights.sum(axis=1, keepdims=True) / np.where(total > 0, total, 1)
 
