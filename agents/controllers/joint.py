@@ -88,20 +88,20 @@ class Optimiser(JointController):
         self._robust = careful and has_impairments(scenario)
         self.pads = not in_clusters and (solver != "search" or scenario.is_papers_link)
         """Whether Algorithm 1 lets it send more than a queue holds, as the paper does."""
-        self._clusters = None
+        self.clusters = None
         if in_clusters:
             if options:
                 names = " or ".join(options)
                 raise ValueError(f"on a deployment, {solver} plays in clusters and has no {names}")
             planned = scenario.mcs if plans_link else SHANNON
-            self._clusters = ClusterPlanner(scenario, planned, self._robust, solver == "wmmse")
-            self.memory_shape = self._clusters.memory_shape
+            self.clusters = ClusterPlanner(scenario, planned, self._robust, solver == "wmmse")
+            self.memory_shape = self.clusters.memory_shape
 
     def _solve(
         self, seen: Observation, directive: Directive, sending: np.ndarray | None
     ) -> Answers:
-        if self._clusters:
-            return self._clusters(seen, directive, sending)
+        if self.clusters:
+            return self.clusters(seen, directive, sending)
         return super()._solve(seen, directive, sending)
 
     def _solve_task(self, task: Task) -> Answers:
