@@ -130,12 +130,13 @@ def training() -> Iterator[Figure]:
         return Figure(what, 100 * clock["inside"] / clock["all"], "%", detail, at_most=15)
 
     with tempfile.TemporaryDirectory() as folder:
-        train(f"{folder}/warm", steps=1, eval_episodes=1)
+        options: Any = {"action": "structured", "eval_every": 10**9, "eval_episodes": 1}
+        train(f"{folder}/warm", steps=1, **options)
         yield measure(
-            "environment's share of `hcran train`",
+            "environment's share of `hcran train --action structured`",
             SB3VecEnv,
             "step_wait",
-            lambda: train(f"{folder}/run", steps=500_000, eval_every=10**9, eval_episodes=1),
+            lambda: train(f"{folder}/run", steps=500_000, **options),
         )
     model: Any = PPO("MlpPolicy", gym.make("HCRAN-v0"), seed=0)
     job = lambda: model.learn(10_000)  # noqa: E731

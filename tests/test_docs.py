@@ -13,7 +13,7 @@ import pytest
 import hcran_agents
 import hcran_gym
 from hcran_agents.control_env.env import ControlEnv
-from hcran_agents.control_env.features import RrhFeatures, UserFeatures
+from hcran_agents.control_env.features import RrhFeatures, TierFeatures, UserFeatures
 from hcran_agents.evaluation.metrics import METRICS
 from hcran_agents.policies.registry import BUILT_IN
 from hcran_agents.studies.suite.tasks import chosen_tasks
@@ -112,7 +112,7 @@ def test_the_tasks_and_the_features_are_counted_rightly():
 
 def test_every_feature_of_the_control_environment_is_listed():
     listed = [name for name, *_ in rows("Observation", "control.md")]
-    assert listed == [*UserFeatures._fields, *RrhFeatures._fields]
+    assert listed == [*UserFeatures._fields, *RrhFeatures._fields, *TierFeatures._fields]
 
 
 @pytest.mark.parametrize(

@@ -67,8 +67,8 @@ class Choices(ABC):
         """The actions whose decisions come nearest to those wanted."""
 
     @abstractmethod
-    def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
-        """Which choices can take effect. An RRH that is `waking`, (B, N), cannot sleep."""
+    def masks(self, last: Decision, stays_awake: np.ndarray) -> np.ndarray:
+        """Which choices can take effect. An RRH that `stays_awake`, (B, N), cannot sleep."""
 
     def _with(self, last: Decision, weights: np.ndarray, sleep: np.ndarray) -> Decision:
         return Decision(weights if self.users else last.weights, sleep if self.rrhs else last.sleep)
@@ -93,7 +93,7 @@ class Continuous(Choices):
         """The middle of each choice's range."""
         return np.where(choices > 0, (choices - 0.5) / max(self._off, 1), -0.5)
 
-    def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
+    def masks(self, last: Decision, stays_awake: np.ndarray) -> np.ndarray:
         raise ValueError("a Box has no action masks; make the environment with actions='multi'")
 
 
@@ -111,10 +111,10 @@ class OneForEach(Choices):
         weights = abs(wanted.weights[:, : self.users, None] - _WEIGHTS).argmin(2)
         return np.hstack([weights, wanted.sleep[:, : self.rrhs]])
 
-    def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
-        weights = np.ones((len(waking), self.users * len(_WEIGHTS)), bool)
-        sleep = ~waking[:, : self.rrhs, None] | (np.arange(self._off + 1) == 0)
-        return np.hstack([weights, sleep.reshape(len(waking), -1)])
+    def masks(self, last: Decision, stays_awake: np.ndarray) -> np.ndarray:
+        weights = np.ones((len(stays_awake), self.users * len(_WEIGHTS)), bool)
+        sleep = ~stays_awake[:, : self.rrhs, None] | (np.arange(self._off + 1) == 0)
+        return np.hstack([weights, sleep.reshape(len(stays_awake), -1)])
 
 
 class EveryChoice(OneForEach):
@@ -131,8 +131,8 @@ class EveryChoice(OneForEach):
     def nearest(self, wanted: Decision, last: Decision) -> np.ndarray:
         return np.ravel_multi_index(tuple(super().nearest(wanted, last).T), self._sizes)
 
-    def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
-        return ~(waking[:, : self.rrhs] @ (self._table[:, self.users :] > 0).T)
+    def masks(self, last: Decision, stays_awake: np.ndarray) -> np.ndarray:
+        return ~(stays_awake[:, : self.rrhs] @ (self._table[:, self.users :] > 0).T)
 
 
 class OneChange(Choices):
@@ -167,8 +167,8 @@ class OneChange(Choices):
             distances.append(wrong_choices + abs(made.weights - wanted.weights).sum(1))
         return np.argmin(distances, axis=0)
 
-    def masks(self, last: Decision, waking: np.ndarray) -> np.ndarray:
-        weights, is_stuck = last.weights[:, : self.users], waking & (last.sleep == 0)
+    def masks(self, last: Decision, stays_awake: np.ndarray) -> np.ndarray:
+        weights, is_stuck = last.weights[:, : self.users], stays_awake & (last.sleep == 0)
         no_change = np.ones((len(weights), 1), bool)
         switches = ~is_stuck[:, : self.rrhs].repeat(self._off, axis=1)
         return np.hstack([no_change, weights > -1, weights < 1, switches])

@@ -92,7 +92,7 @@ def stored_config(scenario: Scenario, plain: dict[str, Any], offered: Any = None
 def _sleep_period(scenario: Scenario) -> int:
     """With several levels, a decision lasts as long as the deepest takes to enter and to leave."""
     levels = scenario.power.levels
-    transitions = int(levels.down[-1] + levels.up[-1]) * scenario.power.has_levels
+    transitions = int(levels.down[-1] + levels.up[-1]) if scenario.power.has_levels else 0
     return min(max(transitions, _SLEEP_PERIOD), _LONGEST_USUAL_PERIOD)
 
 

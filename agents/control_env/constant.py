@@ -35,6 +35,7 @@ _FIRST_SHARE, _FINAL_SHARE = 1 / 160, 1 / 20  # of the episodes, for a candidate
 _SECONDS_A_SLOT, _SECONDS_A_LINK, _SECONDS_AN_OPTIMISED_LINK = 20e-6, 30e-9, 8e-6
 _WIDTH = 24  # the most candidates in a step
 _SET_SIZES = 10  # that are tried at the start
+_LEAST_RATE = 0.1  # bit/Hz, so that a user out of reach does not decide the ranking alone
 _LAYOUTS = 64  # over which the RRHs are ranked by their coverage
 
 
@@ -103,6 +104,8 @@ class _Search:
         self._choices = Continuous(scenario, loop.config)
         self._users, self._rrhs = self._choices.users, self._choices.rrhs
         self._sleep_entries = self._choices.sleep_entries(np.arange(switched_off(scenario) + 1))
+        self._heads = self._users + np.flatnonzero(~scenario.radio.is_macro[: self._rrhs])
+        """The entries of the RRHs that can be told to sleep."""
         self._rng = np.random.default_rng(FIRST_SEED)
         self._earned: dict[bytes, list[float]] = {}
         """By action, on the first so many seeds."""
@@ -157,24 +160,25 @@ class _Search:
 
     def _starts(self) -> list[np.ndarray]:
         """All RRHs on at each level of sleep, and the sets of each size that cover users best."""
-        if not self._rrhs:
-            return [np.full(self._users, level) for level in (0.0, -1.0, 1.0)]
+        if not self._heads.size:
+            return [np.full(self._users + self._rrhs, level) for level in (0.0, -1.0, 1.0)]
         *when_on, off = self._sleep_entries
         ranks = _ranks_by_coverage(self._loop.scenario)
-        sizes = np.unique(np.geomspace(1, self._rrhs, _SET_SIZES).round())
-        sleep: list[np.ndarray] = [np.full(self._rrhs, entry) for entry in (*when_on, off)]
+        sizes = np.unique(np.geomspace(1, len(ranks), _SET_SIZES).round())
+        sleep: list[np.ndarray] = [np.full(len(ranks), entry) for entry in (*when_on, off)]
         sleep += [np.where(ranks < size, float(when_on[0]), float(off)) for size in sizes]
-        return [np.r_[np.zeros(self._users), entries] for entries in sleep]
+        neutral = np.zeros(self._users + self._rrhs)
+        return [_with(neutral, self._heads, entries) for entries in sleep]
 
     def _switched(self, action: np.ndarray) -> list[np.ndarray]:
         """With another choice for one RRH, or for all that are on."""
-        places = self._users + np.arange(self._rrhs)
-        groups = [*places, places[action[places] < self._sleep_entries[-1]]]
+        heads = self._heads
+        groups = [*heads, heads[action[heads] < self._sleep_entries[-1]]]
         return [_with(action, group, entry) for group in groups for entry in self._sleep_entries]
 
     def _swapped(self, action: np.ndarray) -> list[np.ndarray]:
         """With the choices of two RRHs exchanged."""
-        pairs = itertools.combinations(self._users + np.arange(self._rrhs), 2)
+        pairs = itertools.combinations(self._heads, 2)
         return [_with(action, [m, n], action[[n, m]]) for m, n in pairs]
 
     def _reweighed(self, step: float, action: np.ndarray) -> list[np.ndarray]:
@@ -216,14 +220,17 @@ def _kinds_of_users(scenario: Scenario) -> np.ndarray:
 
 
 def _ranks_by_coverage(scenario: Scenario) -> np.ndarray:
-    """(N,): the order in which to switch RRHs on, each time to save the most time in sending."""
+    """The order in which to switch the heads on, each time to save the most time in sending."""
     layouts = _LAYOUTS if scenario.variation.gains_vary else 1
     gains = np.concatenate(
         [started(scenario, [FIRST_SEED + i]).path_gains()[0] for i in range(layouts)]
     )
     rates = np.log2(1 + gains * scenario.power.steady_power / scenario.noise_power)
-    best_rates, ranks = np.full((len(rates), 1), 0.1), np.full(scenario.num_rrhs, -1)
-    for rank in range(scenario.num_rrhs):
+    is_macro = scenario.radio.is_macro
+    best_rates = rates[:, is_macro].max(axis=1, keepdims=True, initial=_LEAST_RATE)
+    rates = rates[:, ~is_macro]
+    ranks = np.full(rates.shape[1], -1)
+    for rank in range(len(ranks)):
         times = (1 / np.maximum(rates, best_rates)).sum(0)
         chosen = np.where(ranks < 0, times, np.inf).argmin()
         ranks[chosen], best_rates = rank, np.maximum(best_rates, rates[:, [chosen]])

@@ -27,7 +27,7 @@ from .tuning import with_best_v
 
 _ARGUMENTS = tuple(name for name in ControlConfig._fields if name != "V")  # V is a setting.
 _STATES = ("backlog", "virtual_queue", "potential", "mcs", "sleep_level")  # of the last slot
-_SUMS = ("utility", "shaped", "cost", "queue_term")
+_SUMS = ("utility", "shaped", "cost", "costs", "queue_term")
 
 
 class Controlled(Simulated):
@@ -67,7 +67,7 @@ class Controlled(Simulated):
     @property
     def observation_names(self) -> list[str]:
         """What each entry of the observation is, such as "backlog[0]" for user 0."""
-        return features.names(self.scenario.num_rues, self.scenario.num_rrhs)
+        return features.names(self.scenario)
 
     @property
     def situation(self) -> tuple[Observation, LoopState]:
@@ -182,16 +182,16 @@ class ControlEnv(Controlled, HCRANEnv, gym.Env[np.ndarray, np.ndarray]):  # skrl
 
     Under a fair controller such as "pf", e^(1.5 a) scales the fair weight. With several levels of
     sleep, the levels at which an idle RRH sleeps, and switching it off, share the range above 0.
-    An idle RRH always takes any sleep that costs no time.
+    An idle RRH always takes any sleep that costs no time. A macro cell's entry does nothing.
 
-    Observation, float32 in [-10, 10]: 9 features of each user and 8 of each RRH.
+    Observation, float32 in [-10, 10]: 9 features of each user and 8 of each RRH, or 10 with tiers.
     `env.unwrapped.observation_names` names each entry, and the manual defines them.
 
     Reward: the sum of the scenario's own over the period, which is `info["utility"]`. If that
     is "delivered" or "utility", `shaping` adds the fall of `info["potential"]`, (sum Q^2 + sum H^2)
     / 2V, and takes out the noise of the arrivals. The rest of `info` is that of `HCRAN-v0`, as a
-    mean over the period; but `cost` and `queue_term` are sums, the queues are those at its end, and
-    a flag says whether any slot raised it.
+    mean over the period; but `cost`, `costs` and `queue_term` are sums, the queues are those at its
+    end, and a flag says whether any slot raised it.
 
     Episodes never terminate, and are truncated after `horizon` slots.
 

@@ -51,6 +51,13 @@ class RrhFeatures(NamedTuple):
     cover: np.ndarray  # the share of their usual SNR, or in a cell of its dB, that other RRHs give
 
 
+class TierFeatures(NamedTuple):
+    """Each is (B, N). They follow the RRHs' others where there are macro cells and heads."""
+
+    macro: np.ndarray  # 1 for a macro cell
+    fronthaul: np.ndarray  # the rates that it recently sent, over its fronthaul's capacity
+
+
 class Trends(NamedTuple):
     """Running means."""
 
@@ -58,23 +65,27 @@ class Trends(NamedTuple):
     arrivals: np.ndarray  # (B, K)
     snr: np.ndarray  # (B, K, N): of each link at peak power
     power: np.ndarray  # (B, N), W
+    sent: np.ndarray  # (B, N): the sum of the rates of each RRH's users, with tiers
 
 
-def size(users: int, rrhs: int) -> int:
-    return len(UserFeatures._fields) * users + len(RrhFeatures._fields) * rrhs
+def of_rrhs(scenario: Scenario) -> tuple[str, ...]:
+    """The names of each RRH's features."""
+    return RrhFeatures._fields + (TierFeatures._fields if scenario.has_tiers else ())
 
 
-def names(users: int, rrhs: int) -> list[str]:
+def names(scenario: Scenario) -> list[str]:
     """Of each entry of the observation, such as "backlog[0]"."""
-    kinds = (UserFeatures, users), (RrhFeatures, rrhs)
-    return [f"{name}[{i}]" for kind, count in kinds for name in kind._fields for i in range(count)]
+    kinds = (UserFeatures._fields, scenario.num_rues), (of_rrhs(scenario), scenario.num_rrhs)
+    return [f"{name}[{i}]" for own, count in kinds for name in own for i in range(count)]
 
 
 class Features:
     def __init__(self, scenario: Scenario) -> None:
         self._power, self._deadlines = scenario.power, scenario.queues.deadlines
         self._off = switched_off(scenario)
-        self._to_snr = scenario.power.steady_power / scenario.noise_power
+        self._to_snr = scenario.joining_power / scenario.noise_power
+        self._has_tiers, self._is_macro = scenario.has_tiers, scenario.radio.is_macro
+        self._capacity = np.maximum(scenario.array("fronthaul_capacity"), _TINY)
         usual = max(scenario.mean_arrivals.mean(), _TINY)
         self.load = np.maximum(scenario.mean_arrivals, _LEAST_LOAD * usual)
 
@@ -98,7 +109,11 @@ class Features:
             depth, serves = choices / self._off, choices < self._off
         users = self._of_users(seen, snr, trends, weights, serves)
         rrhs = self._of_rrhs(seen, trends, rest, depth)
-        return np.concatenate([*users, *rrhs], axis=1, dtype=np.float32).clip(-BOUND, BOUND)
+        columns = [*users, *rrhs]
+        if self._has_tiers:
+            is_macro = np.broadcast_to(self._is_macro, depth.shape)
+            columns += TierFeatures(is_macro, trends.sent / self._capacity)
+        return np.concatenate(columns, axis=1, dtype=np.float32).clip(-BOUND, BOUND)
 
     def _of_users(
         self,

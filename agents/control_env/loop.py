@@ -12,7 +12,7 @@ from hcran_gym.simulation.observation import Observation
 
 from .. import support
 from ..controllers.catalog import controller_class
-from ..controllers.command import Command, power_of
+from ..controllers.command import Command, power_of, shares_of
 from ..controllers.directive import Directive
 from ..controllers.rest import Rest
 from ..controllers.weights import drift_plus_penalty, next_average, price_budget
@@ -55,8 +55,8 @@ class Loop:
         self.controller = controller_class(config.controller)(scenario)
         self._is_bursty = scenario.traffic_kinds == "onoff"  # for each user
         self.shaper = Shaper(scenario, config.V, schedules=self.controller.fair)
-        sizes = scenario.num_rues, scenario.num_rrhs
-        self.observation_space = ControlSpace(features.BOUND, features.size(*sizes), config, *sizes)
+        size, nodes = len(features.names(scenario)), (scenario.num_rues, scenario.num_rrhs)
+        self.observation_space = ControlSpace(features.BOUND, size, config, *nodes)
         self.action_space = self.choices.space
 
     def fresh(self, batch: int) -> LoopState:
@@ -70,7 +70,7 @@ class Loop:
             left=of_users,
             power_price=of_rrhs,
             average=of_users,
-            trends=Trends(of_users, load, np.zeros((batch, users, rrhs)), of_rrhs),
+            trends=Trends(of_users, load, np.zeros((batch, users, rrhs)), of_rrhs, of_rrhs),
             of_controller=self.controller.fresh_memory(batch),
         )
 
@@ -86,13 +86,14 @@ class Loop:
         return observations, memory._replace(trends=trends)
 
     def masks(self, seen: Observation, memory: LoopState) -> np.ndarray:
-        power = self.scenario.power
         # With several levels, a choice says what to do after the wake-up as well.
-        waking = Rest.of(power, seen).waking & (not power.has_levels)
-        return self.choices.masks(memory.decision, waking)
+        waking = Rest.of(self.scenario.power, seen).waking & (switched_off(self.scenario) == 1)
+        return self.choices.masks(memory.decision, waking | self.scenario.radio.is_macro)
 
     def decide(self, actions: np.ndarray, memory: LoopState) -> LoopState:
-        return memory._replace(decision=self.choices.decide(actions, memory.decision))
+        weights, sleep = self.choices.decide(actions, memory.decision)
+        sleep = np.where(self.scenario.radio.is_macro, 0, sleep)
+        return memory._replace(decision=Decision(weights, sleep))
 
     def play(self, seen: Observation, memory: LoopState) -> tuple[Command, LoopState]:
         decision, backlog = memory.decision, seen.backlog
@@ -115,6 +116,10 @@ class Loop:
             arrivals=_follow(last.arrivals, _arrived(seen, memory), _ARRIVALS_WINDOW),
             power=_follow(last.power, power_of(self.scenario, answers), _POWER_WINDOW),
         )
+        if self.scenario.has_tiers:
+            is_linked = shares_of(self.scenario, answers) > self.scenario.radio.link_threshold
+            sent = (answers.rates[:, None] @ is_linked)[:, 0] / LN2
+            trends = trends._replace(sent=_follow(last.sent, sent, _ARRIVALS_WINDOW))
         left = np.maximum(backlog - answers.rates / LN2, 0)
         average = next_average(memory.average, answers)
         after = LoopState(slots, decision, weights, left, power_price, average, trends, kept)

@@ -26,8 +26,8 @@ class ControlParallelEnv(RrhAgents):
             raise ValueError(f"each RRH decides its own sleep, as a Discrete; leave out {fixed}")
         env = ControlEnv(scenario, render_mode, decisions="sleep", actions="multi", **arguments)
         super().__init__(env)
-        self._first = features.size(env.scenario.num_rues, 0)
-        own = features.RrhFeatures._fields
+        self._first = len(features.UserFeatures._fields) * env.scenario.num_rues
+        own = features.of_rrhs(env.scenario)
         self.observation_names = [*own, *(f"mean {name}" for name in own)]
         shape, choices = (len(self.observation_names),), env.interface.action_space.nvec
         self.observation_spaces = {

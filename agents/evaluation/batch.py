@@ -33,6 +33,7 @@ class Batch:
         decide = physical_predict(policy, explicit)
         self._is_physical = decide is not None
         self._interface = Interface(explicit) if decide else _interface_for(policy, setup)
+        self.is_on_beams = type(self._interface) is Interface
         self.predictor = Predictor(policy, predict=decide)
         self.batched = self.predictor.batched
 

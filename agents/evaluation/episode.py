@@ -18,11 +18,13 @@ class EpisodeResult(NamedTuple):
     """Slots, over the bits served."""
     decision_time: float = np.nan
     unplanned: str = ""
+    plain_beams: bool = False
+    """Whether the policy puts out raw beams, and is not known to use the physics."""
 
     @classmethod
     def from_plain(cls, plain: list[Any]) -> Self:
         """From JSON, which holds a record as a list."""
-        values, evidence, sinr, waits, decision_time, unplanned = plain
+        values, evidence, sinr, waits, decision_time, unplanned, plain_beams = plain
         return cls(
             values={name: np.array(value, float) for name, value in values.items()},
             evidence=Evidence(*map(np.array, evidence)),
@@ -30,4 +32,5 @@ class EpisodeResult(NamedTuple):
             waits=Sample(*map(np.array, waits)),
             decision_time=decision_time,
             unplanned=unplanned,
+            plain_beams=plain_beams,
         )

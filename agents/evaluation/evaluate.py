@@ -13,7 +13,7 @@ from hcran_gym.simulation import draws
 
 from .. import support
 from ..controllers.catalog import is_controller
-from ..policies.base import Policy
+from ..policies.base import Policy, knows_physics
 from ..policies.registry import policy_for
 from . import recorder
 from .batch import Batch
@@ -127,6 +127,7 @@ def play(
         progress(total, total)
     unplanned = support.ignored(policy._parts, scenario) if isinstance(policy, Policy) else ""
     noted: dict[str, Any] = {"decision_time": predictor.decision_time, "unplanned": unplanned}
+    noted["plain_beams"] = stage.is_on_beams and not knows_physics(policy)
     return Played([each._replace(**noted) for each in episodes], _join(traces) if trace else None)
 
 

@@ -26,6 +26,10 @@ BUDGET_SLACK = 1.02  # A virtual queue meets the budget only in the long run.
 _SPARE = 0.5  # of its budget, under which an RRH plainly has power to spare
 _LONG_ENOUGH = 500  # slots. In a shorter run, any queue may still be filling.
 _BUDGET_DOUBT = 1.06  # The whole interval of a feasible run's use lies below this.
+RAW_BEAMS = (
+    "A plain neural network does not learn raw beams. These do learn: HCRANControl-v0 (hcran "
+    "train), HCRANStructured-v0 (--action structured) and BeamformingPolicy (--algorithm td3-raw)."
+)
 
 
 class Judgement(NamedTuple):
@@ -34,9 +38,18 @@ class Judgement(NamedTuple):
     advice: str = ""
 
 
-def judge(scenario: Scenario, seen: Evidence, power: np.ndarray, satisfied: ArrayLike) -> Judgement:
-    """`power`, (E, N), and `satisfied`, (E,), are over the slots that were measured."""
-    judgement = _judge(scenario, seen, power)
+def judge(
+    scenario: Scenario,
+    seen: Evidence,
+    power: np.ndarray,
+    satisfied: ArrayLike,
+    plain_beams: bool = False,
+) -> Judgement:
+    """`power`, (E, N), and `satisfied`, (E,), are over the slots that were measured.
+
+    With `plain_beams`, the policy puts out raw beams, and is not known to use the physics.
+    """
+    judgement = _judge(scenario, seen, power, plain_beams)
     if missed := unsatisfied(satisfied):
         joint = "but" if judgement.verdict == FEASIBLE else "and"
         return judgement._replace(reason=f"{judgement.reason}; {joint} {missed}")
@@ -53,25 +66,28 @@ def unsatisfied(satisfied: ArrayLike) -> str:
     )
 
 
-def _judge(scenario: Scenario, seen: Evidence, power: np.ndarray) -> Judgement:
+def _judge(scenario: Scenario, seen: Evidence, power: np.ndarray, plain_beams: bool) -> Judgement:
     if scenario.queues.full.all():
         return _budget(scenario, seen, power)
     queues, longer = StabilityTests(scenario, seen), f"--set horizon={max(4 * seen.horizon, 1000)}"
     if reason := beyond_fronthaul(scenario):
         return Judgement(UNSTABLE, reason, "No policy can carry that: lower the load.")
+    of_beams = f" {RAW_BEAMS}" if plain_beams else ""
     if reason := queues.losing():
         room = "a later deadline" if scenario.queues.longest_deadline else "a larger buffer"
-        return Judgement(UNSTABLE, reason, f"Try a smaller V, {room} or a lighter load.")
-    doubt, thrift = queues.unproven(), _thrift(scenario, power) * (seen.horizon >= _LONG_ENOUGH)
+        return Judgement(UNSTABLE, reason, f"Try a smaller V, {room} or a lighter load.{of_beams}")
+    doubt, hint = queues.unproven(), of_beams
+    if not plain_beams and seen.horizon >= _LONG_ENOUGH:
+        hint = _thrift(scenario, power)
     if doubt and (reason := queues.given_up()):
-        return Judgement(UNSTABLE, reason, f"Check that the policy can serve every user.{thrift}")
+        return Judgement(UNSTABLE, reason, f"Check that the policy can serve every user.{hint}")
     if doubt and (reason := queues.overloaded()):
-        advice = f"Lower the load or, if it is only slow to settle, try {longer}.{thrift}"
+        advice = f"Lower the load or, if it is only slow to settle, try {longer}.{hint}"
         return Judgement(UNSTABLE, reason, advice)
     budget = _budget(scenario, seen, power)
     if doubt and budget.verdict != OVER_BUDGET:
         more = " --episodes 10" * (len(power) < 8)
-        return Judgement(UNDECIDED, doubt, f"Run it again with {longer}{more}.{thrift}")
+        return Judgement(UNDECIDED, doubt, f"Run it again with {longer}{more}.{hint}")
     return budget
 
 

@@ -65,12 +65,14 @@ class Evaluation(Report):
         """These episodes together, with the verdict on all of them."""
         values = {name: np.array([e.values[name] for e in episodes]) for name in episodes[0].values}
         evidence = Evidence(*map(np.array, zip(*(e.evidence for e in episodes), strict=True)))
+        power, satisfied = values["rrh_power"], values["satisfied"]
+        judgement = judge(scenario, evidence, power, satisfied, episodes[0].plain_beams)
         return cls(
             scenario=scenario,
             seeds=seeds,
             warmup=warmup,
             per_episode=values,
-            **judge(scenario, evidence, values["rrh_power"], values["satisfied"])._asdict(),
+            **judgement._asdict(),
             decision_time=float(np.mean([each.decision_time for each in episodes])),
             trace=trace,
             unplanned=episodes[0].unplanned,

@@ -33,6 +33,8 @@ class Wrapped:
         self._plays_beneath = isinstance(policy, Policy) and not policy._reads_wrappers
         takes_beams = self._plays_beneath and not setup.config
         self._decide = physical_predict(policy, setup.scenario) if takes_beams else None
+        is_plain = type(setup.interface) is Interface
+        self.is_on_beams = is_plain and not any(map(_reshapes, layers_of(setup.wrapped)[:-1]))
         self.predictor = Predictor(policy, is_wrapped=True, predict=self._decide)
         learned = setup.config and learned_config(policy, setup)
         if learned and setup.config and (differences := learned.differences(setup.config)):
@@ -156,6 +158,10 @@ def _door(policy: Any, layers: list[Any]) -> Any:
                 "whatever changes the action space"
             )
     return door
+
+
+def _reshapes(wrapper: Any) -> bool:
+    return wrapper.action_space.shape != wrapper.env.action_space.shape
 
 
 def _recodes(wrapper: Any) -> bool:

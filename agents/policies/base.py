@@ -64,9 +64,17 @@ def translator(env: Any) -> str:
     return ""
 
 
+def knows_physics(policy: Any) -> bool:
+    """Whether more than a plain network is known to form its beams. An SB3 model has a `policy`."""
+    return any(
+        getattr(each, "knows_physics", False) for each in (policy, getattr(policy, "policy", None))
+    )
+
+
 class Policy(ABC):
     """A policy for `HCRAN-v0` that needs only the scenario and the observation."""
 
+    knows_physics = True
     _reads_wrappers = False
     """Whether it may have learned behind the caller's wrappers. Any other plays beneath them."""
     _parts: tuple[str, ...] = ()

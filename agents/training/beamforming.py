@@ -108,6 +108,8 @@ class BeamformingPolicy(TD3Policy):
     (32,)
     """
 
+    knows_physics = True
+
     def __init__(self, observation_space: Any, *arguments: Any, **options: Any) -> None:
         if "use_sde" in options:
             raise ValueError("BeamformingPolicy is for TD3 and DDPG, whose actor is deterministic")

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.core.checks import Number
 
-from ..control_env.config import ControlConfig
+from ..control_env.config import ControlConfig, task_arguments
 from ..policies.learned.extra import needs_rl_extra
 from .zoo import CONTROL, recipe
 
@@ -90,13 +91,8 @@ class Config:
         return _TRAINING_SEED + self.seed * _SEEDS_PER_RUN + steps_done
 
 
-def usual_action(algorithm: str, has_control: bool) -> str:
-    if algorithm in OWN_ACTION:
-        return OWN_ACTION[algorithm]
-    return "control" if algorithm == "dqn" or has_control else "structured"
-
-
 def settle(
+    scenario: Scenario | None,
     algorithm: str = "ppo",
     action: str | None = None,
     seed: int = 0,
@@ -105,23 +101,27 @@ def settle(
     eval_episodes: int = 16,
     hyperparameters: Mapping[str, Any] | None = None,
     control: Mapping[str, Any] | None = None,
-    on_family: bool = False,
 ) -> Config:
-    """Check what was asked, and fill in the defaults."""
-    usual = usual_action(checks.choice("algorithm", algorithm, ALGORITHMS), control is not None)
+    """Check what was asked, and fill in the defaults. No scenario is the family of networks."""
+    usual = OWN_ACTION.get(checks.choice("algorithm", algorithm, ALGORITHMS), "control")
     action = checks.choice("action", usual if action is None else action, _ENV_OF_ACTION)
     if algorithm in ("dqn", *OWN_ACTION) and action != usual:
         raise ValueError(f"{algorithm} has the action {usual!r}, not {action!r}; leave that out")
     entry = _ENV_OF_ACTION[action]
     if algorithm == "graph":
-        entry = "family" if on_family else "fine-tuning"
+        entry = "fine-tuning" if scenario else "family"
     if control is not None and entry != CONTROL:
         raise ValueError(f"control applies to the action 'control', not to {action!r}")
     if not isinstance(control, Mapping | None):
         raise ValueError(f"control must be a mapping, such as {{'period': 5}}, not {control!r}")
     values, arguments, usual_steps = recipe(algorithm, entry)
+    arguments |= task_arguments(scenario)
     if action == "weights":
         arguments["decisions"] = ["weights"]
+    arguments |= control or {}
+    asked = dict(hyperparameters or {})
+    if entry == CONTROL and _needs_plain_network(arguments, asked):
+        values["policy"] = "MlpPolicy"
     steps = checks.whole("steps", usual_steps if steps is None else steps, 1)
     if eval_every is None:
         eval_every = min(max(steps // 10, 20_000 if algorithm in OWN_ACTION else 50_000), 500_000)
@@ -132,9 +132,17 @@ def settle(
         steps=steps,
         eval_every=eval_every,
         eval_episodes=eval_episodes,
-        hyperparameters=overridden(algorithm, values, hyperparameters or {}),
-        control=arguments | dict(control or {}) if entry == CONTROL else None,
+        hyperparameters=overridden(algorithm, values, asked),
+        control=arguments if entry == CONTROL else None,
     )
+
+
+def _needs_plain_network(control: dict[str, Any], asked: dict[str, Any]) -> bool:
+    """Whether anything was asked that a shared policy cannot do."""
+    widths = asked.keys() & {"layers", "critic_layers"}
+    if widths and asked.get("policy") == "SharedPolicy":
+        raise ValueError(f"SharedPolicy has its own layers; leave out {min(widths)}")
+    return bool(widths or asked.get("use_sde")) or control.get("actions", "box") != "box"
 
 
 def overridden(algorithm: str, values: dict[str, Any], asked: Mapping[str, Any]) -> dict[str, Any]:

@@ -38,7 +38,7 @@ class RunFolder:
     def new(cls, path: Path, scenario: ScenarioLike | None, asked: dict[str, Any]) -> "RunFolder":
         on_family = scenario is None and asked.get("algorithm") == "graph"
         given = None if on_family else load_scenario("paper" if scenario is None else scenario)
-        config = settle(**asked, on_family=on_family)
+        config = settle(given, **asked)
         if config.algorithm == "graph" and given:
             support.require("training graph", given)
         if (path / records.RUN).exists():

@@ -95,7 +95,8 @@ class _Network(torch.nn.Module):
     def __init__(self, space: Any, outputs: int, more_inputs: int, last_gain: float) -> None:
         super().__init__()
         self._sizes, self._decisions = (space.users, space.rrhs), space.design["decisions"]
-        weights = {name: torch.zeros(s) for name, s in shared.shapes(outputs, more_inputs).items()}
+        shapes = shared.shapes(shared.rrh_features(space), outputs, more_inputs)
+        weights = {name: torch.zeros(shape) for name, shape in shapes.items()}
         for name, weight in weights.items():
             if weight.ndim == 2:
                 gain = last_gain if name.endswith("_out") else 1.0

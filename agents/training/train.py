@@ -58,8 +58,8 @@ def train(
 
     Args:
         algorithm: "ppo" (the default), "sac", "td3", "dqn", "td3-raw" or "graph".
-        action: "control", for `HCRANControl-v0`; "weights", which is that without sleep;
-            "structured" (the default) or "raw".
+        action: "control" (the default), for `HCRANControl-v0`; "weights", which is that without
+            sleep; "structured" or "raw".
         scenario: a name, a file, a mapping or a `Scenario`; "paper" by default. With one, "graph"
             fine-tunes the shipped agent; without, it trains anew on its family of networks.
         steps: slots to train on in all, rounded up to a whole rollout.
@@ -75,7 +75,7 @@ def train(
         **keywords: more hyperparameters: any that SB3's class takes, such as `clip_range`.
             `reward`, `power_model` and `metrics` go to the scenario.
 
-    >>> folder = train("run", steps=64, eval_episodes=1, hyperparameters={"n_envs": 8})
+    >>> folder = train("run", steps=64, eval_episodes=1, n_envs=4, control={"V": 100})
     >>> load_policy(folder, load_scenario()).scenario.num_rues
     4
     """

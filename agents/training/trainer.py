@@ -1,6 +1,7 @@
 """The one trainer: from a config to an environment, a model, and the policy that it has learned."""
 
 import functools
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,6 @@ from .prices import PriceLearner
 from .rewards import MyopicTraining
 from .sb3_env import SB3VecEnv
 from .shared_policy import SharedPolicy, SharedSACPolicy
-from .zoo import recipe
 
 with needs_rl_extra():
     import torch
@@ -36,25 +36,34 @@ with needs_rl_extra():
     from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 _SHARED = {"ppo": SharedPolicy, "sac": SharedSACPolicy}
+_PPO_EPSILON = 1e-5  # SB3's own, which it drops once Adam is given any option
 _MAX_BUFFER_BYTES = 8 * 2**30
 
 
 def train_policy(
-    algorithm: str, scenario: Scenario, seed: int, slots: int, **control: Any
+    algorithm: str,
+    scenario: Scenario,
+    seed: int,
+    slots: int,
+    hyperparameters: Mapping[str, Any] | None = None,
+    **control: Any,
 ) -> Policy:
     """Train by the zoo's recipe on `HCRANControl-v0`, to which `control` goes, within `slots`.
 
-    It neither searches for V nor chooses among checkpoints, since both would cost slots.
+    It neither searches for V nor chooses among checkpoints, since both would cost slots. With no
+    slots at all, it gives the untrained network.
     """
-    control_config = read_config(scenario, **recipe(algorithm).control | control)
-    config = settle(algorithm, "control", seed, slots, control=control_config._asdict())
+    asked: dict[str, Any] = {"seed": seed, "hyperparameters": hyperparameters, "control": control}
+    config = settle(scenario, algorithm, steps=max(slots, 1), **asked)
+    config.control = read_config(scenario, **config.control or {})._asdict()
     values = config.hyperparameters
-    rollout = values["n_envs"] * values.get("n_steps", 1) * control_config.period
-    if slots < rollout:
+    rollout = values["n_envs"] * values.get("n_steps", 1) * config.period
+    if 0 < slots < rollout:
         raise ValueError(f"{algorithm} needs at least {rollout:,} slots, one rollout, not {slots}")
     with borrowed():
         model = open_model(config, scenario)
-        model.learn((slots - slots % rollout) // control_config.period)
+        if slots:
+            model.learn((slots - slots % rollout) // config.period)
     return policy_of(model, config, scenario)
 
 
@@ -164,6 +173,9 @@ def _policy(config: Config, options: dict[str, Any]) -> tuple[Any, dict[str, Any
     if config.algorithm == "td3-raw":
         return BeamformingPolicy, {}
     keywords = {"log_std_init": options.pop("log_std_init")} if config.algorithm == "ppo" else {}
+    if config.control:  # On networks this small, Adam's loop over the weights costs a fifth.
+        epsilon = {"eps": _PPO_EPSILON} if config.algorithm == "ppo" else {}
+        keywords["optimizer_kwargs"] = {"fused": True} | epsilon
     if options.pop("policy", "MlpPolicy") == "SharedPolicy":
         if config.algorithm not in _SHARED:
             raise ValueError(f"SharedPolicy is for ppo and sac, not {config.algorithm}")

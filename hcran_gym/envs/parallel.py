@@ -29,6 +29,7 @@ class RrhAgents(ParallelEnv):
 
     observation_spaces: dict[str, Any]
     action_spaces: dict[str, Any]
+    cost_names = HCRANEnv.cost_names
 
     def __init__(self, env: HCRANEnv) -> None:
         self._env, self._state = env, np.zeros(0)

@@ -163,7 +163,7 @@ def write_files(folder):
         hcran_agents.sweep("rzf", scenario=modelled, seeds=2, out="sweep", workers=1)
         tiny = {"n_envs": 4, "layers": [4], "critic_layers": [4], "batch_size": 16}
         hcran_agents.train(
-            "run", scenario=modelled, steps=64, eval_episodes=1, hyperparameters=tiny
+            "run", action="structured", scenario=modelled, steps=64, eval_episodes=1, **tiny
         )
         brief = {"scenario": scenario, "steps": 64, "eval_episodes": 1}
         hcran_agents.train("run-graph", algorithm="graph", networks=1, users=6, **brief)

@@ -19,8 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--action",
-        help="control: users' weights and RRHs' sleep, as in HCRANControl-v0; weights: the same "
-        "without sleep; structured (the default): powers, priorities and links; raw: the "
+        help="control (the default): users' weights and RRHs' sleep, as in HCRANControl-v0; "
+        "weights: the same without sleep; structured: powers, priorities and links; raw: the "
         "beamformers, which only td3-raw learns",
     )
     add(
@@ -47,13 +47,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int | None:
+    from ...evaluation.feasibility import RAW_BEAMS
     from ...policies.learned import records
-    from ...training.config import OWN_ACTION, usual_action
+    from ...training.config import OWN_ACTION
     from ...training.train import train
     from ..display import progress_bar, say
 
     algorithm = arguments.algorithm or "ppo"
-    action = arguments.action or usual_action(algorithm, bool(arguments.control))
+    action = arguments.action or "control"
     kind = algorithm if algorithm in OWN_ACTION else f"{algorithm}-{action}"
     out = arguments.out or f"runs/{kind}-{arguments.seed or 0}"
     try:
@@ -78,7 +79,10 @@ def run(arguments: argparse.Namespace) -> int | None:
         again = f"hcran train --out {shlex.quote(out)} --resume"
         print(f"hcran: interrupted; continue with: {again}", file=sys.stderr)
         return 130
-    say(f"kept: {_line(records.read_record(folder / records.AGENT)['checkpoint'])}")
+    kept = records.read_record(folder / records.AGENT)
+    say(f"kept: {_line(kept['checkpoint'])}")
+    if (kept["action"], kept["actor"]) == ("raw", "dense") and kept["checkpoint"]["unstable"]:
+        say(RAW_BEAMS)
     say(f"learning curve: {folder / records.PLOT}")
     return None
 

@@ -51,6 +51,7 @@ class Agent(Policy):
         self._parts = getattr(interface, "parts", (trainer,))
         super().__init__(interface.scenario)
         self.interface, self._actor = interface, actor
+        self.knows_physics = trainer == "td3-raw" or type(interface) is not Interface
 
     def _act(self, raw: np.ndarray, state: Any, episode_start: Any) -> tuple[np.ndarray, Any]:
         interface, size = self.interface, sections(self.scenario).size
@@ -164,6 +165,7 @@ def _from_zip(path: Path, env: Any, vec_normalize: Any, controller: Any) -> Poli
     elif interface := next(filter(model.fits, interfaces), None):
         agent = Agent(interface, model.predict)
         agent._reads_wrappers = True
+        agent.knows_physics |= model.knows_physics
     elif model.fits(env):
         agent = model
     else:

@@ -9,6 +9,7 @@ from gymnasium import spaces
 
 from hcran_gym import Scenario
 
+from ...control_env import features
 from ...control_env.config import ControlConfig, stored_config
 from ...control_env.loop import Loop
 from ...control_env.tuning import with_best_v
@@ -42,7 +43,10 @@ def from_folder(
     sizes = None if is_shared else (shape.get("num_rues"), shape.get("num_rrhs"))
     config = _config_for(f"the agent {name!r}", record["control"], sizes, env, controller)
     if is_shared:
-        layers = Layers.read(weights, lambda w: shared.shapes(len(w["users_out_bias"])))
+        layers = Layers.read(
+            weights, lambda w: shared.shapes(len(w["rrhs_in"]), len(w["users_out_bias"]))
+        )
+        _require_same_tiers(f"the agent {name!r}", len(layers["rrhs_in"]), scenario_of(env))
         return from_weights(env, config, layers)
     return from_weights(env, config, Network.load(weights, Loop(scenario_of(env), config)))
 
@@ -52,6 +56,7 @@ def from_model(path: Path, model: SavedModel, env: Any, controller: Any) -> Loop
     sizes = None if model.fits_any_size else (space.users, space.rrhs)
     config = _config_for(str(path), space.design, sizes, env, controller)
     loop = Loop(scenario_of(env), config)
+    _require_same_tiers(str(path), shared.rrh_features(space), loop.scenario)
     if model.fits_any_size:
         model.resize(loop)
 
@@ -87,6 +92,12 @@ def _config_for(
         config = config._replace(V=V)
     warn_if_other(config, env, who)
     return config
+
+
+def _require_same_tiers(who: str, rrh_features: int, scenario: Scenario) -> None:
+    if rrh_features != len(features.of_rrhs(scenario)):
+        learned, here = ("one tier", "two") if scenario.has_tiers else ("two tiers", "one")
+        raise ValueError(f"{who} learned on {learned}, and this network has {here}; train another")
 
 
 def _likeliest(scores: np.ndarray, space: Any) -> np.ndarray:

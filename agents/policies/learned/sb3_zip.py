@@ -18,6 +18,7 @@ class SavedModel:
         self._path, self._files = path, [path]
         self._policy, self.attributes = _read(path)
         self.fits_any_size = getattr(self._policy, "fits_any_size", False)
+        self.knows_physics = getattr(self._policy, "knows_physics", False)
         self.observation_space = space = self.attributes["observation_space"]
         self.action_space = self.attributes["action_space"]
         self._normalise = None if vec_normalize is None else normaliser(vec_normalize, space)

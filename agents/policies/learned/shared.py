@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...control_env.features import RrhFeatures, UserFeatures
+from ...control_env.features import UserFeatures
 from .layers import Array, Weights
 from .network import silu
 
 WIDTH = 32
-_INPUTS = {"users": len(UserFeatures._fields), "rrhs": len(RrhFeatures._fields)}
+_USER_FEATURES = len(UserFeatures._fields)
 
 
 class Nodes(NamedTuple):
@@ -22,10 +22,15 @@ class Nodes(NamedTuple):
     rrhs: Array  # (B, N, ...)
 
 
-def shapes(outputs: int, more_inputs: int = 0) -> dict[str, tuple[int, ...]]:
-    """The shape of each weight."""
+def rrh_features(space: Any) -> int:
+    """How many an observation has of each RRH. There are more where there are tiers."""
+    return (space.shape[0] - _USER_FEATURES * space.users) // space.rrhs
+
+
+def shapes(of_rrhs: int, outputs: int, more_inputs: int = 0) -> dict[str, tuple[int, ...]]:
+    """The shape of each weight, for so many features `of_rrhs`."""
     found: dict[str, tuple[int, ...]] = {}
-    for kind, inputs in _INPUTS.items():
+    for kind, inputs in {"users": _USER_FEATURES, "rrhs": of_rrhs}.items():
         layers = {
             "in": (inputs + more_inputs, WIDTH),
             "own": (WIDTH, WIDTH),
@@ -39,7 +44,7 @@ def shapes(outputs: int, more_inputs: int = 0) -> dict[str, tuple[int, ...]]:
 
 def nodes_of(observations: Array, users: int, rrhs: int) -> Nodes:
     """Each node's features."""
-    batch, split = len(observations), _INPUTS["users"] * users
+    batch, split = len(observations), _USER_FEATURES * users
     return Nodes(
         observations[:, :split].reshape(batch, -1, users).swapaxes(1, 2),
         observations[:, split:].reshape(batch, -1, rrhs).swapaxes(1, 2),

@@ -33,7 +33,8 @@ class Training(NamedTuple):
         """The folder is named by the settings, so changed settings never resume an old run."""
         for name in options:
             checks.choice("training option", name, OPTIONS)
-        scenario, settled = point.scenario, settle(algorithm, seed=seed, **options).plain()
+        scenario = point.scenario
+        settled = settle(scenario, algorithm, seed=seed, **options).plain()
         own_objects = point.labels if scenario.own_code else None
         terms = [code_version(), settled, scenario.to_dict(), scenario.is_chosen("V"), own_objects]
         run = f"runs/{algorithm}-seed{seed}-{digest(terms)[:12]}"

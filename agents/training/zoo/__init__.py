@@ -8,6 +8,7 @@ import yaml
 FOLDER = Path(__file__).parent
 CONTROL = "HCRANControl-v0"
 ALGORITHMS = ("ppo", "sac", "dqn")  # whose recipes were tuned for the control environment
+_PLAIN_LAYERS = [64, 64]  # where MlpPolicy stands in for a shared policy
 
 
 class Recipe(NamedTuple):
@@ -26,6 +27,9 @@ def recipe(algorithm: str, entry: str = CONTROL) -> Recipe:
     values["learning_rate"] = float(values["learning_rate"].removeprefix("lin_"))
     if entry != CONTROL:  # Elsewhere there is no policy to choose.
         values.pop("policy", None)
+    elif values["policy"] != "MlpPolicy":  # Either algorithm's shared policy goes by one name.
+        values["policy"] = "SharedPolicy"
+        values["net_arch"] = _PLAIN_LAYERS
     if "horizon" in control:
         values["horizon"] = control.pop("horizon")
     if "normalize" in values:

@@ -1,16 +1,17 @@
-# With sleep a decision holds for 10 slots, and hcran train then takes a tenth of these steps.
+# hcran train takes MlpPolicy where SharedPolicy cannot be: for discrete actions, or given layers.
 HCRANControl-v0:
-  policy: MlpPolicy
+  policy: hcran_agents.SharedPolicy
   n_timesteps: 491520
-  n_envs: 64
-  n_steps: 32
-  batch_size: 512
-  n_epochs: 5
-  gamma: 0.98
-  gae_lambda: 0.8
-  learning_rate: lin_0.0004
+  n_envs: 32
+  n_steps: 16
+  batch_size: 128
+  n_epochs: 6
+  gamma: 0.8 # The shaped reward already charges for what a decision leaves in the queues.
+  gae_lambda: 0.7
+  clip_range: 0.3 # PPO clips all the entries of an action together.
+  learning_rate: lin_0.003
   normalize: { norm_obs: false, norm_reward: true }
-  policy_kwargs: { net_arch: [64, 64], log_std_init: -1.8 }
+  policy_kwargs: { log_std_init: -1.0 }
   env_kwargs: { smoothing: 1, horizon: 500 }
 
 # A discount of 0 needs the drift reward, which hcran train puts on these two environments.

@@ -83,7 +83,7 @@ def test_a_training_holds_its_folder_while_it_runs(tmp_path):
             train(tmp_path, resume=True)
         refusals.append(caught)
 
-    train(tmp_path, steps=1, eval_episodes=1, hyperparameters={"n_envs": 2}, on_evaluation=second)
+    train(tmp_path, action="structured", steps=1, eval_episodes=1, n_envs=2, on_evaluation=second)
     assert refusals
 
 

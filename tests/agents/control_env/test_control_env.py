@@ -283,3 +283,39 @@ def test_a_periods_costs_are_sums_and_its_ratios_are_those_of_what_was_sent():
     assert period["ee_ratio"] == pytest.approx(slots["served"].sum() / slots["power"].sum())
     assert not slots["sinr"][0].any()
     assert period["sinr"][0] == pytest.approx(slots["sinr"].sum(0) / (slots["sinr"] > 0).sum(0))
+
+
+def test_the_costs_of_a_period_are_the_sums_of_its_slots_in_every_form():
+    settings = GREEN | {"controller": "rzf", "deadline": 2, "decisions": "sleep"}
+    asleep = np.array([1, 1, 1, 1, 0])
+    slotwise = gym.make(ID, **settings, period=1, horizon=6)
+    total = sum(step[4]["costs"] for step in episode(slotwise, lambda: asleep))
+    named = dict(zip(slotwise.unwrapped.cost_names, total, strict=True))
+    assert named["backlog"] > 0 and named["lost_frames"] > 0
+    envs = gym.make_vec(ID, 2, **settings, period=6)
+    envs.reset(seed=0)
+    assert envs.step([asleep] * 2)[4]["costs"][0] == pytest.approx(total)
+    pytest.importorskip("pettingzoo")
+    del settings["decisions"]
+    agents = parallel_control_env(**settings, period=6)
+    agents.reset(seed=0)
+    infos = agents.step(dict(zip(agents.agents, asleep, strict=True)))[4]
+    assert infos["rrh_0"]["costs"] == pytest.approx(total) and agents.cost_names == envs.cost_names
+
+
+def test_among_tiers_it_shows_tier_and_fronthaul_and_macro_cells_stay_on():
+    small = {"deployment": {"sites": 1, "users_per_cell": 2, "heads": 1}, "subbands": 1}
+    env = gym.make(ID, scenario="hetnet", **small, traffic="poisson", period=8, actions="multi")
+    core, is_macro = env.unwrapped, env.unwrapped.scenario.tiers == "macro"
+
+    def features(observation, name):
+        return observation[[each.startswith(f"{name}[") for each in core.observation_names]]
+
+    env.reset(seed=0)
+    observation, *_, info = env.step(zeros(env)())
+    assert (features(observation, "macro") == is_macro).all()
+    is_loaded = (info["fronthaul_load"] > 0) & ~is_macro
+    assert is_loaded.any() and ((features(observation, "fronthaul") > 0) == is_loaded).all()
+    observation, *_, info = env.step(env.action_space.nvec - 1)
+    assert (features(observation, "asleep") == ~is_macro).all()
+    assert (info["switched_off"] == ~is_macro).all()

@@ -53,11 +53,9 @@ def test_shipped_agents_are_small_plain_files_made_with_the_defaults():
             stated = dict(re.findall(r"--hyper (\w+)=(\S+)", manual))
             assert len(stated) > 5
             assert stated == {key: str(settings["hyperparameters"][key]) for key in stated}
-        else:
-            today = settle(settings["algorithm"], settings["action"], on_family=not wanted).plain()
-            control, usual = settings.pop("control", None) or {}, today.pop("control") or {}
-            assert usual.items() <= control.items()
-            assert settings == today
+        elif name != "ppo-weights":  # That is of an earlier recipe, which its agent.json holds.
+            today = settle(wanted, settings["algorithm"], settings["action"]).plain()
+            assert {"control": None} | settings == today
 
 
 @pytest.mark.parametrize("name", ["ppo", "sac", "ppo-fronthaul"])

@@ -155,7 +155,7 @@ def test_the_command_reuses_the_functions_episodes(swept, capsys):
 def test_training_runs_are_sent_out_once_and_evaluated(tmp_path, capsys):
     pytest.importorskip("stable_baselines3")
     small = {"n_envs": 4, "n_steps": 8, "batch_size": 16, "layers": [8]}
-    options = {"steps": 64, "eval_episodes": 2, "hyperparameters": small}
+    options = {"action": "structured", "steps": 64, "eval_episodes": 2, "hyperparameters": small}
     asked = {"train": "ppo", "train_seeds": 2, "train_options": options, "out": tmp_path}
     table = sweep("mf", seeds=2, horizon=20, workers=1, **asked)
     agents = table[table.policy == "ppo"]

@@ -27,6 +27,8 @@ OWN = {"ppo": {"n_steps": 4}, "sac": {"learning_starts": 16}, "td3": {"learning_
 
 def tiny(out, algorithm="ppo", **options):
     defaults = {"scenario": SHORT, "steps": 192, "eval_every": 64, "eval_episodes": 2}
+    if not options.get("resume"):
+        defaults["action"] = "structured"
     tuned = SMALL | OWN[algorithm]
     return train(out, algorithm=algorithm, hyperparameters=tuned, **defaults | options)
 
@@ -43,7 +45,7 @@ def curve_steps(folder):
 def test_ppo_really_learns(tmp_path):
     scenario = load_scenario(horizon=200)
     tuned = {"n_envs": 64, "n_steps": 32, "layers": [64, 64], "batch_size": 512}
-    train(tmp_path, scenario=scenario, steps=80_000, eval_episodes=4, hyperparameters=tuned)
+    train(tmp_path, action="structured", scenario=scenario, steps=80_000, eval_episodes=4, **tuned)
     untrained, *_, trained = read(tmp_path, "curve.json")["points"]
     assert trained["backlog"] < untrained["backlog"] / 3
     unseen = evaluate(load_policy(tmp_path, scenario), scenario, 8)
@@ -133,6 +135,7 @@ def test_a_killed_command_resumes_from_its_checkpoint(tmp_path, capsys, monkeypa
     monkeypatch.undo()
     out = tmp_path / "run"
     words = f"--out {out} --steps 1e9 --eval-every 64 --eval-episodes 2 --set horizon=20".split()
+    words += ["--action", "structured"]
     words += [f"--hyper={name}={value}" for name, value in (SMALL | OWN["ppo"]).items()]
     code = "import sys; from hcran_agents.cli import main; main(sys.argv[1:])"
     with subprocess.Popen([sys.executable, "-c", code, "train", *words]) as process:
@@ -199,7 +202,7 @@ def test_files_lost_to_a_kill_just_after_the_checkpoint_are_made_again(tmp_path)
         ("--out new --seed -1", "seed must be a whole number"),
         ("--out new --hyper learning_rat=1", "Did you mean 'learning_rate'"),
         ("--out new --hyper layers=64", "such as [64, 64]"),
-        ("--out new --hyper n_steps=1e6", "more than the limit of 8 GiB"),
+        ("--out new --set V=100 --hyper n_steps=1e6", "more than the limit of 8 GiB"),
     ],
 )
 def test_a_bad_command_says_why_and_changes_nothing(finished, monkeypatch, capsys, words, message):
@@ -257,3 +260,16 @@ def test_a_resumed_run_keeps_its_schedule_and_refuses_another(tmp_path):
     train(tmp_path, resume=True, steps=64, clip_range=lambda remaining: 0.1 * remaining)
     train(tmp_path, resume=True, steps=96)
     assert PPO.load(tmp_path / "last.zip").clip_range(0.5) == 0.05
+
+
+def test_a_plain_network_on_raw_beams_is_told_what_does_learn(tmp_path):
+    env = gym.make("HCRAN-v0", horizon=500)
+    model = PPO("MlpPolicy", env, seed=0)
+    model.save(path := tmp_path / "model.zip")
+    for policy in model, load_policy(path, env):
+        result = evaluate(policy, env, 4)
+        assert result.unstable and "HCRANControl-v0" in result.advice
+        assert " mu " not in result.advice
+    thrifty = load_scenario(horizon=500, mu=1e5)
+    advice = evaluate(load_policy("rzf", thrifty), thrifty, 4).advice
+    assert " mu " in advice and "HCRANControl-v0" not in advice
