@@ -40,21 +40,22 @@ def from_folder(
 ) -> LoopPolicy:
     """`record` is the run's agent.json."""
     is_shared, shape = record["actor"] == "shared", record["shape"]
-    sizes = None if is_shared else (shape.get("num_rues"), shape.get("num_rrhs"))
-    config = _config_for(f"the agent {name!r}", record["control"], sizes, env, controller)
+    sizes = shape.get("num_rues"), shape.get("num_rrhs")
+    who = f"the agent {name!r}"
+    config = _config_for(who, record["control"], sizes, is_shared, env, controller)
     if is_shared:
         layers = Layers.read(
             weights, lambda w: shared.shapes(len(w["rrhs_in"]), len(w["users_out_bias"]))
         )
-        _require_same_tiers(f"the agent {name!r}", len(layers["rrhs_in"]), scenario_of(env))
+        _require_same_tiers(who, len(layers["rrhs_in"]), scenario_of(env))
         return from_weights(env, config, layers)
     return from_weights(env, config, Network.load(weights, Loop(scenario_of(env), config)))
 
 
 def from_model(path: Path, model: SavedModel, env: Any, controller: Any) -> LoopPolicy:
     space = model.observation_space
-    sizes = None if model.fits_any_size else (space.users, space.rrhs)
-    config = _config_for(str(path), space.design, sizes, env, controller)
+    sizes = space.users, space.rrhs
+    config = _config_for(str(path), space.design, sizes, model.fits_any_size, env, controller)
     loop = Loop(scenario_of(env), config)
     _require_same_tiers(str(path), shared.rrh_features(space), loop.scenario)
     if model.fits_any_size:
@@ -69,21 +70,21 @@ def from_model(path: Path, model: SavedModel, env: Any, controller: Any) -> Loop
 
 
 def _config_for(
-    who: str, stored: dict[str, Any], sizes: Any, env: Any, controller: Any
+    who: str, stored: dict[str, Any], sizes: Any, is_shared: bool, env: Any, controller: Any
 ) -> ControlConfig:
-    """That with which an agent learned. One that has no `sizes` takes the V of its new network."""
+    """That with which an agent learned. On a network of another size, it takes the V of that."""
     scenario: Scenario = scenario_of(env)
     theirs, here = config_of(env), (scenario.num_rues, scenario.num_rrhs)
     offered = controller_name(controller) if controller else theirs and theirs.controller
     if controller and offered != stored.get("controller"):
         raise ValueError(f"{who} learned with controller {stored.get('controller')}, not {offered}")
     config = stored_config(scenario, stored, offered)
-    if sizes not in (None, here):
+    if sizes != here and not is_shared:
         raise ValueError(
             f"{who} was trained for another shape: {sizes[0]} users and {sizes[1]} RRHs, not "
             f"{here[0]} and {here[1]}. Train one for this network, or one with SharedPolicy"
         )
-    if sizes is None:
+    if sizes != here:
         V = (theirs or with_best_v(scenario, config)).V
         if V != config.V:
             logging.getLogger("hcran_agents").warning(

@@ -106,7 +106,7 @@ def test_a_policy_without_spaces_gets_the_control_environments_observations_and_
 def test_a_comparison_on_the_control_environment_has_its_neutral():
     env = gym.make(ID, V=50, horizon=10)
     model = PPO("MlpPolicy", env, seed=0)
-    result = compare(model, env, 2, V=[30, 100], warmup=0)
+    result = compare([model, "neutral"], env, 2, V=[30, 100], warmup=0, built_in=False, workers=1)
     assert result["PPO"].evaluation["return"] == evaluate(model, env, 2)["return"]
     neutral = evaluate(load_policy("neutral", env), env, 2)
     assert result["neutral"].evaluation["return"] == neutral["return"]
