@@ -82,6 +82,8 @@ def power_model(name: str, value: Any) -> str | PowerModel:
     """A preset's name as it is, or a table from a mapping, which may start from a `model`."""
     if isinstance(value, PowerModel):
         return value
+    if callable(value):
+        raise ValueError(f"{name} cannot be a function: give one as power_model, for all stations")
     if not isinstance(value, Mapping):  # YAML reads 38.864 as a number.
         return checks.choice(name, str(value) if isinstance(value, float) else value, STATIONS)
     checks.keywords("option of power_model", map(str, value), OPTIONS)

@@ -254,6 +254,9 @@ class Scenario:
 
     own_reward: Model | None = setting(None, function, "set by a function given as reward")
     own_power_model: Model | None = setting(None, function, "set by a function as power_model")
+    tier_antennas: ByTier | None = setting(
+        None, lambda _, value: value, "set by a mapping as rrh_antennas, which then is the larger"
+    )
     metrics: tuple[tuple[str, Model], ...] | None = setting(
         None, functions, "functions of a slot's info, by name"
     )
@@ -264,8 +267,6 @@ class Scenario:
     _units: ClassVar[dict[str, str]] = {}
     _files: ClassVar[tuple[str, ...]] = ()
     _given: ClassVar[tuple[str, ...]] = ()
-    # Where the tiers differ in their antennas, `rrh_antennas` is the larger count.
-    _antennas: ClassVar[ByTier | None] = None
     _task: ClassVar[str | None] = None
 
     def __new__(cls, /, **settings: Any) -> "Scenario":
@@ -283,6 +284,9 @@ class Scenario:
             if callable(getattr(self, name)):
                 self._set(own, getattr(self, name))
                 self._set(name, self.__dataclass_fields__[name].default)
+        if self.tier_antennas is not None:  # It comes from a copy of the fields, as in a spec.
+            self._set("rrh_antennas", tiers.antennas(self.tier_antennas, self.rrh_antennas))
+            self._set("tier_antennas", None)
         if self.deployment is not None:
             self._set("deployment", deployment_options("deployment", self.deployment))
         if self.has_tiers and not self.is_chosen("interference_limit"):
@@ -340,7 +344,7 @@ class Scenario:
             self._set(name, tiers.settled(name, getattr(self, name), *self._tier_counts))
         if isinstance(antennas := self.rrh_antennas, ByTier):
             usual = nodes.DEFAULT_SIZES["rrh_antennas"]
-            self._set("_antennas", antennas.map(lambda _, count: count or usual))
+            self._set("tier_antennas", antennas.map(lambda _, count: count or usual))
             self._set("rrh_antennas", int(self.array("rrh_antennas").max()))
 
     def replace(self, /, **changes: Any) -> "Scenario":
@@ -646,16 +650,12 @@ class Scenario:
         return {name: value for name, value in vars(self).items() if name not in _VIEWS}
 
     def _settings(self) -> dict[str, Any]:
-        return {field.name: self._setting(field.name) for field in fields(self)}
+        """As they would be given, and so with the tiers' antennas as `rrh_antennas`."""
+        settings = {field.name: self._setting(field.name) for field in fields(self)}
+        return settings | {"tier_antennas": None}
 
     def _setting(self, name: str) -> Any:
-        return self._antennas if name == "rrh_antennas" and self._antennas else getattr(self, name)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Scenario) and self._settings() == other._settings()
-
-    def __hash__(self) -> int:
-        return hash(tuple(self._settings().values()))
+        return (name == "rrh_antennas" and self.tier_antennas) or getattr(self, name)
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)

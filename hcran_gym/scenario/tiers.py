@@ -97,6 +97,14 @@ def settled(name: str, value: Any, macro_cells: int, heads: int) -> Any:
     return ByTier(absent, each.head) if isinstance(each.head, tuple) else each.head
 
 
+def antennas(of_tiers: Any, larger: Any) -> Any:
+    """`rrh_antennas` as it was given, from the two fields that hold it."""
+    counts = vars(of_tiers) if isinstance(of_tiers, ByTier) else of_tiers
+    if not isinstance(counts, Mapping) or larger not in counts.values():
+        raise ValueError("tier_antennas follows from rrh_antennas: give that a mapping by tier")
+    return of_tiers
+
+
 def each_station(name: str, value: Any, macro_cells: int, heads: int) -> np.ndarray:
     """(N,), with NaN where the setting is unset."""
     each = split(name, value, macro_cells)

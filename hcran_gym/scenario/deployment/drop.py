@@ -66,6 +66,7 @@ class Masts(NamedTuple):
     """One tier's stations. The sectors of a site share its path loss, shadowing and sight."""
 
     law: str
+    copies: int  # of each site, that a user hears
     places: np.ndarray  # (sites,)
     heights: np.ndarray  # (sites,), m
     sector_counts: np.ndarray  # (sites,)
@@ -79,6 +80,7 @@ class Masts(NamedTuple):
 def sector_masts(deployment: Deployment, law: str) -> Masts:
     return Masts(
         law,
+        copies=deployment.copies,
         places=deployment.places,
         heights=deployment.heights,
         sector_counts=deployment.sector_counts,
@@ -94,6 +96,7 @@ def _head_masts(deployment: Deployment, law: str, places: np.ndarray) -> Masts:
     heights = np.full(len(places), deployment.head_height or LAWS["umi"].height)
     return Masts(
         law,
+        copies=deployment.copies,
         places=places,
         heights=heights,
         sector_counts=np.ones(len(places), int),
@@ -156,7 +159,7 @@ class Drop:
             if courses is None:
                 courses = 2 * np.pi * rng.random((len(places), 1))
             heard = heard._replace(growth=turns * np.cos(courses - np.angle(ways)))
-            strongest, of_copies = _strongest_copies(heard, deployment.copies)
+            strongest, of_copies = _strongest_copies(heard, masts.copies)
             links.append(strongest)
             copy_gains.append(of_copies)
             if scenario.angular_spread == STANDARD_SPREAD:
@@ -186,9 +189,12 @@ def gains_over_area(scenario: Any, count: int, rng: np.random.Generator) -> np.n
     if isinstance(deployment, Square):
         return square_links(scenario, deployment.scatter(count, rng), rrhs, rng).gains
     probes = _house(deployment, _scatter(deployment, count, rng), frequency, rng)
-    tiers = _tiers(scenario, rrhs[deployment.cell_count :])
-    heard = (_links(deployment, masts, frequency, probes, rng)[0] for masts in tiers)
-    return np.hstack([_strongest_copies(links, deployment.copies)[0].gains for links in heard])
+    sectors, *heads = _tiers(scenario, rrhs[deployment.cell_count :])
+    gains = []
+    for masts in sectors, *(each._replace(copies=1) for each in heads):  # Far ones cover nothing.
+        heard, _ = _links(deployment, masts, frequency, probes, rng)
+        gains.append(_strongest_copies(heard, masts.copies)[0].gains)
+    return np.hstack(gains)
 
 
 def _tiers(scenario: Any, heads: np.ndarray) -> list[Masts]:
@@ -275,7 +281,7 @@ def _links(
     """From the sectors of each copy that is heard to users at rest, and the ways to the users."""
     from scipy.special import ndtr
 
-    law, copies = LAWS[masts.law], deployment.copies
+    law, copies = LAWS[masts.law], masts.copies
     if copies > 1:
         ways = users.places[:, None] - np.add.outer(deployment.shifts, masts.places).ravel()
     else:

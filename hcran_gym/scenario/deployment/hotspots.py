@@ -10,7 +10,7 @@ from .options import MODELS, Deployment
 
 HEADS_RADIUS, USERS_RADIUS = 50.0, 70.0  # m around a hotspot's centre
 CENTRE_TO_MACRO, CENTRE_TO_CENTRE, HEAD_TO_HEAD, HEAD_TO_USER = 105.0, 100.0, 20.0, 5.0  # m
-_CANDIDATES, _ATTEMPTS = 64, 200
+_CANDIDATES, _ATTEMPTS = 64, 30
 
 
 def drop_centres(deployment: Deployment, rng: np.random.Generator) -> np.ndarray:
@@ -22,12 +22,7 @@ def drop_centres(deployment: Deployment, rng: np.random.Generator) -> np.ndarray
     for _ in range(_ATTEMPTS):  # The centres of the sectors around one may leave it no room.
         centres = np.zeros(0, complex)
         for site, heading, width in zip(sites, deployment.headings, widths, strict=True):
-            steps = in_disc(rng, deployment.reach, 8 * _CANDIDATES, heading, width)
-            to_macro = deployment.to_nearest(site + steps, deployment.places)
-            is_free = (to_macro >= abs(steps) - 1e-6) & (to_macro >= CENTRE_TO_MACRO)
-            free = site + steps[is_free]
-            free = free[deployment.to_nearest(free, centres) >= CENTRE_TO_CENTRE]
-            found = _apart(deployment, free, deployment.hotspots or 1, CENTRE_TO_CENTRE)
+            found = _in_sector(deployment, site, heading, width, centres, rng)
             if found is None:
                 break
             centres = np.append(centres, found)
@@ -38,6 +33,27 @@ def drop_centres(deployment: Deployment, rng: np.random.Generator) -> np.ndarray
         f"and {CENTRE_TO_CENTRE:g} m apart: lower deployment.hotspots, spread the sites, or give "
         "deployment.heads as places"
     )
+
+
+def _in_sector(
+    deployment: Deployment,
+    site: complex,
+    heading: float,
+    width: float,
+    others: np.ndarray,
+    rng: np.random.Generator,
+) -> np.ndarray | None:
+    """One sector's centres, away from the `others`, if room for them is found."""
+    for _ in range(_ATTEMPTS):
+        steps = in_disc(rng, deployment.reach, 8 * _CANDIDATES, heading, width)
+        to_macro = deployment.to_nearest(site + steps, deployment.places)
+        is_own = to_macro >= abs(steps) - 1e-6
+        free = site + steps[is_own & (to_macro >= CENTRE_TO_MACRO)]
+        free = free[deployment.to_nearest(free, others) >= CENTRE_TO_CENTRE]
+        found = _apart(deployment, free, deployment.hotspots or 1, CENTRE_TO_CENTRE)
+        if found is not None:
+            return found
+    return None
 
 
 def drop_users(

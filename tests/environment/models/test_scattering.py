@@ -106,7 +106,7 @@ def test_a_square_keeps_its_counts_in_changes_and_in_files(changes, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"num_mues": 2}, "no macro cell: leave out num_mues"),
+        ({"num_mues": 2}, "no MUEs: leave out num_mues"),
         ({"path_loss": "umi"}, "leave out path_loss"),
         ({"deployment.sites": 3}, "unknown option of a square deployment 'sites'"),
         ({"rue_positions": [(0, 0), (0, 2000)]}, "do not fit on the square"),

@@ -7,11 +7,13 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import kstest
 from support import reference
 from support.draws import draw
 
+from hcran_agents.studies.sweep.grid import expand, read_axes
 from hcran_gym import decode_observation, encode_action, export_episode, load_scenario
 from hcran_gym.scenario.deployment.drop import Drop
 from hcran_gym.scenario.template import scenario_text
@@ -174,6 +176,20 @@ def test_files_hold_the_tiers(form, tmp_path):
     assert scenario != scenario.replace(**{"rrh_antennas.head": 3})
 
 
+def test_a_spec_holds_the_tiers():
+    scenario = small(**UNEQUAL)
+    spec = EnvSpec.from_json(gym.make("HCRAN-v0", scenario=scenario).spec.to_json())
+    assert gym.make(spec).unwrapped.scenario == scenario
+    assert scenario.replace(rrh_antennas=2).radio.antennas.tolist() == [2] * 9
+
+
+def test_a_sweep_takes_one_tiers_value():
+    axes = read_axes({"rrh_antennas.head": [1, 4], "max_power.head": ["30 dBm"]})
+    points = expand(small(), axes, {})
+    assert [point.labels["rrh_antennas.head"] for point in points] == [1, 4]
+    assert points[0].labels["max_power.head"] == 1
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -196,6 +212,8 @@ def test_files_hold_the_tiers(form, tmp_path):
         ({"deployment.heads": 0, "interference_limit": "-80 dBm"}, "has no heads"),
         ({"deployment.heads": 0, "fronthaul": "compression"}, "has no heads"),
         ({"deployment.hotspot_share": 0, "hotspot_swing": 1}, "no user is in a hotspot"),
+        ({"power_model": {"head": abs}}, "power_model.head cannot be a function"),
+        ({"tier_antennas": {"macro": 8, "head": 2}}, "give that a mapping by tier"),
         ({"mbs_power": 3}, "has no MBS"),
         ({"num_rrhs": 5}, "3 sectors and 6 heads"),
     ],
