@@ -175,8 +175,12 @@ def _shared(snr: np.ndarray, is_on: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 
 
 def _in_cells(snr: np.ndarray, is_on: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The same for cells. One that is off has the users that it would have if it were on."""
+    """The same for cells. One that is off has the users that it would have if it were on.
+
+    If all are off, a user is its strongest cell's. Otherwise all cells would look alike.
+    """
     ranked = np.sort(np.pad(snr * is_on, [(0, 0), (0, 0), (1, 0)]), axis=2)
     best, second = ranked[..., -1:], ranked[..., -2:-1]
     from_others = np.where(is_on & (snr == best), second, best)
-    return snr >= best, np.minimum(np.log1p(from_others) / (np.log1p(snr) + _TINY), 1)
+    to_beat = np.where(best > 0, best, snr.max(axis=2, keepdims=True))
+    return snr >= to_beat, np.minimum(np.log1p(from_others) / (np.log1p(snr) + _TINY), 1)

@@ -13,7 +13,7 @@ from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.core.checks import Number
 
-from ..control_env.config import ControlConfig, task_arguments
+from ..control_env.config import ControlConfig, read_config, task_arguments
 from ..policies.learned.extra import needs_rl_extra
 from .zoo import CONTROL, recipe
 
@@ -41,6 +41,7 @@ _RANGES = {
 _LEAST_COUNTS = {"batch_size": 2, "n_steps": 2, "learning_starts": 0, "buffer_size": 1}
 _LEAST_COUNTS |= dict.fromkeys(["n_envs", "n_epochs", "gradient_steps", "policy_delay"], 1)
 _LEAST_COUNTS |= dict.fromkeys(["horizon", "networks", "users"], 1)
+_MOST_SHRINKING = 4  # of PPO's rollout and batch, for a period of several slots
 _MAX_WIDTH, _MAX_DEPTH = 8192, 16
 
 
@@ -122,6 +123,9 @@ def settle(
     asked = dict(hyperparameters or {})
     if entry == CONTROL and _needs_plain_network(arguments, asked):
         values["policy"] = "MlpPolicy"
+    if entry == CONTROL and algorithm == "ppo" and scenario:
+        given = {name: arguments.get(name) for name in ("decisions", "period")}
+        values |= _for_period(values, read_config(scenario, **given).period)
     steps = checks.whole("steps", usual_steps if steps is None else steps, 1)
     if eval_every is None:
         eval_every = min(max(steps // 10, 20_000 if algorithm in OWN_ACTION else 50_000), 500_000)
@@ -135,6 +139,17 @@ def settle(
         hyperparameters=overridden(algorithm, values, asked),
         control=arguments if entry == CONTROL else None,
     )
+
+
+def _for_period(values: dict[str, Any], period: int) -> dict[str, Any]:
+    """PPO's discount is for a slot. A longer decision stands out of the noise in fewer steps."""
+    shrinking = min(period, _MOST_SHRINKING)
+    n_steps = values["n_steps"] // shrinking
+    return {
+        "gamma": round(values["gamma"] ** period, 4),
+        "n_steps": n_steps,
+        "batch_size": values["batch_size"] * n_steps // values["n_steps"],
+    }
 
 
 def _needs_plain_network(control: dict[str, Any], asked: dict[str, Any]) -> bool:

@@ -158,14 +158,14 @@ def test_an_algorithm_that_cannot_take_the_action_says_so(tmp_path):
 
 
 def test_a_policy_is_trained_within_its_budget_as_a_run_is(tmp_path):
-    scenario, control = load_scenario(horizon=20, V=100), {"controller": "rzf"}
-    with metered(700, "over budget") as meter:
-        policy = train_policy("ppo", scenario, 1, 700, **control)
+    scenario, control = load_scenario(horizon=20, V=100), {"controller": "rzf", "period": 4}
+    with metered(3000, "over budget") as meter:
+        policy = train_policy("ppo", scenario, 1, 3000, **control)
         train_policy("ppo", scenario, 1, 0, **control)  # the untrained network
-    assert meter.slots == 512
-    train(tmp_path, scenario=scenario, seed=1, steps=512, control=control, eval_episodes=1)
+    assert meter.slots == 2048
+    train(tmp_path, scenario=scenario, seed=1, steps=2048, control=control, eval_episodes=1)
     last = load_policy(tmp_path / "last.zip", scenario)
     ours, theirs = (evaluate(each, scenario, 1)["return"].mean for each in (policy, last))
     assert ours == pytest.approx(theirs, rel=1e-6)
-    with pytest.raises(ValueError, match="at least 512 slots"):
-        train_policy("ppo", scenario, 1, 500)
+    with pytest.raises(ValueError, match="at least 2,048 slots"):
+        train_policy("ppo", scenario, 1, 2000)
