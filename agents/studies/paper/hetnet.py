@@ -165,9 +165,13 @@ def _over_capacity(designs: dict[str, dict[int, Evaluation]], figure: Figure) ->
         for (name, points), look in zip(designs.items(), style.line_styles(), strict=False):
             mean, margin = np.array([point[measure] for point in points.values()]).T
             axes.errorbar([*points], mean, margin, label=name, **look)
+            for capacity, point in points.items():
+                if point.unstable:
+                    hollow = look | {"markerfacecolor": "white", "zorder": 3}
+                    axes.plot(capacity, point[measure].mean, **hollow)
         log_x(axes, CAPACITIES)
         axes.set(xlabel="fronthaul of a head (Mbit/s)", ylabel=AXES[measure], ylim=(0, None))
-    axes.legend(loc="lower right")
+    axes.legend(loc="lower right", title="hollow if overloaded", title_fontsize=8, fontsize=8)
     rows = []
     for name, points in designs.items():
         for capacity, point in points.items():
