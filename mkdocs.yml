@@ -5,7 +5,7 @@ use_directory_urls: false # so that the built site opens from the disk
 theme: { name: readthedocs, highlightjs: false } # which it would fetch from elsewhere
 hooks: [docs/hooks.py]
 exclude_docs: |
-  /hooks.py
+  /*.py
   __pycache__
 validation:
   omitted_files: warn

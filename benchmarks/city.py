@@ -1,6 +1,6 @@
 """The tables and pictures of the manual's pages on cities and on sleep.
 
-usage: python benchmarks/city.py FOLDER [calibration] [schedulers] [sionna] [timers]
+usage: python benchmarks/city.py FOLDER [calibration] [sionna] [timers]
 
 FOLDER keeps the finished episodes, and gets the pictures. `sionna` needs sionna-no-rt.
 """
@@ -51,29 +51,6 @@ def calibration(folder: Path) -> None:
         panels["coupling loss"].set_xlim(55, 170)
         panels["geometry SINR"].set_xlim(-20, 32)
         panels["coupling loss"].legend()
-
-
-def _print(table: pd.DataFrame, columns: list[str], paired: str) -> None:
-    """The last cell is the gain in `paired` over the first policy."""
-    print(f"| policy | verdict | {' | '.join(columns)} | gain in {paired} |")
-    first = table[table["policy"] == table["policy"][0]][paired].to_numpy()
-    for policy, rows in table.groupby("policy", sort=False):
-        cells = [*(estimate(rows[name]) for name in columns), estimate(rows[paired] - first)]
-        print(f"| {policy} | {rows['verdict'].iloc[0]} | {' | '.join(map(str, cells))} |")
-
-
-def schedulers(folder: Path) -> None:
-    names = ["pf", "round-robin", "max-rate", "pf multi_user=true"]
-    table = sweep(names, scenario="city", traffic="full", horizon=2000, out=folder / "full")
-    _print(table, ["throughput_mbps", "upt_p5", "fairness"], "throughput_mbps")
-    half = {"traffic": ["xr", "full"] * 21, "deadline": ["10 ms", np.inf] * 21}
-    mixes = [
-        {"traffic": "xr", "deadline": "10 ms", "arrival_rate": "12 Mbit/s"},
-        half | {"arrival_rate": "10 Mbit/s"},
-    ]
-    for mix in mixes:
-        table = sweep(["pf", "mlwdf"], scenario="city", frame_rate=60, **mix, out=folder / "xr")
-        _print(table, ["satisfied"], "satisfied")
 
 
 def sionna(_: Path) -> None:
@@ -135,7 +112,7 @@ def timers(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (calibration, schedulers, sionna, timers)}
+    parts = {part.__name__: part for part in (calibration, sionna, timers)}
     Path(sys.argv[1]).mkdir(exist_ok=True)
     for asked in sys.argv[2:] or parts:
         parts[asked](Path(sys.argv[1]))

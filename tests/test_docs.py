@@ -1,9 +1,8 @@
 """The manual says what the code does, and its links lead somewhere."""
 
-import ast
-import dataclasses
 import doctest
 import re
+import runpy
 from pathlib import Path
 
 import gymnasium as gym
@@ -14,10 +13,8 @@ import hcran_agents
 import hcran_gym
 from hcran_agents.control_env.env import ControlEnv
 from hcran_agents.control_env.features import RrhFeatures, TierFeatures, UserFeatures
-from hcran_agents.evaluation.metrics import METRICS
 from hcran_agents.policies.registry import BUILT_IN
 from hcran_agents.studies.suite.tasks import chosen_tasks
-from hcran_gym import Scenario
 from hcran_gym.envs.single import HCRANEnv, StructuredEnv
 from hcran_gym.scenario.catalog import TASKS
 from hcran_gym.simulation.info import INFO
@@ -42,13 +39,11 @@ def rows(heading, page="environment.md"):
     ]
 
 
-def test_every_setting_is_listed_once_with_its_default():
-    listed = rows("Settings")
-    assert sorted(name for name, *_ in listed) == sorted(
-        f.name for f in dataclasses.fields(Scenario)
-    )
-    defaults = {name: ast.literal_eval(default.strip("`")) for name, default, _ in listed}
-    assert Scenario(**defaults).to_dict() == Scenario().to_dict()
+def test_the_tables_that_are_made_from_the_code_are_up_to_date():
+    tables = runpy.run_path(DOCS / "tables.py")
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert tables["rewritten"](manual) == manual, "run python docs/tables.py"
+    assert all(f"<!-- {name} -->" in manual for name in ("settings", "metrics"))
 
 
 def test_every_info_key_is_listed_with_its_shape():
@@ -66,8 +61,7 @@ def test_every_info_key_is_listed_with_its_shape():
         assert name in HCRANEnv.__doc__
 
 
-def test_every_metric_and_built_in_policy_is_listed():
-    assert sorted(name for name, *_ in rows("Metrics", "evaluation.md")) == sorted(METRICS)
+def test_every_built_in_policy_is_listed():
     assert set(BUILT_IN) <= {name for name, *_ in rows("The policies", "policies.md")}
 
 
@@ -118,7 +112,6 @@ def test_every_feature_of_the_control_environment_is_listed():
 @pytest.mark.parametrize(
     "page",
     [
-        "model.md",
         "evaluation.md",
         "sweeps.md",
         "environment.md",
