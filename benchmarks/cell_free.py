@@ -3,7 +3,8 @@
 usage: python benchmarks/cell_free.py FOLDER [SET-UPS]
 
 FOLDER keeps the finished episodes, so a second call goes on where the first stopped, and gets
-cell-free.png. It fails if a median is over 0.15 bit/s/Hz off, or a tail over 0.3.
+cell-free.png. It fails if a median is over 0.15 bit/s/Hz off, or a tail over 0.3. With
+compressed samples, a median may be 0.2 off.
 """
 
 import sys
@@ -12,9 +13,11 @@ from pathlib import Path
 
 from timing import Figure, side_by_side
 
-from hcran_agents import compare, evaluate, load_policy
+from hcran_agents import compare, evaluate, load_policy, sweep
 from hcran_agents.evaluation.distribution import Cdf
 from hcran_agents.reporting import style
+from hcran_agents.studies.redraw import read
+from hcran_agents.studies.study import Study
 from hcran_gym import load_scenario
 
 SHARES, TOLERANCES = (0.1, 0.5, 0.9), (0.3, 0.15, 0.3)
@@ -34,6 +37,8 @@ REFERENCE = {
         "p-mmse": (6.65, 7.59, 8.60),
     },
 }
+# The medians of `p-mmse` on 100 x 4, by the bits of a complex sample, on 43 set-ups of 30 blocks.
+COMPRESSED, COMPRESSED_TOLERANCE = {2: 3.09, 4: 4.70, 8: 6.28}, 0.2
 
 
 def against_numpy() -> Iterator[Figure]:
@@ -64,6 +69,17 @@ def measure(rrhs: int, antennas: int, setups: int, folder: Path) -> dict[str, Cd
     }
 
 
+def compressed_median(bits: int, setups: int, folder: Path) -> float:
+    scenario = load_scenario("cell-free")
+    capacity = bits * scenario.rrh_antennas
+    scenario = scenario.replace(fronthaul="compression", fronthaul_capacity=capacity)
+    out = folder / f"{bits}-bits"
+    sweep(["p-mmse"], seeds=range(setups), scenario=scenario, out=out)
+    study = read(out / "results.json")
+    assert isinstance(study, Study)
+    return float(study.runs[0].evaluation.cdf("upt").quantile([0.5])[0] / scenario.bandwidth * 1e6)
+
+
 def main(folder: Path, setups: int) -> int:
     print("| RRHs x antennas | precoder | 10th, 50th and 90th percentile | minus the reference |")
     is_missed = False
@@ -87,6 +103,11 @@ def main(folder: Path, setups: int) -> int:
         panels[0].set_ylabel("share of users")
         panels[0].plot([], [], "o", color="black", fillstyle="none", label="reference")
         drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    print("| bits a sample | median of `p-mmse` | minus the reference |")
+    for bits, reference_median in COMPRESSED.items():
+        median = compressed_median(bits, setups, folder)
+        is_missed |= abs(median - reference_median) > COMPRESSED_TOLERANCE
+        print(f"| {bits} | {median:.2f} | {median - reference_median:+.2f} |", flush=True)
     return int(is_missed)
 
 

@@ -46,6 +46,7 @@ class _CellFree(Controller):
         # With no pilots, no two users share one, and so every RRH serves every user.
         self._pilots = scenario.pilots or Pilots(count=scenario.num_rues)
         self._noise = scenario.noise_power / self._pilots.power
+        self._root_peaks = self._each_part(np.sqrt(scenario.power.max_power))
         self.memory_shape = scenario.num_rues, scenario.num_rrhs + 1
 
     def fair_weights(self, average: np.ndarray) -> np.ndarray:
@@ -82,13 +83,21 @@ class _CellFree(Controller):
         directions = self._directions(channels, known.error_variance[:, :users], serves)
 
         parts = directions.view(np.float32)
-        norms = np.einsum("bfknl,bfknl->bkn", parts, parts).astype(float)
+        # As a product of matrices, since NumPy's sums over so short an axis are slow.
+        squares, ones = (
+            np.square(parts).reshape(-1, parts.shape[-1]),
+            np.ones(parts.shape[-1], np.float32),
+        )
+        norms = (squares @ ones).reshape(parts.shape[:-1]).sum(axis=1, dtype=float)
         links = _Links(serves, gains * serves, _mean_norms(norms, directive.memory))
         amplitudes = np.sqrt(self._factors(links, directive.weights, norms))
         beams = parts.reshape(*parts.shape[:3], -1)
-        beams *= self._each_part(np.broadcast_to(amplitudes, norms.shape))[:, None]
+        is_whole = amplitudes.shape[2] == 1
+        beams *= (amplitudes.astype(np.float32) if is_whole else self._each_part(amplitudes))[
+            :, None
+        ]
         rates = self._rates(seen, channels, directions)
-        beams /= self._each_part(np.sqrt(scenario.power.max_power))
+        beams /= self._root_peaks
         return Answers.of(directions.reshape(batch, -1, directions[0, 0, 0].size), LN2 * rates)
 
     def _each_part(self, of_rrhs: np.ndarray) -> np.ndarray:

@@ -42,14 +42,15 @@ class Controller:
     """Its row in the table of `support`."""
     memory_shape: tuple[int, ...] = (0,)
     """Of the numbers that it keeps for an episode, from one slot to the next."""
+    _cooperates = True  # whether an RRH may send to another's users
 
     def __init__(self, scenario: Scenario) -> None:
         support.require(self.part, scenario)
         self.scenario, known = scenario, known_gains(scenario)
         self._steady_power = scenario.power.steady_power
-        self._is_macro = scenario.radio.is_macro
+        self._is_macro, self._instant = scenario.radio.is_macro, scenario.power.levels.instant
         # Under macro cells, a head that loses no time by its sleep also wakes for others' users.
-        self._on_call_level = scenario.power.levels.instant if scenario.has_tiers else 0
+        self._on_call_level = self._instant if scenario.has_tiers else 0
         self._joining_power = scenario.joining_power * (scenario.radio.fronthaul_capacity > 0)
         self._known_gains = None if known is None else known[: scenario.num_rues]
 
@@ -77,7 +78,7 @@ class Controller:
         """
         if sending is None and directive.sleep is not None:
             sending = (directive.sleep == 0) & Rest.of(self.scenario.power, seen).ready
-            if directive.idle is not None and directive.idle.any():
+            if self._cooperates and directive.idle is not None and directive.idle.any():
                 is_on_call = directive.idle <= self._on_call_level
                 sending &= is_on_call | (self.waiting(seen, directive) > 0)
             sending |= self._is_macro
@@ -88,10 +89,10 @@ class Controller:
         levels, sleep, idle = self.scenario.power.levels, directive.sleep, directive.idle
         if sleep is None:
             return Command(answers, directive, None)
-        if idle is not None and (idle > levels.instant).any():
+        if idle is not None and idle.max() > self._instant:
             # An RRH with data to send sleeps only as deeply as costs it no time.
             has_data = self.waiting(seen, directive) > 0
-            idle = np.where(has_data, np.minimum(idle, levels.instant), idle)
+            idle = np.where(has_data, np.minimum(idle, self._instant), idle)
         sleep = np.where(sleep > 0, levels.off, 0 if idle is None else idle)
         return Command(answers, directive, sleep)
 
@@ -114,7 +115,7 @@ class Controller:
     def homes(self, seen: Observation, directive: Directive) -> np.ndarray:
         """(B, K): each user's cell, whose signal is the strongest of those switched on."""
         powers = self._joining_power
-        if directive.sleep is not None and directive.sleep.any():
+        if directive.sleep is not None and np.count_nonzero(directive.sleep):
             powers = (powers * ((directive.sleep == 0) | self._is_macro))[:, None]
         return (self.mean_gains(seen) * powers).argmax(axis=2)
 

@@ -22,7 +22,7 @@ def recall(fresh: M, last: M | None, state: Any, episode_start: ArrayLike | None
 
 def restarted(fresh: Any, kept: Any, restart: np.ndarray) -> Any:
     """`kept`, with these rows taken from `fresh`."""
-    if type(kept) is type(fresh) and not restart.any():
+    if type(kept) is type(fresh) and not np.count_nonzero(restart):
         return kept
     if isinstance(fresh, tuple):
         pairs = zip(fresh, kept, strict=True)

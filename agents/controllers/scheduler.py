@@ -26,7 +26,7 @@ class Scheduler(Controller):
         takes_turns: whether the user with the highest weight is next, whatever its channel.
     """
 
-    fair, part = True, "scheduler"
+    fair, part, _cooperates = True, "scheduler", False
 
     def __init__(
         self, scenario: Scenario, multi_user: bool = False, takes_turns: bool = False

@@ -198,6 +198,7 @@ class Evaluation(Report):
             "ee": eta_of(scenario) != "ee",
             "satisfied": not scenario.queues.lossy.any(),
             "coverage": not isinstance(scenario.deployment, Deployment),
+            "fronthaul_mbps": scenario.radio.is_macro.all(),
             "bler": not scenario.link,
             "throughput_mbps": in_bits,  # Another row then shows the same.
             "bits_per_joule": in_bits,

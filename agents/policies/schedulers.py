@@ -34,7 +34,7 @@ class SchedulerState(NamedTuple):
     idle_slots: np.ndarray  # (B, N): since each cell last had data to send
     bursting: np.ndarray  # (B, N): under cell DTX, whether it has begun to send what waits
     cycles: np.ndarray  # (B, N): under cell DTX, how many of its cycles have come due
-    off: np.ndarray  # (B, N): whether it is switched off
+    off: np.ndarray  # (B, N): 1 if it is switched off
     of_controller: np.ndarray  # its memory
 
 
@@ -86,10 +86,12 @@ class ControllerPolicy(Rule):
         else:
             self._timers = classic.read_timers(scenario, sleep)
         # A macro cell's one level takes no time, whatever the heads' levels do.
-        self._least_level = scenario.radio.is_macro & (scenario.power.sleeps and sleep is not False)
-        self._sleeps_idle = np.isfinite(self._timers[1:]).any() or self._least_level.any()
+        rests = scenario.radio.is_macro & (scenario.power.sleeps and sleep is not False)
+        self._first_levels = np.maximum(classic.level_after(self._timers, np.zeros(1)), rests)
+        self._sleeps_idle = np.isfinite(self._timers[1:]).any() or rests.any()
         self._counts_idle_slots = self._timers[np.isfinite(self._timers)].any()
         self._memory: SchedulerState | None = None
+        self._fresh = self._no_memory(1)
 
     def _fair_weights(self, seen: Observation, memory: SchedulerState) -> np.ndarray:
         return self._controller.fair_weights(memory.average)
@@ -108,14 +110,12 @@ class ControllerPolicy(Rule):
         else:
             asked = self._by_queues(seen)
         says_sleep = self.scenario.power.sleeps or self._most_load
-        sleep = memory.off.astype(int) if says_sleep else None
+        sleep = memory.off if says_sleep else None
         kept, idle_slots = memory.of_controller.copy(), memory.idle_slots
-        directive = asked._replace(caps=seen.backlog, sleep=sleep, memory=kept)
+        idle = self._idle_levels(idle_slots) if self._sleeps_idle else None
+        directive = Directive(asked.weights, asked.prices, seen.backlog, sleep, idle, kept)
         if self._cycle:
             directive, memory = self._hold_back(seen, directive, memory, self._cycle)
-        if self._sleeps_idle:
-            levels = np.maximum(classic.level_after(self._timers, idle_slots), self._least_level)
-            directive = directive._replace(idle=levels)
         if self._counts_idle_slots:
             idle_slots = (idle_slots + 1) * (controller.waiting(seen, directive) == 0)
         answers = controller.solve(seen, directive)
@@ -127,6 +127,11 @@ class ControllerPolicy(Rule):
             of_controller=kept,
         )
         return controller.command(answers, seen, directive), self._memory
+
+    def _idle_levels(self, idle_slots: np.ndarray) -> np.ndarray:
+        if not self._counts_idle_slots:  # They stay at 0.
+            return self._first_levels + idle_slots
+        return np.maximum(classic.level_after(self._timers, idle_slots), self._first_levels)
 
     def _hold_back(
         self, seen: Observation, directive: Directive, memory: SchedulerState, cycle: int
@@ -148,22 +153,14 @@ class ControllerPolicy(Rule):
         return directive._replace(caps=seen.backlog * is_served), memory
 
     def _recall(self, seen: Observation, state: Any, episode_start: Any) -> SchedulerState:
-        of_users, of_rrhs = np.zeros(seen.backlog.shape), np.zeros(seen.virtual_queue.shape)
-        drop = seen.path_gains.sum((1, 2))[:, None] if seen.path_gains.size else of_users[:, :1]
-        slots, none = np.zeros(drop.shape, int), of_rrhs > 0
-        fresh = SchedulerState(
-            slots=slots,
-            drop=drop,
-            average=of_users,
-            unserved=of_users,
-            idle_slots=of_rrhs,
-            bursting=none,
-            cycles=of_rrhs,
-            off=none,
-            of_controller=self._controller.fresh_memory(len(drop)),
-        )
+        batch = len(seen.backlog)
+        if len(self._fresh.slots) != batch:
+            self._fresh = self._no_memory(batch)
+        fresh = self._fresh
+        if seen.path_gains.size:
+            fresh = fresh._replace(drop=seen.path_gains.sum((1, 2))[:, None])
         memory = recall(fresh, self._memory, state, episode_start)
-        if (is_new := memory.drop[:, 0] != drop[:, 0]).any():
+        if np.count_nonzero(is_new := memory.drop != fresh.drop):
             memory = restarted(fresh, memory, is_new)
         if self._most_load and (memory.slots == 0).any():
             gains, off = self._controller.mean_gains(seen), memory.off.copy()
@@ -171,6 +168,21 @@ class ControllerPolicy(Rule):
                 off[b] = classic.switched_off(self.scenario, gains[b], self._most_load)
             memory = memory._replace(off=off)
         return memory
+
+    def _no_memory(self, batch: int) -> SchedulerState:
+        of_users = np.zeros((batch, self.scenario.num_rues))
+        of_rrhs = np.zeros((batch, self.scenario.num_rrhs), int)
+        return SchedulerState(
+            slots=of_rrhs[:, :1],
+            drop=of_users[:, :1],
+            average=of_users,
+            unserved=of_users,
+            idle_slots=of_rrhs,
+            bursting=of_rrhs > 0,
+            cycles=of_rrhs,
+            off=of_rrhs,
+            of_controller=self._controller.fresh_memory(batch),
+        )
 
 
 class ProportionalFair(ControllerPolicy):

@@ -136,7 +136,7 @@ class Simulator:
         """
         scenario, state, block = self.scenario, self.state, self._block
         samples = state.clock % self._length // scenario.variation.hold
-        in_step = (samples == samples[0]).all()
+        in_step = self.num_envs == 1 or (samples == samples[0]).all()
         now = (slice(None), samples[0]) if in_step else (np.arange(self.num_envs), samples)
         levels = {name: getattr(state, name).copy() for name in self._shown_state}
         if scenario.deployment:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hcran_gym.core.jit import inline, kernel
+from hcran_gym.core.jit import inline, inner, kernel
 from hcran_gym.core.linalg import abs2, backward, cholesky, forward, upto
 from hcran_gym.scenario.link import Link
 from hcran_gym.simulation.slot.radio import shannon_rate
@@ -50,6 +50,7 @@ class CellWork(NamedTuple):
     hardware: Hardware
     waiting: np.ndarray  # (K,): the cell's users that have data
     backoff: np.ndarray  # (K,), as a ratio
+    traces: np.ndarray  # (K,): added to an estimate, so that one of 0 has a direction
     # Theirs in this subband, scaled so that a channel's squared norm, its gain, is an SINR.
     channels: np.ndarray  # complex (K, L)
     gains: np.ndarray  # (K,)
@@ -65,6 +66,7 @@ def empty_work(hardware: Hardware, users: int, antennas: int) -> CellWork:
         hardware=hardware,
         waiting=np.zeros(users, np.int64),
         backoff=np.zeros(users),
+        traces=np.zeros(users),
         channels=np.zeros((users, antennas), complex),
         gains=np.zeros(users),
         errors=np.zeros(users),
@@ -85,6 +87,7 @@ def schedule(cells: Cells, link: Link, w: CellWork, beams: np.ndarray, rates: np
             for k in range(users if cells.sending[b, n] else 0):
                 if cells.homes[b, k] == n and cells.caps[b, k] > 0:
                     w.waiting[count], w.backoff[k] = k, 10 ** (cells.backoff[b, k] / 10)
+                    w.traces[k] = TRACE * math.sqrt(cells.errors[b, k, n])
                     count += 1
             for f in range(subbands if count else 0):
                 if not w.hardware.is_open[f, n]:
@@ -101,11 +104,11 @@ def schedule(cells: Cells, link: Link, w: CellWork, beams: np.ndarray, rates: np
 def _read_channel(cells: Cells, w: CellWork, b: int, f: int, k: int) -> None:
     home = cells.homes[b, k]
     snr = w.hardware.watts[home] / cells.disturbance[b, f, k]
-    trace, scale, gain = TRACE * math.sqrt(cells.errors[b, k, home]), math.sqrt(snr), 0.0
-    for a in upto(w.channels.shape[1]):
-        channel = cells.channels[b, f, k, home, a] + trace
-        w.channels[k, a] = scale * channel if a < w.hardware.antennas[home] else 0.0
-        gain += abs2(w.channels[k, a])
+    trace, scale, gain = w.traces[k], math.sqrt(snr), 0.0
+    observed, scaled = cells.channels[b, f, k, home], w.channels[k]
+    for a in upto(w.hardware.antennas[home]):
+        scaled[a] = complex(scale * (observed[a].real + trace), scale * observed[a].imag)
+        gain += abs2(scaled[a])
     w.gains[k], w.errors[k] = gain, snr * cells.errors[b, k, home]
 
 
@@ -147,30 +150,38 @@ def _is_chosen(w: CellWork, size: int, k: int) -> bool:
 @inline
 def _zero_force(link: Link, w: CellWork, size: int, n: int) -> None:
     """Fill in the rates of the first `size` chosen users of cell n."""
+    if size == 1:  # The usual case, which needs no factor.
+        w.rates[0] = _expected_rate(link, w, w.chosen[0], n, w.gains[w.chosen[0]], 1)
+        return
+    _factorise(w, size, n)
+    for i in range(size):
+        w.rates[i] = _expected_rate(link, w, w.chosen[i], n, 1 / _inverse_column(w, size, i), size)
+
+
+@inline
+def _expected_rate(link: Link, w: CellWork, k: int, n: int, gain: float, size: int) -> float:
+    """Of user k, as one of `size`, if its beam has this gain."""
+    error = w.errors[k]
+    distortion = w.hardware.distortion[n] * (w.gains[k] / w.hardware.antennas[n] + error)
+    leak = error * (size - 1) / size + distortion
+    return _rate(link, (gain + error) / (size * (1 + leak) * w.backoff[k]))
+
+
+@inner
+def _factorise(w: CellWork, size: int, n: int) -> None:
     h = w.channels
     for i in upto(size):
         for j in upto(i + 1):
             product = 0j
-            for a in upto(h.shape[1]):
+            for a in upto(w.hardware.antennas[n]):
                 product += h[w.chosen[i], a].conjugate() * h[w.chosen[j], a]
             w.gram[i, j] = product
-    if size > 1:
-        cholesky(w.gram, size)
-    for i in range(size):
-        k = w.chosen[i]
-        error = w.errors[k]
-        signal = (1 / _inverse_column(w, size, i) + error) / size
-        distortion = w.hardware.distortion[n] * (w.gains[k] / w.hardware.antennas[n] + error)
-        leak = error * (size - 1) / size + distortion
-        w.rates[i] = _rate(link, signal / ((1 + leak) * w.backoff[k]))
+    cholesky(w.gram, size)
 
 
-@inline
+@inner
 def _inverse_column(w: CellWork, size: int, i: int) -> float:
     """Return its diagonal entry, which is the power that a unit of user i's SINR takes."""
-    if size == 1:  # The usual case, which needs no factor.
-        w.column[0] = 1 / w.gram[0, 0].real
-        return w.column[0].real
     for j in range(size):
         w.column[j] = j == i
     forward(w.gram, size, w.column)
@@ -195,9 +206,15 @@ def _rate(link: Link, sinr: float) -> float:
 def _send(link: Link, w: CellWork, size: int, n: int, out: np.ndarray) -> None:
     """Write the chosen users' beams into `out`, (K, L)."""
     _zero_force(link, w, size, n)
+    if size == 1:
+        k = w.chosen[0]
+        factor = w.hardware.amplitudes[n] / math.sqrt(w.gains[k])
+        for a in upto(w.hardware.antennas[n]):
+            out[k, a] = complex(factor * w.channels[k, a].real, factor * w.channels[k, a].imag)
+        return
     for i in range(size):
         factor = w.hardware.amplitudes[n] / math.sqrt(size * _inverse_column(w, size, i))
-        for a in range(out.shape[1]):
+        for a in range(w.hardware.antennas[n]):
             entry = 0j
             for j in range(size):
                 entry += w.channels[w.chosen[j], a] * w.column[j]
