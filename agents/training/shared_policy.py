@@ -1,5 +1,6 @@
 """Policy classes for SB3's PPO and SAC that share their weights among users and among RRHs."""
 
+import math
 from typing import Any
 
 from gymnasium import spaces
@@ -13,6 +14,7 @@ with needs_rl_extra():
     from stable_baselines3.common.policies import ActorCriticPolicy
     from stable_baselines3.sac.policies import SACPolicy
 
+_NOISE_CORRELATION = 0.9  # from one step to the next
 _QUIET_START = 0.01  # The last layer starts this small, so that the first action is about neutral.
 
 
@@ -41,6 +43,29 @@ class SharedPolicy(ActorCriticPolicy):
         self.log_std = torch.nn.Parameter(torch.full((1,), float(self.log_std_init)))
         optimiser: Any = self.optimizer_class
         self.optimizer = optimiser(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)
+        decides_weights = "weights" in observation_space.design["decisions"]
+        self._first_rrh = observation_space.users if decides_weights else 0
+        self._last_noise = torch.zeros(0)
+
+    def forward(self, obs: Any, deterministic: bool = False) -> tuple[Any, Any, Any]:
+        """A rollout's actions, values and log-probabilities.
+
+        With fresh noise in each step, PPO learns to leave waking to chance, and the deterministic
+        agent then wakes too late. So in every other environment the noise on sleep drifts slowly;
+        in all of them, it would slow learning. On correlated noise, see Hollenstein, Martius and
+        Piater, "Colored noise in PPO", 2024.
+        """
+        distribution: Any = self.get_distribution(obs)
+        actions = distribution.mode()
+        if not deterministic:
+            noise = torch.randn_like(actions)
+            drifting = slice(1, None, 2), slice(self._first_rrh, None)
+            if self._last_noise.shape == noise.shape:
+                fresh = math.sqrt(1 - _NOISE_CORRELATION**2) * noise[drifting]
+                noise[drifting] = _NOISE_CORRELATION * self._last_noise[drifting] + fresh
+            self._last_noise = noise
+            actions = actions + self.log_std.exp() * noise
+        return actions, self.predict_values(obs), distribution.log_prob(actions)
 
     @property
     def actor_weights(self) -> Any:

@@ -5,6 +5,7 @@ import json
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from stable_baselines3 import DQN, PPO, SAC
 
 from hcran_agents import (
@@ -169,3 +170,18 @@ def test_a_policy_is_trained_within_its_budget_as_a_run_is(tmp_path):
     assert ours == pytest.approx(theirs, rel=1e-6)
     with pytest.raises(ValueError, match="at least 2,048 slots"):
         train_policy("ppo", scenario, 1, 2000)
+
+
+def test_in_every_other_environment_the_noise_on_sleep_drifts_but_keeps_its_size():
+    model = PPO(SharedPolicy, gym.make(ID, **GREEN), seed=0)
+    observations = torch.zeros(200, *model.observation_space.shape)
+    with torch.no_grad():
+        steps = [model.policy(observations) for _ in range(8)]
+        before, after = steps[-2][0].numpy(), steps[-1][0].numpy()
+        assert steps[-1][2] == pytest.approx(
+            model.policy.evaluate_actions(observations, steps[-1][0])[1]
+        )
+    drifting, fresh, weights = np.s_[1::2, 6:], np.s_[::2, 6:], np.s_[:, :6]
+    for part, correlation in (drifting, 0.9), (fresh, 0), (weights, 0):
+        assert (before[part] * after[part]).mean() == pytest.approx(correlation, abs=0.15)
+        assert after[part].std() == pytest.approx(1, abs=0.1)
