@@ -1,6 +1,6 @@
 """The book's four precoders on `cell-free`, beside reference percentiles of a user's rate.
 
-usage: python benchmarks/cell_free.py FOLDER [SET-UPS]
+usage: python benchmarks/cell_free.py FOLDER [SET-UPS [WORKERS]]
 
 FOLDER keeps the finished episodes, so a second call goes on where the first stopped, and gets
 cell-free.png. It fails if a median is over 0.15 bit/s/Hz off, or a tail over 0.3. With
@@ -58,10 +58,14 @@ def against_numpy() -> Iterator[Figure]:
     yield Figure(what, plain / ours, "x", detail, at_least=3)
 
 
-def measure(rrhs: int, antennas: int, setups: int, folder: Path) -> dict[str, Cdf]:
+def measure(
+    rrhs: int, antennas: int, setups: int, folder: Path, workers: int | None
+) -> dict[str, Cdf]:
     """Of the users' mean rates in bit/s/Hz, for each precoder and for small cells under `pf`."""
     scenario = load_scenario("cell-free", num_rrhs=rrhs, rrh_antennas=antennas)
-    result = compare(env=scenario, episodes=setups, warmup=0, out=folder / f"{rrhs}x{antennas}")
+    result = compare(
+        env=scenario, episodes=setups, warmup=0, out=folder / f"{rrhs}x{antennas}", workers=workers
+    )
     megahertz = scenario.bandwidth / 1e6
     throughputs = {entry.name: entry.evaluation.cdf("upt") for entry in result.entries}
     return {
@@ -69,24 +73,24 @@ def measure(rrhs: int, antennas: int, setups: int, folder: Path) -> dict[str, Cd
     }
 
 
-def compressed_median(bits: int, setups: int, folder: Path) -> float:
+def compressed_median(bits: int, setups: int, folder: Path, workers: int | None) -> float:
     scenario = load_scenario("cell-free")
     capacity = bits * scenario.rrh_antennas
     scenario = scenario.replace(fronthaul="compression", fronthaul_capacity=capacity)
     out = folder / f"{bits}-bits"
-    sweep(["p-mmse"], seeds=range(setups), scenario=scenario, out=out)
+    sweep(["p-mmse"], seeds=range(setups), scenario=scenario, out=out, workers=workers)
     study = read(out / "results.json")
     assert isinstance(study, Study)
     return float(study.runs[0].evaluation.cdf("upt").quantile([0.5])[0] / scenario.bandwidth * 1e6)
 
 
-def main(folder: Path, setups: int) -> int:
+def main(folder: Path, setups: int = 50, workers: int | None = None) -> int:
     print("| RRHs x antennas | precoder | 10th, 50th and 90th percentile | minus the reference |")
     is_missed = False
     with style.figure(folder / "cell-free.png", size=(8, 3.4)) as drawing:
         panels = drawing.subplots(1, 2, sharey=True)
         for axes, ((rrhs, antennas), references) in zip(panels, REFERENCE.items(), strict=True):
-            cdfs = measure(rrhs, antennas, setups, folder)
+            cdfs = measure(rrhs, antennas, setups, folder, workers)
             axes.plot(*cdfs["pf"], color="grey", linestyle=":", label="pf, small cells")
             for (name, reference), colour in zip(references.items(), style.COLOURS, strict=False):
                 found = cdfs[name].quantile(SHARES)
@@ -105,11 +109,11 @@ def main(folder: Path, setups: int) -> int:
         drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
     print("| bits a sample | median of `p-mmse` | minus the reference |")
     for bits, reference_median in COMPRESSED.items():
-        median = compressed_median(bits, setups, folder)
+        median = compressed_median(bits, setups, folder, workers)
         is_missed |= abs(median - reference_median) > COMPRESSED_TOLERANCE
         print(f"| {bits} | {median:.2f} | {median - reference_median:+.2f} |", flush=True)
     return int(is_missed)
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else 50))
+    sys.exit(main(Path(sys.argv[1]), *map(int, sys.argv[2:])))

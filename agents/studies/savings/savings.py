@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from typing import Any
 
 from hcran_gym import Scenario, load_scenario
@@ -19,6 +20,7 @@ from .result import Savings
 from .saving import REFERENCE
 
 _FIRST_TIMER, _LONG_TIMER, _SHORT_TIMER = 4, 200, 8  # idle slots
+_CITY_LEVELS = 1, 2  # with which the shipped agent learned: those that take no time, and the others
 
 
 def savings(
@@ -44,11 +46,12 @@ def savings(
     Args:
         policies: as in `sweep`, such as `["pf sleep=4", "adaptive"]`. By default, the classic
             ways of saving energy, and the shipped agent if it fits.
-        env: a scenario in any form, or an environment for its scenario. It needs a power model.
+        env: a scenario in any form, or an environment for its scenario. It needs a power model
+            and queues. A cell-free square that lacks them gets "pico" and files of 50 kB.
         episodes: how many, for each policy and load. Episode i is seeded with `seed + i`.
         loads: shares such as `[0.1, 0.3]`, or a mapping from names to shares. By default "low",
-            "light" and "medium", which are 0.075, 0.225 and 0.4. On a square, those are shares of
-            the RRHs that have users.
+            "light" and "medium", which are 0.075, 0.225 and 0.4. On a square or in two tiers,
+            those are shares of the RRHs that have users.
         warmup: as in `evaluate`.
         out: a folder for savings.json, .csv, .png, .tex and .pdf, and for the finished episodes,
             which a later call reuses. Without it nothing is kept.
@@ -67,7 +70,7 @@ def savings(
     scenario = _scenario(settings.pop("scenario", env), settings)
     seeds, warmup = checked_seeds(episodes, seed), checked_warmup(warmup, scenario)
     targets = read_loads(loads)
-    if loads is None and isinstance(scenario.deployment, Square):
+    if loads is None and (isinstance(scenario.deployment, Square) or scenario.has_tiers):
         with_users = 1 - math.exp(-scenario.num_rues / scenario.num_rrhs)  # No other RRH sends.
         targets = {name: share * with_users for name, share in targets.items()}
     specs = _specs(usual_policies(scenario) if policies is None else policies, scenario)
@@ -112,11 +115,10 @@ def usual_policies(scenario: Scenario) -> dict[str, str]:
     if isinstance(scenario.deployment, Square):
         for name in CELL_FREE:
             policies[name] = f"{name} sleep={_FIRST_TIMER}" if slow else name
-    elif scenario.deployment and (levels.instant, slow) == (
-        1,
-        2,
-    ):  # the levels that it learned with
+    elif scenario.deployment and not scenario.has_tiers and (levels.instant, slow) == _CITY_LEVELS:
         policies[CITY_AGENT] = CITY_AGENT
+    if scenario.has_tiers:
+        policies["adaptive"] = "adaptive"
     return policies
 
 
@@ -125,12 +127,27 @@ def _scenario(env: Any, settings: dict[str, Any]) -> Scenario:
     if setup.wrapped is not None:
         raise ValueError("savings plays a scenario, and cannot play through wrappers")
     scenario = load_scenario(setup.scenario, **settings)
+    if isinstance(scenario.deployment, Square):
+        scenario = _with_traffic_and_power(scenario)
     if not scenario.models_power:
         raise ValueError("savings needs a power model: set one, such as power_model='38.864'")
     if scenario.queues.full.any() or not scenario.mean_arrivals.any():
         raise ValueError("savings scales the arrival rates, so it needs traffic that is not 'full'")
     scaled(scenario, 2.0)  # A trace refuses this, unless it follows arrival_rate.
     return scenario
+
+
+def _with_traffic_and_power(scenario: Scenario) -> Scenario:
+    """The book's cell-free network has neither, and so nothing to save."""
+    added: dict[str, Any] = {}
+    if scenario.queues.full.all():
+        added |= {"traffic": "ftp", "file_size": "50 kB"}
+    if not scenario.models_power:
+        added |= {"power_model": "pico", "wake_time": 2}
+    if added:
+        settings = ", ".join(f"{name}={value!r}" for name, value in added.items())
+        warnings.warn(f"savings plays this cell-free network with {settings}", stacklevel=4)
+    return scenario.replace(**added)
 
 
 def _specs(policies: Any, scenario: Scenario) -> dict[str, PolicySpec]:

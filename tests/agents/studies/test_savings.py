@@ -105,3 +105,11 @@ def test_switching_cells_off_shows_in_the_coverage():
     result = savings(["pf switch_off=0.9", "pf sleep=0"], far_apart, 4, loads=[0.1])
     on, off, dozing = (row["coverage"] for row in result.rows())
     assert off < on == dozing and "coverage, %" in str(result)
+
+
+@pytest.mark.slow
+def test_the_books_cell_free_network_is_given_traffic_and_a_power_model():
+    small = {"num_rrhs": 9, "num_rues": 4, "horizon": 100, "pilots.count": 4}
+    with pytest.warns(UserWarning, match="with traffic='ftp', .* power_model='pico'"):
+        result = savings("pf sleep=4", "cell-free", episodes=4, loads=[0.1], workers=1, **small)
+    assert result["10%", "pf sleep=4"].energy_saved.low > 0
