@@ -55,7 +55,7 @@ def where(evidence: Iterable[Check]) -> str:
     """The values of V by outcome, such as "true at V = 10 to 50; false at V = 100, 500"."""
     spans: dict[bool | None, list[str]] = {True: [], False: [], None: []}
     for outcome, run in itertools.groupby(outcomes(evidence).items(), key=lambda item: item[1]):
-        V = [f"{at:g}" for at, _ in run]
+        V = [f"{at:.10g}" for at, _ in run]
         spans[outcome] += [f"{V[0]} to {V[-1]}"] if len(V) > 2 else V
     words = {True: "true", False: "false", None: "not resolved"}
     return "; ".join(f"{words[key]} at V = {', '.join(V)}" for key, V in spans.items() if V)

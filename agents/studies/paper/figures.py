@@ -18,7 +18,7 @@ QUICK_MARK = "QUICK RUN: too short for the queues to settle"
 
 AXES = {
     "backlog": "mean queue length per user (bit/Hz)",
-    "power": "mean power per RRH (W)",
+    "power": "mean transmit power per RRH (W)",
     "consumed_power": "power consumed (W)",
     "upt": "mean UPT (Mbit/s)",
     "upt_p5": "5th-percentile UPT (Mbit/s)",
@@ -98,7 +98,7 @@ def over_v(curves: Sequence[Curve], measures: Sequence[str], figure: Figure) -> 
         for curve, look in zip(curves, style.line_styles(), strict=False):
             mean, margin = np.array(curve.estimates(measure)).T
             axes.errorbar(curve.V, mean, margin, label=curve.label, **look)
-        if measure == "power":
+        if measure == "power" and not curve.scenario.has_tiers:
             budget = curves[0].scenario.array("average_power").mean()
             axes.axhline(budget, color="0.35", lw=1, ls=":", label="average power limit")
         if curve.V[-1] > 10**4:  # Such values read better as powers of ten.

@@ -17,15 +17,17 @@ from ...reporting.tables import Table
 from ..jobs import Job
 from ..policies import PolicySpec
 from . import trends
-from .claims import GAP, Tested
+from .claims import GAP, STEP, Tested
 from .figures import AXES, Plot, Rows, columns, log_x, over_v
 from .reproduce import Reproduction
 from .runs import Curve, curves_of
 
-ALL_V = (10**2, 10**3, 10**4, 10**5, 10**6)
+ALL_V = (10**3, 10**4, 10**5, 10**6, 10**7)
 CAPACITIES = (50, 100, 200, 400, 1000)  # Mbit/s for each head
 MACRO, CELLS = "macro cells alone", "independent small cells"
-_SCHEDULER, _CLOUD = PolicySpec("pf", {"multi_user": True}), PolicySpec("adaptive")
+# Like the cloud, the independent cells switch off the heads that have no user.
+_SCHEDULER = PolicySpec("pf", {"multi_user": True, "switch_off": 0.01})
+_CLOUD = PolicySpec("adaptive")
 _DESIGNS: dict[str, tuple[PolicySpec, dict[str, Any]]] = {
     MACRO: (_SCHEDULER, {"deployment": {"heads": 0}}),
     CELLS: (_SCHEDULER, {}),
@@ -38,10 +40,10 @@ _MEASURES = ("upt", "upt_p5", "consumed_power")
 class HetnetReproduction(Reproduction):
     kind, command = "hetnet reproduction", "hcran reproduce --scenario hetnet"
     about = (
-        "Here it plays <code>hetnet</code>, with files of FTP, the NR link and pilots. "
-        "Power is all that the network consumes, and backlog is in bit/Hz a user. In the last "
-        "figure, the cloud is the policy <code>adaptive</code>, and cells that decide alone are "
-        "<code>pf multi_user=true</code>."
+        "Here it plays <code>hetnet</code>, with files of FTP, the NR link and pilots, and with "
+        "<code>alpha=0</code>, so that V weighs only power against backlog. Backlog is in bit/Hz a "
+        "user. In the last figure, the cloud is the policy <code>adaptive</code>, and cells that "
+        "decide alone are <code>pf multi_user=true switch_off=0.01</code>."
     )
 
     @staticmethod
@@ -56,8 +58,10 @@ class HetnetReproduction(Reproduction):
             seeds = range(2 if quick else 8)
             return Job(labels | {"capacity_mbps": capacity}, policy, scenario, seeds)
 
+        # With hetnet's own alpha, eta pays for more rate than the load needs, so no V would wait.
+        thrifty = network.replace(alpha=0)
         over_all_v = [
-            job(f"{capacity} Mbit/s", PolicySpec("lyapunov", {"V": V}), network, capacity)
+            job(f"{capacity} Mbit/s", PolicySpec("lyapunov", {"V": V}), thrifty, capacity)
             for capacity in (CAPACITIES[-1], CAPACITIES[0])
             for V in ALL_V
         ]
@@ -87,15 +91,22 @@ class HetnetReproduction(Reproduction):
 
     def _tested(self) -> list[Tested]:
         lines = self._lines()
-        saving = trends.moves_with_v(lines, "consumed_power", -1)
+        waiting = trends.moves_with_v(lines, "backlog", 1)
         return [
             (
                 "Figure 6",
-                "V trades energy against delay: a larger V saves power, and lengthens the queues.",
-                trends.both(saving, trends.moves_with_v(lines, "backlog", 1)),
-                "At each V and with both fronthauls, the power is below that of the V before, and "
-                "the backlog above it.",
-                "",
+                "V trades energy against delay: a larger V saves transmit power, and queues grow.",
+                trends.both(trends.moves_with_v(lines, "power", -1), waiting),
+                f"{STEP} Both fronthauls are tested.",
+                "At a small V the stations interfere, so less power can even shorten the queues.",
+            ),
+            (
+                "Figure 3",
+                "A larger V also saves the power that the network consumes.",
+                trends.moves_with_v(lines, "consumed_power", -1),
+                f"{STEP} Both fronthauls are tested.",
+                "Algorithm 1 prices only transmit power. A weaker beam takes longer, and keeps its "
+                "stations from sleeping.",
             ),
             (
                 "Figure 8",
@@ -106,8 +117,8 @@ class HetnetReproduction(Reproduction):
             ),
             (
                 "Figure 7",
-                "A tight fronthaul also lowers the power.",
-                trends.ordered(lines, "consumed_power", -1),
+                "A tight fronthaul also lowers the transmit power.",
+                trends.ordered(lines, "power", -1),
                 GAP,
                 "",
             ),
@@ -115,7 +126,7 @@ class HetnetReproduction(Reproduction):
 
     def _plots(self) -> list[Plot]:
         lines, wide = self._lines(), (9.0, 3.6)
-        against_v = partial(over_v, lines, ["consumed_power", "backlog"])
+        against_v = partial(over_v, lines, ["power", "consumed_power", "backlog"])
         against_capacity = partial(_over_capacity, self._designs())
         return [
             Plot("01-v", "Algorithm 1 against V, for two fronthauls", against_v, wide),
@@ -152,7 +163,7 @@ def _trade(lines: Sequence[Curve], figure: Figure) -> Rows:
         axes.errorbar(x, y, y_margin, x_margin, label=line.label, **look)
         for V, delay, power in zip(line.V, delays, powers, strict=True):
             place, text = (delay.mean, power.mean), f"$10^{np.log10(V):.0f}$"
-            axes.annotate(text, place, xytext=(5, 4), textcoords="offset points", fontsize=8)
+            axes.annotate(text, place, xytext=(4, 4), textcoords="offset points", fontsize=8)
             changes = columns("delay_change_ms", delay) | columns("power_change", power)
             rows.append({"series": line.label, "V": V} | changes)
     axes.set(xlabel="change in mean delay (ms)", ylabel="change in power consumed (W)")

@@ -58,7 +58,7 @@ def test_the_quick_study_draws_every_figure_and_says_that_it_is_quick(tmp_path, 
 def test_hetnet_gets_a_verdict_on_each_claim_and_a_figure_of_four_designs(tmp_path):
     assert main(["reproduce", "--scenario", "hetnet", "--quick", "--out", str(tmp_path)]) == 0
     claims = pd.read_csv(tmp_path / "claims.csv")
-    assert len(claims) == 3 and claims.verdict.isin([HOLDS, PARTLY, FAILS, UNRESOLVED]).all()
+    assert len(claims) == 4 and claims.verdict.isin([HOLDS, PARTLY, FAILS, UNRESOLVED]).all()
     episodes = pd.read_csv(tmp_path / "results.csv").groupby(["series", "capacity_mbps"])
     drawn = pd.read_csv(tmp_path / "figures/03-fronthaul.csv", index_col=[0, 1])
     assert len(drawn) == 4 * 5
