@@ -15,7 +15,6 @@ with needs_rl_extra():
     from stable_baselines3.sac.policies import SACPolicy
 
 _NOISE_CORRELATION = 0.9  # from one step to the next
-_QUIET_START = 0.01  # The last layer starts this small, so that the first action is about neutral.
 
 
 class SharedPolicy(ActorCriticPolicy):
@@ -133,7 +132,8 @@ class _Actor(_Network):
     """It gives (B, entries of the action, outputs)."""
 
     def __init__(self, space: Any, outputs: int) -> None:
-        super().__init__(space, outputs, 0, _QUIET_START)
+        # It starts at the zero action. Even a tiny output would switch RRHs off, by its sign.
+        super().__init__(space, outputs, more_inputs=0, last_gain=0.0)
 
     def forward(self, observations: Any) -> Any:
         found = shared.run(torch, self.weights, shared.nodes_of(observations, *self._sizes))
