@@ -13,8 +13,11 @@ from hcran_gym.simulation.state import empty_state
 from ..solvers.band.responses import FULL
 from ..solvers.cells.limits import Rehearsal, Sent, fit_fronthaul, protect_macro_users
 from ..solvers.kernels.slot import Answers
-from .estimate import MUE_MARGIN
 from .rest import Rest
+
+_MARGIN = (
+    4.0  # times its mean, which a leak through a channel's error passes in under 2% of the slots
+)
 
 
 def open_subbands(scenario: Scenario) -> np.ndarray:
@@ -29,7 +32,7 @@ def open_subbands(scenario: Scenario) -> np.ndarray:
 
 def leak_limit(scenario: Scenario) -> float:
     """W: the mean leak that heads allow themselves, to a user whom a macro cell is serving."""
-    return scenario.radio.macro_limit * (1 / MUE_MARGIN if scenario.variation.estimated else FULL)
+    return scenario.radio.macro_limit * (1 / _MARGIN if scenario.variation.estimated else FULL)
 
 
 class LimitKeeper:

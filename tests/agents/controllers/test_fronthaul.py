@@ -118,6 +118,8 @@ def test_heads_keep_their_leak_to_the_macro_cells_users_under_the_limit(name):
     result = played(name, hetnet(**exact, interference_limit=limit))
     assert result["repaired_interference"].mean == 0
     assert 0.9 * limit < result.trace["head_interference"].max() <= limit
+    estimated = played(name, hetnet(**FULL, horizon=50, interference_limit=limit))
+    assert estimated["repaired_interference"].mean < 0.03
 
 
 @pytest.mark.slow
