@@ -54,7 +54,6 @@ nav:
       - link.md
       - policies.md
       - bounds.md
-      - results.md
       - reproduction.md
       - performance.md
       - architecture.md

@@ -115,6 +115,7 @@ PARTS = {
     "lyapunov": _BLIND_TO_QUEUES,
     "neutral": _BLIND_TO_QUEUES,
     "constant": _SCHEDULER,
+    "on-demand": _SCHEDULER,
     "adaptive": _PLANNER,
     "graph": Part("policy", f"{_QUEUES} delay", ignores="own", passes=_OF_SOLVER),
     "graph-plain": _PLANNER,

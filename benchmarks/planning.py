@@ -1,4 +1,4 @@
-"""The figures of docs/results.md on sleep and deadlines. Fails if `adaptive` misses a target.
+"""How well the policies plan for sleep and deadlines. Fails if `adaptive` misses a target.
 
 usage: python benchmarks/planning.py green | xr [PLOT]
 """

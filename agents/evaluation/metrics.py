@@ -139,7 +139,7 @@ METRICS = {
 # What else a result has for each episode, or a row of its tables.
 _TAKEN = {"user_backlog", "rrh_power", "unwrapped_return", "policy", "V", "seed", "verdict"}
 _TAKEN |= {"slot_ee_ratio", "unstable", "reason", "advice", "error", "unplanned", "steps"}
-_TAKEN |= {"user_throughput", "user_upt", "rate"}
+_TAKEN |= {"user_throughput", "user_upt", "rate", "last_backlog", "last_virtual_queue"}
 
 
 def eta_of(scenario: Scenario) -> str:

@@ -79,6 +79,7 @@ class Recorder:
         # For a full buffer, the perceived throughput is the throughput.
         perceived = np.where(self.scenario.queues.full, mean.served, self._fifo.perceived())
         to_megabits = self.scenario.bandwidth / 1e6
+        last = (self.slots - 1) % BLOCK
         values |= {
             "rate": mean.rate.mean(1),
             "slot_ee_ratio": self._slot_ratios / slots,
@@ -86,6 +87,8 @@ class Recorder:
             "user_backlog": mean.backlog,
             "user_throughput": mean.served * to_megabits,
             "user_upt": perceived * to_megabits,
+            "last_backlog": self._buffers["backlog"][last].copy(),
+            "last_virtual_queue": self._buffers["virtual_queue"][last].copy(),
         }
         if self.wrapped_return is not None:
             values["unwrapped_return"] = values["return"]

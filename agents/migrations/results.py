@@ -1,4 +1,4 @@
-"""Results of format version 1, in which each study had a layout of its own."""
+"""Results of format version 1, in which each study had its own layout, and of earlier suites."""
 
 from typing import Any
 
@@ -6,11 +6,16 @@ import numpy as np
 import pandas as pd
 
 _OVER_BUDGET = 1.02
-_V0_SCALE = "0 is Algorithm 1, and 100 the bound"
+_SCALES = {
+    "suite-v0": "0 is Algorithm 1, and 100 the bound",
+    "suite-v1": "0 is neutral, and 100 the ceiling",
+}
 
 
 def upgraded(data: dict[str, Any]) -> dict[str, Any]:
     """A JSON result in the layout of `Study.to_dict`. One run's result is a sweep of one point."""
+    if data.get("suite") in _SCALES:
+        data = data | {"scale": _SCALES[data["suite"]]}
     if "kind" in data:
         return data
     if "suite" in data:
@@ -92,5 +97,5 @@ def _benchmark(data: dict[str, Any]) -> dict[str, Any]:
         headlines = {
             name: [own["score"], *own["interval"]] for name, own in data["policies"].items()
         }
-        upgrade |= {"fresh_seed": None, "scale": _V0_SCALE, "headlines": headlines}
+        upgrade |= {"fresh_seed": None, "headlines": headlines}
     return data | upgrade

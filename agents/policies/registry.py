@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hcran_gym.core import checks
 from hcran_gym.scenario.deployment.square import Square
+from hcran_gym.scenario.tasks import TASKS
 
 from ..controllers.catalog import PRECODERS, is_controller
 from ..scripts import from_script, is_policy, script_of
@@ -26,6 +27,7 @@ class BuiltIn(NamedTuple):
     """Options that its name fixes."""
 
 
+EXPERT = "expert"  # It stands for another name, which depends on the task.
 _OF_CONTROLLER = "schedulers.ControllerPolicy"
 _COMPARED_PRECODERS = {"rzf": (None,), "mf": (None,)}
 
@@ -36,6 +38,7 @@ BUILT_IN = {
     "search": BuiltIn("lyapunov.LyapunovPolicy", (100, 1000), {"solver": "search"}),
     "neutral": BuiltIn("loop.NeutralPolicy", ()),
     "constant": BuiltIn("loop.ConstantPolicy", ()),
+    "on-demand": BuiltIn("on_demand.OnDemandPolicy", ()),
     "adaptive": BuiltIn("adaptive.AdaptivePolicy", (100, 400, 1000)),
     "graph-plain": BuiltIn("learned.graph.PlainGraphPolicy", (100,)),
     **{
@@ -54,13 +57,13 @@ def load_policy(name: str | os.PathLike[str] | type, env: Any, **options: Any) -
     """A policy for `HCRAN-v0`, on the scenario of `env`.
 
     Args:
-        name: lyapunov, search, neutral, constant, adaptive, graph-plain, rzf, mf, local, random; a
-            scheduler, which is pf, round-robin, max-rate or mlwdf; a shipped agent such as graph;
-            the folder of a training run; an SB3 .zip; a subclass of `Controller`; or
-            "file.py:name" for one, or for a class or function that makes a policy from an
-            environment. A .zip and a .py run code: load only your own. A name wins over a folder of
-            that name, which is written as "./name". Options may follow a name, as in
-            "pf sleep=4,200 multi_user=true".
+        name: lyapunov, search, neutral, constant, on-demand, adaptive, graph-plain, rzf, mf, local,
+            random; a scheduler, which is pf, round-robin, max-rate or mlwdf; expert, on a task of
+            the suite; a shipped agent such as graph; the folder of a training run; an SB3 .zip; a
+            subclass of `Controller`; or "file.py:name" for one, or for a class or function that
+            makes a policy from an environment. A .zip and a .py run code: load only your own. A
+            name wins over a folder of that name, which is written as "./name". Options may follow
+            a name, as in "pf sleep=4,200 multi_user=true".
         env: any environment, or a `Scenario`. Given `HCRANControl-v0`, a rule such as adaptive also
             acts there, with the action that comes nearest to its own.
         **options: arguments of the policy's class, such as `V` and `solver`. A .zip that was
@@ -80,6 +83,8 @@ def load_policy(name: str | os.PathLike[str] | type, env: Any, **options: Any) -
         from .base import scenario_of
 
         return policy_for(from_script(source), HCRANEnv(scenario_of(env)), **options)
+    if source == EXPERT:
+        return load_policy(_expert_of(env), env, **options)
     known = options_of(source)
     if not _passes_on(source, options):
         _refuse_unknown(os.fspath(source), options, known)
@@ -90,6 +95,14 @@ def load_policy(name: str | os.PathLike[str] | type, env: Any, **options: Any) -
     agent = load_agent(source, env, **options)
     agent._files = files_of(source)
     return agent
+
+
+def _expert_of(env: Any) -> str:
+    from .base import scenario_of
+
+    if not (task := scenario_of(env).task):
+        raise ValueError("only a task of the suite has an expert, such as scenario='heads-v2'")
+    return TASKS[task].expert
 
 
 def policy_for(source: Any, env: Any, **options: Any) -> Any:
@@ -148,7 +161,7 @@ def options_of(policy: Any) -> tuple[str, ...]:
     name, _ = with_options(policy)
     if not (isinstance(name, str | os.PathLike) or is_controller(name)):
         raise TypeError(f"expected a policy's name or path, not {name!r}")
-    if script_of(name):
+    if script_of(name) or name == EXPERT:
         return ()
     entry = BuiltIn(_OF_CONTROLLER, (), {"controller": name}) if is_controller(name) else None
     if entry := entry or BUILT_IN.get(name):
@@ -185,7 +198,7 @@ def files_of(policy: Any) -> list[Path]:
     if not isinstance(name, str | os.PathLike):
         return getattr(name, "_files", [])
     scripts = [*filter(None, map(script_of, [name, options.get("controller")]))]
-    if name in BUILT_IN or script_of(name):
+    if name in BUILT_IN or name == EXPERT or script_of(name):
         return scripts
     from .learned.records import RUN_FILES, locate
 

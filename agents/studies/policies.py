@@ -20,6 +20,7 @@ from ..policies.base import Policy
 from ..policies.learned.records import AGENT, WEIGHTS, locate
 from ..policies.registry import (
     BUILT_IN,
+    EXPERT,
     files_of,
     load_policy,
     options_of,
@@ -141,7 +142,7 @@ def read_policy(policy: Any) -> PolicySpec:
     if not is_name(policy):
         raise ValueError(f"expected a policy's name, path or class, not {policy!r}")
     options_of(policy)  # Refuses an unknown name.
-    if policy in BUILT_IN:
+    if policy in BUILT_IN or policy == EXPERT:
         return PolicySpec(policy, options, inputs=inputs)
     path = locate(policy)
     sources = {n: path / n for n in (AGENT, WEIGHTS)} if path.is_dir() else {"model.zip": path}

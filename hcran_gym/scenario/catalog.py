@@ -196,7 +196,7 @@ def _resolve(scenario: ScenarioLike, chain: tuple[Path, ...]) -> Scenario:
     if isinstance(scenario, str) and (scenario in named or not (path.suffix or path.is_file())):
         name = checks.choice("scenario", scenario, named)
         found = Scenario(**named[name])
-        return found.with_task(name) if name in TASKS and TASKS[name].control else found
+        return found.with_task(name) if name in TASKS else found
     with naming(path):
         return _from_file(path, chain)
 

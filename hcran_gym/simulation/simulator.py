@@ -13,7 +13,7 @@ from ..scenario.scenario import Scenario
 from .constants import constants, packed_link
 from .draws import Episode, bytes_per_env, empty_blocks
 from .info import empty_results, names_shown
-from .meter import RUNNING, Origin
+from .meter import Origin, meter_for
 from .observation import Encoder, Observation, encode
 from .own import OwnFunctions
 from .sections import sections
@@ -42,7 +42,7 @@ def check_memory(scenario: Scenario, num_envs: int = 1) -> None:
 class Simulator:
     """Owns the queues and the clocks, and feeds the physics its draws a block at a time."""
 
-    origin = Origin("HCRAN-v0")
+    origin = Origin()
 
     def __init__(self, scenario: Scenario, num_envs: int) -> None:
         check_memory(scenario, checks.whole("num_envs", num_envs, 1))
@@ -98,13 +98,13 @@ class Simulator:
         return self.observe()
 
     def advance(self, actions: np.ndarray) -> None:
-        if (meter := RUNNING.get()) is None:
+        if (meter := meter_for(self.origin)) is None:
             self._advance(actions)
             return
         playing = ~self.state.resting
-        meter.admit(self.origin, playing)
+        meter.admit(self, playing)
         self._advance(actions)
-        meter.record(self, playing, self.state.clock, self.results.reward, self.scenario.horizon)
+        meter.record(self.results.reward[playing])
 
     def _advance(self, actions: np.ndarray) -> None:
         state = self.state

@@ -87,7 +87,7 @@ def returned():
     objects = {
         "scores": scores,
         "standing": standing,
-        "outcome": standing.tasks["xr-v1"],
+        "outcome": next(iter(standing.tasks.values())),
         "bound": top,
         "capacity": capacity,
         "parallel env": hcran_gym.parallel_env(scenario),

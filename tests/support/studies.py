@@ -41,7 +41,7 @@ STUDIES = {
     ),
     "sweep": lambda **how: sweep("mf", scenario=LINK, grid={"V": range(1, 7)}, seeds=2, **how),
     "benchmark": lambda **how: benchmark(
-        ["pf", "max-rate", "round-robin"], tasks="paper", quick=True, **how
+        ["pf", "max-rate", "round-robin"], tasks="deadlines", quick=True, **how
     ),
     "savings": lambda **how: savings(["pf sleep=4"], episodes=2, loads=[0.2], **CELL, **how),
     "find_v": tiny_search,

@@ -13,13 +13,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="names such as graph, run folders, SB3 .zip files, or FILE.py:NAME for a class or "
         "function that makes a policy from an environment",
     )
-    parser.add_argument("--suite", default="v1", metavar="NAME", help="default: %(default)s")
+    parser.add_argument("--suite", default="v2", metavar="NAME", help="default: %(default)s")
     parser.add_argument(
         "--train",
         action="append",
         metavar="RECIPE",
-        help="train on each task within its budget: ppo, sac, dqn, or FILE.py:NAME for a function "
-        "that takes a job and returns a policy; may be repeated",
+        help="train on each task within its budget: ppo, sac, dqn, untrained, or FILE.py:NAME for "
+        "a function that takes a job and returns a policy; may be repeated",
     )
     parser.add_argument(
         "--training-seeds", type=int, metavar="N", help="training runs on each task; default: 3"
@@ -33,13 +33,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="any number, from which other episodes are drawn; their anchors are made anew",
     )
-    parser.add_argument("--quick", action="store_true", help="4 episodes a task in place of 10")
+    parser.add_argument("--quick", action="store_true", help="only 4 episodes a task")
+    parser.add_argument(
+        "--leaderboard", action="store_true", help="show the published rows beside yours"
+    )
     add_study_options(parser, "results/benchmark")
 
 
 def run(arguments: argparse.Namespace) -> int:
     from ...studies.suite.benchmark import benchmark
-    from ...studies.suite.result import CANNOT_PLAY
+    from ...studies.suite.score import CANNOT_PLAY
     from ..display import report, running_a_study
 
     with running_a_study(arguments) as how:
@@ -51,6 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
             tasks=arguments.task,
             fresh_seed=arguments.fresh_seed,
             quick=arguments.quick,
+            leaderboard=arguments.leaderboard,
             **how,
         )
     report(result, result, arguments.out)

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...reporting import style
-from .score import PolicyScores
+from .score import SCALE, PolicyScores
 
 Scores = Mapping[str, PolicyScores]
-_COLUMNS = 5  # of learning curves
+_COLUMNS = 4  # of learning curves
 _SCORES_HEIGHT, _CURVES_HEIGHT = 3.8, 1.9  # inches
 _GROUP_WIDTH = 0.7  # of the space between two tasks
 
@@ -30,7 +30,7 @@ def draw(
         axes = parts[0].subplots()
         _scores(axes, scores, tasks, looks, header.get("headlines", {}))
         axes.set_title(f"Score on {title}, with 95% intervals")
-        axes.set_ylabel(header.get("scale", "0 is neutral, and 100 the ceiling"))
+        axes.set_ylabel(header.get("scale", SCALE))
         if trains:
             panels = parts[1].subplots(rows, min(len(tasks), _COLUMNS), squeeze=False).ravel()
             for task, axes in zip(tasks, panels, strict=False):
@@ -61,20 +61,19 @@ def _scores(
     axes.grid(False, axis="x")
     for border in range(len(names) - 1):
         axes.axvline(border + 0.5, color="0.85" if border else "0.45", linewidth=0.8)
-    axes.axhline(0, color="0.45", linewidth=0.8, zorder=1)
-    axes.set(xlim=(-0.5, len(names) - 0.5), ylim=(max(axes.get_ylim()[0], -110), 100))
+    for anchor in 0, 100:
+        axes.axhline(anchor, color="0.45", linewidth=0.8, zorder=1)
+    axes.set(xlim=(-0.5, len(names) - 0.5), ylim=(max(axes.get_ylim()[0], -110), None))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _curves(axes: Any, task: str, scores: Scores, looks: dict[str, Any]) -> None:
-    for run in (
-        run for own in scores.values() if task in own.tasks for run in own.tasks[task].runs
-    ):
-        policy, training = run.labels["policy"], run.facts.get("training")
-        if training:
-            thousands = [point["slots"] / 1000 for point in training["curve"]]
-            rewards = [point["reward"] for point in training["curve"]]
-            axes.plot(thousands, rewards, ".-", color=looks[policy]["color"], linewidth=1, ms=3)
+    for name, own in scores.items():
+        for run in own.tasks[task].runs if task in own.tasks else ():
+            curve = (run.facts.get("training") or {}).get("curve", [])
+            thousands = [point["slots"] / 1000 for point in curve]
+            rewards = [point["reward"] for point in curve]
+            axes.plot(thousands, rewards, ".-", color=looks[name]["color"], linewidth=1, ms=3)
     axes.set_title(_without_version(task), fontsize=10)
     axes.set_xlim(left=0)
     axes.tick_params(labelsize=8)

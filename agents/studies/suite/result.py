@@ -1,7 +1,10 @@
 """The summary of a benchmark: each policy's score on each task, and on the suite."""
 
+import functools
+import json
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,11 +17,12 @@ from ...reporting.estimate import Estimate
 from ...reporting.tables import Table, short
 from ..study import FORMAT_VERSION, Run, Study
 from . import figures, plot
-from .score import FLOOR, PolicyScores, TaskScores, shown
+from .anchors import Anchor
+from .score import CANNOT_PLAY, FLOOR, SCALE, PolicyScores, TaskScores, normalised, shown
 from .tasks import NAMES, SUITE
 
-CANNOT_PLAY, UNSATISFYING = "cannot play", "unsatisfying"
-_ESTIMATE = "* The ceiling is an estimate. The others are proven bounds."
+LEADERBOARD = Path(__file__).with_name("leaderboard.json")
+_NOT_FEASIBLE = "* A run was not judged feasible."
 
 
 class Benchmark(Study):
@@ -70,6 +74,25 @@ class Benchmark(Study):
     def __iter__(self) -> Iterator[str]:
         return iter(self._policies)
 
+    def with_leaderboard(self) -> "Benchmark":
+        """The same result, whose tables and plot also show the published rows."""
+        if self.header["suite"] != SUITE:
+            raise ValueError(f"the leaderboard is that of {SUITE}, not of {self.header['suite']}")
+        result = Benchmark(self.runs, **self.header | {"leaderboard": True})
+        result.inputs = self.inputs
+        return result
+
+    @functools.cached_property
+    def _shown(self) -> dict[str, PolicyScores]:
+        """By name: its own policies, and any published rows that cover its tasks."""
+        is_wanted = self.header.get("leaderboard") and self.header["suite"] == SUITE
+        rows = published()._policies if is_wanted else {}
+        return self._policies | {
+            f"{name} (published)": PolicyScores({task: own.tasks[task] for task in self.tasks})
+            for name, own in rows.items()
+            if own.tasks.keys() >= set(self.tasks)
+        }
+
     @property
     def title(self) -> str:
         parts = [self.header["suite"]]
@@ -90,28 +113,40 @@ class Benchmark(Study):
         ]
 
     def draw(self, paths: Sequence[PathLike], policies: Collection[str] = ()) -> Any:
-        chosen = {name: self[name] for name in policies or self}
+        chosen = {name: self[name] for name in policies} or self._shown
         return plot.draw(chosen, self.title, self.header, *paths)
 
     def summary(self) -> Table:
-        everyone, terms = self._policies.values(), self.header["tasks"]
-        rows = [
-            [
-                task if terms[task]["proven"] else f"{task} *",
-                *(str(p.tasks[task]) for p in everyone),
-            ]
-            for task in self.tasks
-        ]
+        """Both tracks, side by side."""
+        table = self._table(sorted(self._shown, key=lambda name: self._shown[name].track))
+        tracks = sorted(own.track for own in self._shown.values())
+        row = ["track", *tracks, ""][: len(table.headers)]
+        return table._replace(rows=[*table.rows, row], totals=table.totals + 1)
+
+    def _table(self, names: Sequence[str]) -> Table:
+        everyone = [self._shown[name] for name in names]
         worst = (f"{own.worst}: {own.tasks[own.worst].score.mean:z.1f}" for own in everyone)
+        rows = [[task, *(str(own.tasks[task]) for own in everyone)] for task in self.tasks]
         totals = [
             ["mean", *(shown(own.estimate) for own in everyone)],
             ["worst task", *worst],
             ["feasible on", *(f"{own.feasible} of {len(own.tasks)}" for own in everyone)],
         ]
-        footnote = "" if all(terms[task]["proven"] for task in self.tasks) else _ESTIMATE
-        return Table(
-            [self.title, *map(short, self)], rows + totals, totals=len(totals), footnote=footnote
-        )
+        headers, rows = [self.title, *map(short, names)], rows + totals
+        if bounds := self.bounds:
+            headers.append("proven bound")
+            rows = [[*row, f"{bounds[row[0]]:.0f}" if row[0] in bounds else ""] for row in rows]
+        is_marked = any(cell.endswith("*") for row in rows for cell in row)
+        return Table(headers, rows, totals=len(totals), footnote=_NOT_FEASIBLE if is_marked else "")
+
+    @property
+    def bounds(self) -> dict[str, float]:
+        """By task: the score that no policy passes, where one is proven."""
+        return {
+            task: normalised(terms["bound"], Anchor(terms["constant"], terms["expert"])).mean()
+            for task, terms in self.header["tasks"].items()
+            if terms.get("bound")
+        }
 
     def _overview(self) -> dict[str, Any]:
         def plain(score: Estimate) -> dict[str, Any]:
@@ -130,29 +165,35 @@ class Benchmark(Study):
         }
 
     def _parts(self) -> list[Table | str]:
-        table = self.summary()
-        notes = [
-            f"0 is the policy neutral, 100 a ceiling, and ± a 95% interval. {table.footnote}",
-            f"No run counts under {FLOOR:g}, and a run that is not feasible gets that floor.",
-        ]
+        scale = self.header.get("scale", SCALE)
+        notes = [f"{scale}. ± is a 95% interval, and no run counts under {FLOOR:g}."]
         if self.quick or len(self.tasks) < len(NAMES):
             notes.append("This is only a part of the suite: do not quote it as the suite's score.")
         tables = []
         for name, own in self._policies.items():
             notes += [f"{short(name)} {remark}." for remark in _remarks(own)]
             tables.append(figures.table(name, {task: on.runs for task, on in own.tasks.items()}))
-        return [*tables, table, *notes]
+        for track in "open", "training":
+            if names := [name for name, own in self._shown.items() if own.track == track]:
+                table = self._table(names)
+                headers = [f"{self.title}, {track} track", *table.headers[1:]]
+                tables.append(table._replace(headers=headers))
+        return [*tables, *notes]
+
+
+@functools.cache
+def published() -> Benchmark:
+    """The leaderboard. It holds only each run's scores, verdict and learning curve."""
+    return Benchmark.from_dict(json.loads(LEADERBOARD.read_bytes()))
 
 
 def _remarks(own: PolicyScores) -> Iterator[str]:
-    """What the interval covers, and why runs got the floor."""
+    """What the interval covers, and which runs failed or were not feasible."""
     if own.training_seeds == 1:
         yield "trained with one seed, so its intervals cover only the episodes"
     elif own.training_seeds:
         yield f"trained with {own.training_seeds} seeds on each task, which its intervals cover"
     runs = [run for task in own.tasks.values() for run in task.runs]
-    if any(run.facts.get("training", {}).get("slots") == 0 for run in runs):
-        yield "played no slot in some runs, or only in other processes, where none is counted"
     errors: dict[str, dict[str, str]] = {}  # Those that differ only in their numbers are one kind.
     for run in runs:
         task, seed, result = run.labels["task"], run.labels["training_seed"], run.evaluation
@@ -160,7 +201,7 @@ def _remarks(own: PolicyScores) -> Iterator[str]:
             errors.setdefault(re.sub(r"[\d,]+", "", run.error), {}).setdefault(task, run.error)
         elif result.verdict != FEASIBLE:
             with_seed = "" if seed is None else f" with seed {seed}"
-            yield f"is {result.verdict} on {task}{with_seed}: {result.reason}"
+            yield f"is {result.verdict} (*) on {task}{with_seed}: {result.reason}"
     for reasons in errors.values():
         where = "any task" if len(reasons) == len(own.tasks) > 1 else ", ".join(reasons)
         yield f"{CANNOT_PLAY} {where}: {next(iter(reasons.values())).removesuffix('.')}"

@@ -6,24 +6,26 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...evaluation.feasibility import FEASIBLE
 from ...evaluation.metrics import METRICS
 from ...reporting.estimate import Estimate, ratio_samples
 from ..study import Run
-from .anchors import Anchor, rounded
+from .anchors import Anchor
 
-FLOOR = -100.0
+FLOOR, CANNOT_PLAY = -100.0, "cannot play"
+SCALE = "0 is the best constant action, and 100 the expert"
 
 
-def normalised(returns: np.ndarray, anchor: Anchor) -> np.ndarray:
-    """A score for each episode. Their mean is the mean gain over `neutral`, in % of the mean room.
+def normalised(returns: ArrayLike, anchor: Anchor) -> np.ndarray:
+    """A score for each episode. Their mean is the gain over `constant`, in % of the expert's.
 
     So policies rank by their mean return, and an easy episode with little room does not outweigh
     the others. If that mean is under the floor, every episode gets the floor.
     """
-    gains = np.subtract(rounded(returns), anchor.neutral)
-    scores = 100 * ratio_samples(gains, np.subtract(anchor.ceiling, anchor.neutral))
+    gains = np.subtract(returns, anchor.constant)
+    scores = 100 * ratio_samples(gains, np.subtract(anchor.expert, anchor.constant))
     return scores if scores.mean() > FLOOR else np.full(len(scores), FLOOR)
 
 
@@ -79,7 +81,7 @@ class TaskScores:
 
     @property
     def verdict(self) -> str:
-        """That of `evaluate`, "unsatisfying" or "cannot play". It is "feasible" if every run is."""
+        """That of `evaluate`, or "cannot play". It is "feasible" if every run is."""
         verdicts = (run.evaluation.verdict for run in self.runs)
         return next((verdict for verdict in verdicts if verdict != FEASIBLE), FEASIBLE)
 
@@ -91,8 +93,9 @@ class TaskScores:
         return {name: [float(value) for own in played for value in own[name]] for name in names}
 
     def __str__(self) -> str:
-        is_scored = any(run.evaluation.verdict == FEASIBLE for run in self.runs)
-        return shown(self.score) if is_scored else self.verdict
+        if all(run.evaluation.verdict == CANNOT_PLAY for run in self.runs):
+            return CANNOT_PLAY
+        return shown(self.score) + ("" if self.verdict == FEASIBLE else "*")
 
 
 @dataclass(frozen=True)
@@ -122,6 +125,10 @@ class PolicyScores:
     def feasible(self) -> int:
         """On how many tasks."""
         return sum(task.verdict == FEASIBLE for task in self.tasks.values())
+
+    @property
+    def track(self) -> str:
+        return "training" if self.training_seeds else "open"
 
     @property
     def training_seeds(self) -> int:

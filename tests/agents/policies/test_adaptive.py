@@ -46,7 +46,7 @@ def test_efficiency_is_no_lower_when_traffic_or_fading_has_memory(memory):
 
 @pytest.mark.slow
 def test_patience_pays_under_bursts():
-    scenario = load_scenario("bursts-v1", horizon=1000, V=100)
+    scenario = load_scenario(traffic="onoff", arrival_rate=3.4, horizon=1000, V=100)
     eager, patient = (
         evaluate(AdaptivePolicy(scenario, patient=patient), scenario, 4).per_episode["return"]
         for patient in (False, True)

@@ -13,7 +13,8 @@ ENV = gym.make("HCRAN-v0", horizon=5)  # The search for `constant` plays whole e
 @pytest.mark.parametrize("name", [*BUILT_IN, *shipped_agents()])
 @pytest.mark.slow
 def test_every_name_gives_a_policy(name):
-    env = gym.make("HCRAN-v0", scenario="city") if name == "ppo-city" else ENV
+    scenario = {"ppo-city": "city", "on-demand": "green"}.get(name)
+    env = gym.make("HCRAN-v0", scenario=scenario) if scenario else ENV
     action, _ = load_policy(name, env).predict(env.reset(seed=0)[0])
     assert action in env.action_space
 
@@ -30,6 +31,8 @@ def test_options_reach_the_policy():
         ("", {}, ValueError, "unknown policy"),
         ("runs/none", {}, FileNotFoundError, "runs/none"),
         ("none.zip", {}, FileNotFoundError, "none.zip"),
+        ("expert", {}, ValueError, "only a task of the suite"),
+        ("on-demand", {}, ValueError, "cannot sleep"),
         ("random", {"V": 3}, ValueError, "no option 'V'"),
         ("search", {"solver": "wmmse"}, ValueError, "no option 'solver'"),
         ("lyapunov", {"solvr": "wmmse"}, ValueError, "solvr"),
@@ -41,6 +44,6 @@ def test_mistakes_are_named(name, options, error, message):
         load_policy(name, ENV, **options)
 
 
-@pytest.mark.parametrize("name", [*BUILT_IN, "graph", "ppo", "td3-raw"])
+@pytest.mark.parametrize("name", [*sorted({*BUILT_IN} - {"on-demand"}), "graph", "ppo", "td3-raw"])
 def test_an_empty_batch_has_no_actions(name):
     assert load_policy(name, Scenario()).predict(np.zeros((0, 74)))[0].shape == (0, 32)

@@ -1,10 +1,10 @@
-"""Suite v1: its frozen tasks, its score, its two tracks and its leaderboard."""
+"""The suite: its frozen tasks, its score, its two tracks and its leaderboard."""
 
 import json
-import re
 import shutil
 from pathlib import Path
 
+import anchors as admission
 import gymnasium as gym
 import leaderboard
 import numpy as np
@@ -13,107 +13,111 @@ import pytest
 
 from hcran_agents import benchmark, evaluate, load_policy
 from hcran_agents.cli import main
-from hcran_agents.evaluation.result import Evaluation
 from hcran_agents.studies.cache import digest
-from hcran_agents.studies.study import Run
 from hcran_agents.studies.suite import anchors, score
 from hcran_agents.studies.suite.anchors import Anchor
-from hcran_agents.studies.suite.benchmark import scored
-from hcran_agents.studies.suite.relaxation import relaxed_return
+from hcran_agents.studies.suite.result import published
 from hcran_agents.studies.suite.tasks import MOST_FRESH_SEED, NAMES, chosen_tasks
+from hcran_agents.studies.suite.training import Trainee, job_for
 from hcran_agents.training.config import EVALUATION_SEED
-from hcran_gym import load_scenario
-from hcran_gym.scenario import catalog
+from hcran_gym.scenario import tasks
 
 TASKS = {task.name: task for task in chosen_tasks()}
-SMALL = {"tasks": "xr", "fresh_seed": 7, "quick": True, "workers": 1}
+STORED = json.loads(anchors.FILE.read_bytes())["tasks"]
+SMALL = {"tasks": "xr", "quick": True, "workers": 1}
+XR = TASKS["xr-v2"]._replace(steps=2048)
 
 
 @pytest.fixture
 def small(monkeypatch, tmp_path):
-    """Short episodes of one site, and a budget of one rollout."""
+    """With a budget of one rollout."""
     monkeypatch.chdir(tmp_path)
-    [task] = chosen_tasks("xr", quick=True, fresh_seed=7)
-    scenario = load_scenario(
-        "city",
-        **{"deployment.sites": 1, "subbands": 1, "horizon": 500, "V": 2400},
-        **{"traffic": "xr", "frame_rate": 60, "deadline": "10 ms", "frame_weight": 10},
-        arrival_rate="2 Mbit/s",
-    )
-    task = task._replace(scenario=scenario, control={"controller": "pf", "period": 1}, budget=2048)
+    task = XR._replace(seeds=XR.seeds[:4])
     monkeypatch.setattr("hcran_agents.studies.suite.benchmark.chosen_tasks", lambda *_: [task])
     return task
 
 
+class Awake:
+    def predict(self, observation):
+        return np.zeros(3)
+
+
+def trainer(steps=1, batch=1, policy=None, **changes):
+    def train(job):
+        envs = gym.make_vec("HCRANControl-v0", batch, **job.settings | changes)
+        envs.reset(seed=job.seed)
+        for _ in range(steps):
+            envs.step(np.zeros(envs.action_space.shape))
+        return policy(job) if policy else Awake()
+
+    return train
+
+
 def test_the_tasks_never_change():
-    terms = [(task.control, task.budget, task.seeds[0]) for task in TASKS.values()]
-    assert digest([catalog.TASKS, terms]) == "479d4edb29a25ee126f50119"
+    terms = [(task.budget, task.seeds[0], len(task.seeds)) for task in TASKS.values()]
+    assert digest([tasks.TASKS, terms]) == "ffc2b0e85109522776241994"
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_a_task_has_the_draws_of_its_anchors_and_room_in_every_episode(name):
-    anchor = anchors.stored(TASKS[name])
-    assert len(anchor.ceiling) == 10 and (np.array(anchor.ceiling) > anchor.neutral).all()
+def test_a_task_was_admitted_as_it_is_defined(name):
+    stored, definition = STORED[name], tasks.TASKS[name]
+    assert stored["problem"] == admission.problem_of(TASKS[name])
+    assert definition.expert == max(stored["rivals"], key=stored["rivals"].get)
+    assert [*definition.constant] == stored["searched_constant"]
+    assert admission.faults(stored["admission"]) == []
 
 
-@pytest.mark.parametrize("name", ["paper-v1", "xr-v1"])
-def test_other_draws_are_refused(name):
-    task = TASKS[name]
-    with pytest.raises(ValueError, match=f"draws of {name} differ.*--fresh-seed"):
-        anchors.stored(task._replace(seeds=task.seeds[1:]))
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"standard_errors": 9.9},
+        {"energy_saved": 0.049},
+        {"untrained": 10.1},
+        {"random_constant": 10.1},
+    ],
+)
+def test_each_term_of_admission_can_refuse_a_task(change):
+    figures = {"standard_errors": 10, "energy_saved": 0.05, "delay_saved": 0}
+    figures |= {"untrained": 10, "random_constant": 10}
+    assert admission.faults(figures) == [] and len(admission.faults(figures | change)) == 1
 
 
 @pytest.mark.slow
-def test_neutral_scores_0_against_the_stored_anchors_and_v1_is_the_default():
-    result = benchmark("neutral", tasks="paper", quick=True)
-    assert result["neutral"].tasks["paper-v1"].scores.tolist() == [[pytest.approx(0, abs=0.2)] * 4]
+@pytest.mark.parametrize("name", NAMES)
+def test_the_anchors_still_score_0_and_100(name):
+    [task] = chosen_tasks(name, quick=True)
+    anchor = anchors.stored(task)
+    for policy, expected in ("constant", 0), ("expert", 100):
+        played = admission.played(task, policy, task.seeds)
+        scores = score.normalised(anchors.settled(task, played), anchor)
+        assert scores.mean() == pytest.approx(expected, abs=3)
+    assert anchor.bound is None or (np.array(anchor.bound) > anchor.expert).all()
+
+
+def test_other_draws_are_refused():
+    with pytest.raises(ValueError, match=r"draws of xr-v2 differ.*--fresh-seed"):
+        anchors.stored(XR._replace(seeds=XR.seeds[1:]))
 
 
 def test_no_seed_is_used_twice_or_by_training():
     fresh = [t for n in (0, 1, MOST_FRESH_SEED) for t in chosen_tasks(fresh_seed=n)]
     seeds = [seed for task in (*TASKS.values(), *fresh) for seed in task.seeds]
     seeds += [seed for task in TASKS.values() for seed in task.tuning_seeds]
-    assert len(set(seeds)) == len(seeds) == 7 * (4 * 10 + 4)
+    assert len(set(seeds)) == len(seeds) > 1000
     after_run_0, before_run_1 = 2**33 + 2**47, 2**48
     assert all(2**31 <= s < EVALUATION_SEED or after_run_0 < s < before_run_1 for s in seeds)
 
 
-def test_a_job_makes_its_environment_and_is_whole_rollouts():
-    for task in TASKS.values():
-        job = task.job(0)
-        env = gym.make("HCRANControl-v0", **job.settings).unwrapped
-        assert job.steps * env.config.period == job.slots and job.steps % 2048 == 0
-        assert env.V == task.scenario.V
-
-
-def test_the_relaxation_on_paper():
-    scenario = load_scenario(
-        num_rues=1, link="nr", power_model="38.864", reward="delivered", alpha=0.5, mu=2
-    )
-    top = scenario.mcs.top_rate
-    arrivals = np.array([[2.5 * top], [0], [0], [2.5 * top]])
-    earned, asleep = 0.5 * 5 * top, 4 * 0.5 * 2 * 1
-    first, last = 2.5 + 1.5 + 0.5, 2.5  # The episode ends before the last file is sent.
-    expected = earned - asleep - 0.01 * (first + last) * top
-    assert relaxed_return(scenario, arrivals) == pytest.approx(expected)
-    hurried = relaxed_return(scenario.replace(deadline=2), arrivals)
-    assert hurried == pytest.approx(expected + 0.01 * 0.5 * top)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("deadline", ["inf", 2])
-def test_no_policy_passes_the_relaxation_even_where_power_is_free(deadline):
-    files = {"traffic": "poisson", "packet_size": 20, "arrival_rate": 0.3, "horizon": 200}
-    scenario = load_scenario(
-        "ideal", link="nr", reward="delivered", mu=0, deadline=deadline, drop_weight=0, **files
-    )
-    run = evaluate(load_policy("pf", scenario), scenario, 4, trace=True)
-    ceilings = [relaxed_return(scenario, arrivals) for arrivals in run.trace["arrivals"]]
-    assert (run.per_episode["return"] < ceilings).all()
+@pytest.mark.parametrize("name", NAMES)
+def test_a_name_gives_the_environment_of_its_job(name):
+    job = job_for(TASKS[name], 0)
+    config = gym.make("HCRANControl-v0", **job.settings).unwrapped.config
+    assert config == gym.make("HCRANControl-v0", scenario=name).unwrapped.config
+    assert job.steps * config.period == job.slots and job.steps % 2048 == 0
 
 
 def test_scores_are_worked_out_as_on_paper():
-    anchor = Anchor(neutral=[0, 10], ceiling=[1, 49], proven=True)  # The mean room is 20.
+    anchor = Anchor(constant=[0, 10], expert=[1, 49])  # The mean room is 20.
     assert score.normalised([-30, 40], anchor).tolist() == [-150, 150]
     assert score.normalised([-2, 32], anchor).mean() == pytest.approx(50)
     assert score.normalised([0.5, 29.5], anchor).tolist() == [50, 50]  # No doubt is left.
@@ -131,80 +135,100 @@ def test_the_interval_covers_training_seeds_and_episodes(of_seeds, of_episodes):
     assert 0.91 <= np.mean([each.low < 0 < each.high for each in estimates]) <= 0.99
 
 
-@pytest.mark.parametrize(("satisfied", "is_scored"), [(0.49, False), (0.5, True)])
-def test_even_the_best_return_gets_the_floor_if_most_users_are_failed(satisfied, is_scored):
-    task = TASKS["xr-v1"]
-    anchor = anchors.stored(task)
-    values = {"return": np.array(anchor.ceiling), "satisfied": np.full(10, satisfied)}
-    terms = {"scenario": task.scenario, "seeds": task.seeds, "warmup": 0}
-    best = Evaluation(**terms, per_episode=values, verdict="feasible", reason="")
-    result = scored(Run({"V": None}, best, {}), anchor).evaluation
-    assert result.verdict == ("feasible" if is_scored else "unsatisfying")
-    assert result.per_episode["score"] == pytest.approx([100 if is_scored else -100] * 10)
+def test_the_queues_left_at_the_end_are_charged():
+    task = TASKS["deadlines-v2"]
+    scenario = task.scenario.replace(horizon=130)
+    result = evaluate(load_policy("random", scenario), scenario, 2, trace=True)
+    backlog, debt = (result.trace[name][:, -1] for name in ("backlog", "virtual_queue"))
+    charge = ((backlog**2).sum(1) + (debt**2).sum(1)) / (2 * scenario.V)
+    assert (charge > 0.1).all()
+    expected = result.per_episode["return"] - charge
+    assert anchors.settled(task, result) == pytest.approx(expected, abs=1e-3)
 
 
 @pytest.mark.slow
-def test_neutral_scores_0_and_no_saving_makes_up_for_lost_frames(small, capsys):
-    Path("mine.py").write_text("def peeks(e):\n    e.reset()\n    e.step(e.action_space.low)\n")
-    policies = ["neutral", "pf sleep=False", "pf dtx=30", "mine.py:peeks"]
-    flags = "--task xr --fresh-seed 7 --quick --workers 1"
+def test_the_command_scores_without_cliffs_and_shows_the_leaderboard(small, capsys):
+    Path("mine.py").write_text("def broken(env):\n    raise RuntimeError('no weights')\n")
+    policies = ["constant", "pf dtx=20", "mine.py:broken"]
+    flags = "--task xr --quick --workers 1 --leaderboard"
     assert main(["benchmark", *policies, *flags.split()]) == 1
     said = " ".join(capsys.readouterr().out.split())
-    assert "do not quote it" in said and "must meet each task unseen" in said
+    assert "do not quote it" in said and "no weights" in said and "expert (published)" in said
     folder = Path("results/benchmark")
     stored = json.loads((folder / "benchmark.json").read_text())["policies"]
-    neutral, awake, late, _ = (stored[name]["tasks"]["xr-v1"] for name in policies)
-    assert (neutral["score"], neutral["interval"]) == (0, [0, 0]) and awake["interval"][1] < 0
-    assert late["means"]["consumed_power"] < neutral["means"]["consumed_power"]
-    table = pd.read_csv(folder / "benchmark.csv").groupby("policy", sort=False)
-    assert table.size().tolist() == [4] * 4
-    assert (late["score"], table.verdict.first()[policies[2]]) == (-100, "unstable")
+    constant, late, broken = (stored[name]["tasks"]["xr-v2"] for name in policies)
+    assert constant["score"] == pytest.approx(0, abs=0.1) and broken["score"] == -100
+    assert late["means"]["satisfied"] < 0.5 and -100 < late["score"] < 100
+    assert pd.read_csv(folder / "benchmark.csv").groupby("policy").size().tolist() == [4] * 3
+    assert "expert (published)" in (folder / "benchmark.tex").read_text()
     assert main(["plot", str(folder), "--out", "again.png"]) == 0
     assert Path("again.png").read_bytes() == (folder / "benchmark.png").read_bytes()
 
 
 @pytest.mark.slow
-def test_a_function_trains_within_its_budget_and_plays_through_its_environment(small):
-    class Dozer:
-        def predict(self, observation):
-            return np.array([0] * 9)
+def test_a_fresh_seed_has_other_episodes_and_its_own_anchors():
+    result = benchmark("expert", fresh_seed=7, **SMALL)
+    terms = result.header["tasks"]["xr-v2"]
+    assert result.score == pytest.approx(100) and not {*terms["seeds"]} & {*XR.seeds}
+    assert terms["expert"] != STORED["xr-v2"]["expert"][:4]
 
-    def modest(job):
-        env = gym.make("HCRANControl-v0", **job.settings)
-        env.reset(seed=job.seed)
-        for _ in range(500 + job.seed):
-            if env.step(np.zeros(9))[3]:
-                env.reset()
-        return Dozer()
 
-    def greedy(job):
-        envs = gym.make_vec("HCRANControl-v0", 64, **job.settings)
-        envs.reset()
-        for _ in range(job.steps // 64 + 1):
-            envs.step(np.zeros((64, 9)))
+@pytest.mark.slow
+def test_a_function_trains_within_its_budget_and_has_a_table_of_its_own(small):
+    entrants = {"modest": trainer(30, horizon=50), "greedy": trainer(33, batch=64)}
+    result = benchmark("pf", train=entrants, training_seeds=2, **SMALL)
+    runs = result["modest"].tasks["xr-v2"].runs
+    assert [run.facts["training"]["slots"] for run in runs] == [58, 58]  # One step resets.
+    assert result["modest"].score == pytest.approx(0, abs=0.1) and result["greedy"].score == -100
+    said = " ".join(str(result).split())
+    assert "budget of 4,096 slots" in said and "open track pf" in said
+    assert "training track modest greedy" in said
 
-    result = benchmark(train=[modest, greedy], training_seeds=2, **SMALL)
-    runs = result["modest"].tasks["xr-v1"].runs
-    trainings = [run.facts["training"] for run in runs]
-    assert [each["slots"] for each in trainings] == [500, 501] and result.interval == (0, 0)
-    assert trainings[0]["environment"] == "HCRANControl-v0"
-    assert [point["slots"] for point in trainings[1]["curve"]] == [500]
-    assert trainings[0]["cpu_seconds"] >= 0 and runs[0].evaluation.decision_time > 0
-    assert result["greedy"].score == -100
-    assert re.search(r"greedy cannot play xr-v1: .* budget of 2,048 slots", str(result))
+
+@pytest.mark.parametrize(("batch", "steps"), [(1, 300), (200, 10)])
+def test_a_learning_curve_has_twenty_points_whatever_the_batch(batch, steps):
+    made = Trainee(trainer(steps, batch), task=XR, seed=0).make(XR.scenario)
+    curve = made.facts["training"]["curve"]
+    assert len(curve) == 20 and curve[-1]["slots"] == made.facts["training"]["slots"]
+    awake = np.mean(STORED["xr-v2"]["constant"]) / XR.scenario.horizon
+    assert curve[-1]["reward"] == pytest.approx(awake, rel=0.15)
+
+
+class Pretrained(Awake):
+    num_timesteps = 10**6
+
+
+def rule(name):
+    return lambda job: load_policy(name, job.settings["scenario"])
+
+
+@pytest.mark.parametrize(
+    ("train", "message"),
+    [
+        (trainer(controller="rzf"), "locked, but it has controller = 'rzf'"),
+        (trainer(period=1), "locked, but it has period = 1"),
+        (trainer(decisions="both"), "locked, but it has decisions"),
+        (trainer(V=10), "locked, but it trained with another V"),
+        (trainer(arrival_rate="1 Mbit/s"), "locked, but it trained with another arrival_rate"),
+        (trainer(steps=0), "no slot of HCRANControl-v0 was counted"),
+        (trainer(policy=lambda job: Pretrained()), "only 2 slots were counted"),
+        (trainer(policy=rule("expert")), "no policy of HCRANControl-v0"),
+        (trainer(policy=rule("neutral controller=rzf")), "locked, but it has controller"),
+    ],
+)
+def test_the_training_track_refuses_another_problem_and_uncounted_slots(train, message):
+    with pytest.raises(ValueError, match=message):
+        Trainee(train, task=XR, seed=0).make(XR.scenario)
 
 
 @pytest.mark.rl
 @pytest.mark.slow
-def test_a_stock_recipe_uses_its_budget_exactly_and_resumes(small, monkeypatch):
-    # Under a light load, one rollout changes none of the scheduler's choices.
-    busy = small._replace(scenario=small.scenario.replace(arrival_rate="20 Mbit/s"))
-    monkeypatch.setattr("hcran_agents.studies.suite.benchmark.chosen_tasks", lambda *_: [busy])
+def test_a_stock_recipe_uses_its_budget_exactly_and_resumes(small):
     first = benchmark(train="ppo", training_seeds=1, out="runs", **SMALL)
     more = benchmark(train="ppo", training_seeds=2, out="runs", **SMALL)
     runs = more.runs
     once, again, other = ([*run.evaluation.per_episode["return"]] for run in (*first.runs, *runs))
-    assert (first.reused, more.reused) == (0, 8)  # those of the first run, and of the anchors
+    assert (first.reused, more.reused) == (0, 4)
     assert once == again != other
     assert [run.facts["training"]["slots"] for run in runs] == [small.budget] * 2
 
@@ -212,9 +236,9 @@ def test_a_stock_recipe_uses_its_budget_exactly_and_resumes(small, monkeypatch):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"suite": "v2"}, "suite"),
-        ({"suite": "v0"}, "the suite is v1"),
-        ({"tasks": ["burst"]}, "Did you mean 'bursts-v1'"),
+        ({"suite": "v1"}, "the suite is v2"),
+        ({"tasks": ["head"]}, "Did you mean 'heads-v2'"),
+        ({"tasks": ["xr-v1"]}, "Did you mean 'xr-v2'"),
         ({"tasks": []}, "names no task"),
         ({"train": "a2c"}, "stock recipe"),
         ({"training_seeds": 2}, "needs something to train"),
@@ -229,12 +253,14 @@ def test_mistakes_are_refused_before_any_work(arguments, message, tmp_path):
     assert not (tmp_path / "never").exists()
 
 
-def test_the_manuals_leaderboard_is_that_of_the_committed_results():
+def test_the_manuals_leaderboard_is_the_packages_and_has_the_suites_seeds():
     assert leaderboard.page() == leaderboard.PAGE.read_text(encoding="utf-8")
+    for run in published().runs:
+        assert [*run.evaluation.seeds] == [*TASKS[run.labels["task"]].seeds]
 
 
-def test_the_leaderboard_takes_no_quick_run(tmp_path):
-    path = Path(shutil.copy(leaderboard.RESULTS / "graph.json", tmp_path))
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"quick": True}))
+def test_the_leaderboard_takes_no_quick_run(tmp_path, monkeypatch):
+    copy = Path(shutil.copy(leaderboard.LEADERBOARD, tmp_path))
+    monkeypatch.setattr(leaderboard, "LEADERBOARD", copy)
     with pytest.raises(ValueError, match="not a full run"):
-        leaderboard.policies(tmp_path)
+        leaderboard.add(benchmark(lambda env: None, **SMALL))
