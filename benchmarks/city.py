@@ -1,6 +1,6 @@
-"""The tables and pictures of the manual's pages on cities and on sleep.
+"""The tables and pictures of the manual's pages on cities.
 
-usage: python benchmarks/city.py FOLDER [calibration] [sionna] [timers]
+usage: python benchmarks/city.py FOLDER [calibration] [sionna]
 
 FOLDER keeps the finished episodes, and gets the pictures. `sionna` needs sionna-no-rt.
 """
@@ -11,12 +11,11 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-import pandas as pd
 
-from hcran_agents import evaluate, load_policy, sweep
+from hcran_agents import evaluate, load_policy
 from hcran_agents.evaluation.distribution import Cdf
 from hcran_agents.reporting import style
-from hcran_agents.reporting.estimate import Estimate, estimate, ratio
+from hcran_agents.reporting.estimate import estimate
 from hcran_gym import load_scenario
 
 SHARES = 0.05, 0.5, 0.95
@@ -27,7 +26,6 @@ CURVES_OF_3GPP = {
     ("uma", "coupling loss"): (86.0, 120.3, 150.4),
     ("uma", "geometry SINR"): (-9.5, 5.8, 24.7),
 }
-DEEP_TIMERS = 800, 500, 350, 200
 
 
 def calibration(folder: Path) -> None:
@@ -91,28 +89,8 @@ def sionna(_: Path) -> None:
         print(f"| {name} | {estimate(values):.1f} |")
 
 
-def timers(folder: Path) -> None:
-    """The shipped agent beside the common timers, on `city` as it stands."""
-    settings = ["0", *(f"0,{timer}" for timer in DEEP_TIMERS)]
-    names = ["pf", *(f"pf sleep={each}" for each in settings)]
-    names += ["pf switch_off=0.3 sleep=0", "ppo-city"]
-    table = sweep(names, scenario="city", seeds=range(100, 132), out=folder / "timers")
-    watts, upt = (table.pivot(index="seed", columns="policy")[n] for n in ("consumed_power", "upt"))
-
-    def percent(values: pd.DataFrame, name: str, beside: str) -> str:
-        share = ratio((values[beside] - values[name]).to_numpy(), values["pf"].to_numpy())
-        assert share is not None
-        return f"{Estimate(100 * share.mean, 100 * share.margin):.1f}"
-
-    print("| policy | energy saved | UPT lost | the agent saves more | and loses more |")
-    for name in names[1:]:
-        cells = [percent(values, name, "pf") for values in (watts, upt)]
-        cells += [percent(values, names[-1], name) for values in (watts, upt)]
-        print(f"| `{name}` | {' | '.join(cells)} |")
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (calibration, sionna, timers)}
+    parts = {part.__name__: part for part in (calibration, sionna)}
     Path(sys.argv[1]).mkdir(exist_ok=True)
     for asked in sys.argv[2:] or parts:
         parts[asked](Path(sys.argv[1]))

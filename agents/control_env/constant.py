@@ -71,7 +71,7 @@ def for_constants(config: ControlConfig) -> ControlConfig:
 
 @functools.lru_cache(maxsize=64)
 def _remembered(scenario: Scenario, config: ControlConfig) -> np.ndarray:
-    logging.getLogger("hcran_agents").info("Searching for the best constant action.")
+    logging.getLogger("hcran_agents").warning("Searching for the best constant action here.")
     return best_constant(scenario, config)
 
 

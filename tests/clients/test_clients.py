@@ -38,7 +38,7 @@ def test_the_manuals_lines_run(code, tmp_path, monkeypatch):
 def test_a_minari_data_set_replays(tmp_path):
     command = [sys.executable, ROOT / "examples/record_offline_data.py"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert re.search(r"300 slots.* (\S+), replayed \1$", done.stdout), done.stderr
+    assert re.search(r"60 steps.* (\S+), replayed \1$", done.stdout), done.stderr
 
 
 def test_sb3_trains_shared_parameters_through_supersuit(tmp_path):

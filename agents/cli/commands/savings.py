@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         metavar="POLICY",
         help="names with any options, as in 'pf sleep=4,200'; run folders; SB3 .zip files or "
-        "FILE.py:NAME. Default: the classic ways of saving energy, and the shipped agent",
+        "FILE.py:NAME. Default: the classic ways of saving energy",
     )
     parser.add_argument(
         "--loads",

@@ -14,8 +14,6 @@ from ...migrations.agents import upgraded
 FORMAT_VERSION = 2  # It also covers what the features and actions mean, as weights depend on both.
 _CURVE_VERSION = 1
 
-CITY_AGENT = "ppo-city"  # the shipped one that lets the cells of a deployment sleep
-
 RUN = "run.json"
 LAST = "last.zip"
 BEST = "best.zip"

@@ -13,6 +13,7 @@ from ...reporting.estimate import Estimate, estimate
 from ..study import Run
 
 REFERENCE = "lyapunov"
+CONSTANT = "constant"  # the yardstick of an agent of the control environment
 Curve = dict[float, Evaluation]  # by V
 
 LEAST_V, MOST_V = 0.01, 1e6

@@ -6,7 +6,9 @@ from ...bounds.capacity.capacity import max_load
 from ...evaluation.feasibility import FEASIBLE, UNSTABLE
 from ...evaluation.result import Evaluation, unplanned_notes
 from ...evaluation.stability import beyond_fronthaul
-from .curve import ABOVE, NO_CURVE, REFERENCE, Curve, best_v, feasible, has_ended
+from ...policies.registry import BUILT_IN
+from ...reporting.estimate import estimate
+from .curve import ABOVE, CONSTANT, NO_CURVE, REFERENCE, Curve, best_v, feasible, has_ended
 from .entry import Entry
 
 _SAMPLE = 256  # slots, for a quick look at the capacity
@@ -23,9 +25,23 @@ def _verdict_notes(entries: Sequence[Entry]) -> Iterator[str]:
         yield f"{'Every policy' if len(names) == len(entries) else ', '.join(names)}: {warning}."
 
 
+def _beside_constant(entries: Sequence[Entry]) -> Iterator[str]:
+    constant = next((entry.evaluation for entry in entries if entry.policy == CONSTANT), None)
+    if constant is None:
+        return
+    gains = [
+        f"{entry.name} {estimate(entry.evaluation.samples('return') - constant.samples('return'))}"
+        for entry in entries
+        if entry.policy.partition(" ")[0] not in BUILT_IN and entry.evaluation.verdict == FEASIBLE
+    ]
+    if gains:
+        yield f"Return minus that of {CONSTANT}, paired by seed: {'; '.join(gains)}."
+
+
 def notes_on(entries: Sequence[Entry], curve: Curve) -> Iterator[str]:
     scenario = entries[0].evaluation.scenario
     yield from _verdict_notes(entries)
+    yield from _beside_constant(entries)
     yield from unplanned_notes((entry.policy, entry.evaluation.unplanned) for entry in entries)
     if not curve:
         return

@@ -13,16 +13,16 @@ from ...evaluation.evaluate import warn_if_foreign
 from ...evaluation.predictor import require_policy
 from ...evaluation.unwrapping import Setup, control_config, layers_of
 from ...evaluation.wrapped import may_limit
-from ...policies.learned.records import CITY_AGENT, shipped_agents
+from ...policies.learned.records import shipped_agents
 from ...policies.loop import LoopPolicy, NeutralPolicy
 from ...policies.registry import BUILT_IN, files_of, load_policy, options_of
 from ..jobs import Job
 from ..policies import PolicySpec, is_name, labelled, read_policy
 from ..study import Run
 from . import cellular
-from .curve import REFERENCE
+from .curve import CONSTANT, REFERENCE
 
-CONSTANT = "constant"
+_TASK_AGENT = "ppo-cell-free"  # It is shipped for one task, and takes part only if it is named.
 _TIGHT_FRONTHAUL = 10.0  # Between the capacities on which the shipped agents were trained.
 _NEAR = 2.5  # A V within this factor of another is about the same.
 
@@ -125,7 +125,7 @@ class Plan:
     def _shipped(self, taken: set[str]) -> list[Job]:
         is_tight = self._scenario.array("fronthaul_capacity").min() <= _TIGHT_FRONTHAUL
         jobs, misfits = [], []
-        for name in (name for name in shipped_agents() if name not in {CITY_AGENT, *taken}):
+        for name in (name for name in shipped_agents() if name not in {_TASK_AGENT, *taken}):
             if name == "graph" or name.endswith("-fronthaul") == is_tight:
                 try:
                     jobs.append(self._job(name, read_policy(name)))

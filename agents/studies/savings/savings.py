@@ -11,7 +11,6 @@ from hcran_gym.scenario.deployment.square import Square
 from ...controllers.catalog import CELL_FREE
 from ...evaluation.evaluate import Progress, checked_seeds, checked_warmup
 from ...evaluation.unwrapping import resolve
-from ...policies.learned.records import CITY_AGENT
 from ..jobs import Job
 from ..policies import PolicySpec, read_policies
 from ..run import Runner
@@ -20,7 +19,6 @@ from .result import Savings
 from .saving import REFERENCE
 
 _FIRST_TIMER, _LONG_TIMER, _SHORT_TIMER = 4, 200, 8  # idle slots
-_CITY_LEVELS = 1, 2  # with which the shipped agent learned: those that take no time, and the others
 
 
 def savings(
@@ -45,7 +43,7 @@ def savings(
 
     Args:
         policies: as in `sweep`, such as `["pf sleep=4", "adaptive"]`. By default, the classic
-            ways of saving energy, and the shipped agent if it fits.
+            ways of saving energy.
         env: a scenario in any form, or an environment for its scenario. It needs a power model
             and queues. A cell-free square that lacks them gets "pico" and files of 50 kB.
         episodes: how many, for each policy and load. Episode i is seeded with `seed + i`.
@@ -115,8 +113,6 @@ def usual_policies(scenario: Scenario) -> dict[str, str]:
     if isinstance(scenario.deployment, Square):
         for name in CELL_FREE:
             policies[name] = f"{name} sleep={_FIRST_TIMER}" if slow else name
-    elif scenario.deployment and not scenario.has_tiers and (levels.instant, slow) == _CITY_LEVELS:
-        policies[CITY_AGENT] = CITY_AGENT
     if scenario.has_tiers:
         policies["adaptive"] = "adaptive"
     return policies

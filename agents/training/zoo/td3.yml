@@ -1,4 +1,4 @@
-# These are SAC's values, and were not tuned for TD3.
+# These values were not tuned for TD3.
 HCRANControl-v0:
   policy: MlpPolicy
   n_timesteps: 124800

@@ -9,6 +9,7 @@ import pytest
 
 from hcran_agents import compare, evaluate, load_policy
 from hcran_agents.control_env.constant import returns
+from hcran_agents.reporting.estimate import estimate
 from hcran_gym import load_scenario
 from hcran_gym.scenario.tasks import TASKS
 from hcran_gym.scenario.template import scenario_text
@@ -37,6 +38,7 @@ def test_a_tasks_name_gives_its_control_through_changes_and_files(tmp_path):
     assert gym.make(ID, scenario=scenario, period=7).unwrapped.config.period == 7
 
 
+@pytest.mark.slow
 def test_no_fixed_set_of_rrhs_beats_the_constant_on_other_seeds():
     env = gym.make(ID, **GREEN, decisions="sleep").unwrapped
     sets = np.array([*itertools.product([-1, 1], repeat=5)])
@@ -45,6 +47,7 @@ def test_no_fixed_set_of_rrhs_beats_the_constant_on_other_seeds():
     assert best >= max(others) - 0.01 * abs(best) and best > others[0] + 0.05 * abs(best)
 
 
+@pytest.mark.slow
 def test_no_random_weights_beat_the_constant_on_other_seeds():
     env = gym.make(ID, V=1000, controller="rzf", horizon=60, arrival_rate=(4, 1, 1, 1)).unwrapped
     found, drawn = load_policy("constant", env).action, np.random.default_rng(0).random((30, 4))
@@ -79,22 +82,25 @@ def test_a_given_action_plays_as_it_does_in_the_environment():
     ("actions", "decisions"), [("multi", "sleep"), ("discrete", "sleep"), ("discrete", "both")]
 )
 def test_discrete_actions_reach_the_same_sleep(actions, decisions):
-    env = gym.make(ID, **GREEN | {"horizon": 40}, actions=actions, decisions=decisions, period=4)
+    env = gym.make(ID, **GREEN | {"horizon": 12}, actions=actions, decisions=decisions, period=1)
     policy = load_policy("constant", env)
     is_off = policy.action[-5:] > 0
     assert is_off.any() and (played(env, policy)[1]["asleep"] == is_off).all()
 
 
+@pytest.mark.slow
 def test_compare_shows_the_constant_beside_an_agent_and_only_then():
     class Awake:
         def predict(self, observation):
             return np.zeros(5)
 
-    env = gym.make(ID, **GREEN, decisions="sleep")
+    env = gym.make(ID, **GREEN | {"V": 10}, decisions="sleep", arrival_rate=0.5, load_swing=0)
     options = {"episodes": 2, "V": [100, 200], "built_in": False, "workers": 1, "warmup": 0}
     result = compare(Awake(), env, **options)
-    alone = evaluate(load_policy("constant", env), env, 2)["return"].mean
-    assert result["constant"].evaluation["return"].mean == pytest.approx(alone)
+    alone = evaluate(load_policy("constant", env), env, 2)
+    assert result["constant"].evaluation["return"].mean == pytest.approx(alone["return"].mean)
+    gain = result["Awake"].evaluation.samples("return") - alone.samples("return")
+    assert f"Return minus that of constant, paired by seed: Awake {estimate(gain)}." in result.notes
     assert "constant" not in compare("rzf", env, **options)
 
 

@@ -1,10 +1,7 @@
 import json
-import re
 import shutil
 import subprocess
 import sys
-from dataclasses import replace
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -31,7 +28,7 @@ def busy_observations(scenario):
 
 
 def test_shipped_agents_are_small_plain_files_made_with_the_defaults():
-    trained_on = SHIPPED | {"td3-raw": "paper", "graph": None, "ppo-city": "city"}
+    trained_on = SHIPPED | {"td3-raw": "paper", "graph": None, "ppo-cell-free": "cell-free-v2"}
     assert shipped_agents().keys() == trained_on.keys()
     for name, folder in shipped_agents().items():
         assert sorted(path.name for path in folder.iterdir()) == ["agent.json", "agent.npz"]
@@ -42,20 +39,13 @@ def test_shipped_agents_are_small_plain_files_made_with_the_defaults():
         scenario, wanted = (
             each and load_scenario(each) for each in (run["scenario"], trained_on[name])
         )
-        if name == "ppo-city":  # It learned on the city of 0.1, which the changelog spells out.
-            deployment = replace(wanted.deployment, indoor=0)
-            exact = {"pilots": None, "angular_spread": None, "evm": 0}
-            wanted = wanted.replace(power_model="38.864", deployment=deployment, **exact)
         assert scenario == (wanted and wanted.replace(reward=scenario.reward))
         settings = upgraded(run)["settings"]
-        if name == "ppo-city":  # The manual has its command.
-            manual = (Path(__file__).parents[3] / "docs" / "savings.md").read_text(encoding="utf-8")
-            stated = dict(re.findall(r"--hyper (\w+)=(\S+)", manual))
-            assert len(stated) > 5
-            assert stated == {key: str(settings["hyperparameters"][key]) for key in stated}
-        elif name != "ppo-weights":  # That is of an earlier recipe, which its agent.json holds.
+        if name != "ppo-weights":  # That is of an earlier recipe, which its agent.json holds.
             today = settle(wanted, settings["algorithm"], settings["action"]).plain()
-            assert {"control": None} | settings == today
+            control, usual = settings.pop("control", None) or {}, today.pop("control") or {}
+            assert usual.keys() <= control.keys() and settings == today
+            assert all(control[key] in (value, [value]) for key, value in usual.items())
 
 
 @pytest.mark.parametrize("name", ["ppo", "sac", "ppo-fronthaul"])
@@ -163,3 +153,13 @@ def test_what_is_not_an_agent_is_named(tmp_path):
         load_policy(tmp_path, PAPER)
     with pytest.raises(ValueError, match="Did you mean 'ppo'"):
         load_policy("pppo", PAPER)
+
+
+@pytest.mark.slow
+def test_the_shipped_agent_of_a_task_beats_its_expert():
+    task = load_scenario("cell-free-v2")
+    ours, experts = (
+        evaluate(load_policy(name, task), task, 64, 20_000).per_episode["return"]
+        for name in ("ppo-cell-free", "expert")
+    )
+    assert estimate(ours - experts).low > 0

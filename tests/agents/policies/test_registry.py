@@ -13,7 +13,7 @@ ENV = gym.make("HCRAN-v0", horizon=5)  # The search for `constant` plays whole e
 @pytest.mark.parametrize("name", [*BUILT_IN, *shipped_agents()])
 @pytest.mark.slow
 def test_every_name_gives_a_policy(name):
-    scenario = {"ppo-city": "city", "on-demand": "green"}.get(name)
+    scenario = {"ppo-cell-free": "cell-free-v2", "on-demand": "green"}.get(name)
     env = gym.make("HCRAN-v0", scenario=scenario) if scenario else ENV
     action, _ = load_policy(name, env).predict(env.reset(seed=0)[0])
     assert action in env.action_space
