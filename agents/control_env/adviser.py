@@ -31,7 +31,7 @@ class Adviser:
         if self._watch not in env.watchers:
             env.watchers.append(self._watch)
         seen, memory = env.situation
-        return env.interface.nearest(self._decided()[0].directive, seen, memory)
+        return env.interface.nearest(self._decided()[0], seen, memory)
 
     def _watch(self) -> None:
         self._state = self._decided()[1]

@@ -125,9 +125,9 @@ class Loop:
         after = LoopState(slots, decision, weights, left, power_price, average, trends, kept)
         return command, after
 
-    def nearest(self, directive: Directive, seen: Observation, memory: LoopState) -> Decision:
-        """The decision whose directive comes nearest to this one, which may have another scale."""
-        backlog = seen.backlog
+    def nearest(self, command: Command, seen: Observation, memory: LoopState) -> Decision:
+        """The decision that comes nearest to a rule's, whose weights may have another scale."""
+        directive, backlog = command.directive, seen.backlog
         neutral, _ = self._weigh(seen, memory, np.ones_like(backlog))
         floor, _ = self._weigh(seen, memory, np.zeros_like(backlog))
         has_data, weights = backlog > 0, directive.weights
@@ -140,8 +140,10 @@ class Loop:
             above_floor = np.maximum(weights * scale[:, None] - floor.weights, _TINY)
             logs = np.log(above_floor / np.maximum(backlog, _TINY))
         sleep, off = np.zeros_like(memory.decision.sleep), switched_off(self.scenario)
-        if directive.idle is not None:
-            sleep = np.minimum(directive.idle, off - 1)
+        if off > 1 and directive.idle is not None:
+            sleep = directive.idle
+        elif command.sleep is not None:  # With one level, an RRH sleeps only by being off.
+            sleep = np.minimum(command.sleep, off)
         if directive.sleep is not None:
             sleep = np.where(directive.sleep > 0, off, sleep)
         return Decision((has_data * logs / WEIGHT_RANGE).clip(-1, 1), sleep)

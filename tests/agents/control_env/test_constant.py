@@ -137,3 +137,12 @@ def test_a_rules_memory_follows_each_episode_of_a_batch(mode):
     assert action[:6].any() and not copy.deepcopy(env).unwrapped.watchers
     with pytest.raises(ValueError, match="latest observation"):
         alone.predict(observations[0])
+
+
+def test_with_one_level_a_rules_idle_sleep_becomes_switching_off():
+    env = gym.make(ID, scenario="xr-v2", horizon=100)
+    expert = load_policy("expert", env)
+    own, awake = (
+        evaluate(policy, env, 1)["return"].mean for policy in (expert, load_policy("neutral", env))
+    )
+    assert played(env, expert)[0] - awake > 0.8 * (own - awake) > 0
