@@ -14,7 +14,6 @@ import numpy as np
 from hcran_gym import Scenario
 from hcran_gym.interfaces.precoding import rzf_directions, strongest
 from hcran_gym.scenario.link import Link
-from hcran_gym.simulation.observation import Observation
 
 from ..solvers.band.allocate import allocate
 from ..solvers.band.state import Band, Shares
@@ -22,7 +21,6 @@ from ..solvers.kernels.slot import LN2, Answers
 from .directive import Task
 
 _GAP = 0.7  # bits, by which an MCS lies under Shannon's rate
-_LEAK_MARGIN = 2.0  # times its mean, which a leak passes in about a tenth of the slots
 _MAJORITY = 0.5  # of a user's rate. A link stays if the subbands that use it carry this much.
 _TIGHT, _LEAST_SHARE = 0.95, 0.1  # of a limit, and of a subband's equal share of one
 _TINY = 1e-300
@@ -47,15 +45,15 @@ class BandPlanner:
             or radio.max_cluster_size < scenario.num_rrhs
         )
 
-    def __call__(self, solve: Callable[[Task], Answers], seen: Observation, task: Task) -> Answers:
-        """`seen` is as observed. It and the task have a row for each subband of each slot."""
+    def __call__(self, solve: Callable[[Task], Answers], task: Task) -> Answers:
+        """The task has a row for each subband of each slot."""
         easier = self._for_solver(task)
         beams, rates = self._unfold(solve(easier))
         links, disagree = self._clusters(beams, rates, task)
-        plan = self._plan(seen, task, beams, links)
+        plan = self._plan(task, beams, links)
         if self._link.efficiency.size:
             # One user in each subband may be better, and no sweep leads there from many.
-            from_silence = self._plan(seen, task, np.zeros_like(beams), links)
+            from_silence = self._plan(task, np.zeros_like(beams), links)
             _keep_better(plan, np.arange(len(links)), from_silence)
         for turn in range(1, max(self.rounds, 2)):
             is_tight = (plan.use.mean(1) > _TIGHT).any(1) & (self._subbands > 1)
@@ -63,7 +61,7 @@ class BandPlanner:
             if len(again):
                 rows = (again[:, None] * self._subbands + np.arange(self._subbands)).ravel()
                 beams = self._solve_again(solve, easier.rows(rows), plan.use[again], links[again])
-                better = self._plan(seen.rows(rows), task.rows(rows), beams, links[again])
+                better = self._plan(task.rows(rows), beams, links[again])
                 _keep_better(plan, again, better)
         amplitudes = np.sqrt(plan.shares.powers / self._subbands)[..., None, None]
         sent = (plan.directions * amplitudes).reshape(len(links), -1, beams[0, 0, 0].size)
@@ -128,7 +126,7 @@ class BandPlanner:
         beams, _ = self._unfold(solve(scaled))
         return beams * np.sqrt(of_rrhs).reshape(len(links), -1, 1, rrhs, 1)
 
-    def _plan(self, seen: Observation, task: Task, beams: np.ndarray, links: np.ndarray) -> Plan:
+    def _plan(self, task: Task, beams: np.ndarray, links: np.ndarray) -> Plan:
         """Share the power along these beams, as far as they lie on these links."""
         front, peak = beams.shape[:2], self._scenario.power.max_power
         each_links = links.repeat(self._subbands, axis=0)
@@ -136,11 +134,11 @@ class BandPlanner:
         powers = _squared(beams).sum(2)
         directions = self._directions(task, beams, powers, each_links)
 
-        gains, leaks, usage = self._coupling(seen, task, directions * np.sqrt(peak)[:, None])
+        gains, leaks, usage = self._coupling(task, directions * np.sqrt(peak)[:, None])
         asked = task.directive.rows(np.arange(0, len(beams), self._subbands))
         backoff = np.ones(asked.weights.shape)
         if self._link.efficiency.size:
-            backoff = 10 ** (seen.backoff[:: self._subbands] / 10)
+            backoff = 10 ** (task.seen.backoff[:: self._subbands] / 10)
         for_mues = np.zeros((len(links), self._scenario.num_mues))
         band = Band(
             gains=gains.reshape(front + gains.shape[1:]),
@@ -173,9 +171,7 @@ class BandPlanner:
         norms = np.sqrt(powers)[..., None, None]
         return np.divide(beams, norms, out=spare, where=norms > 1e-100)
 
-    def _coupling(
-        self, seen: Observation, task: Task, beams: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _coupling(self, task: Task, beams: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The `gains`, `leaks` and `usage` of a `Band`, for beams in root W."""
         planned, users = task.seen, beams.shape[1]
         watts, noise = _squared(beams), planned.noise[..., None]
@@ -187,10 +183,6 @@ class BandPlanner:
         if np.any(task.errors):
             through_errors = task.errors @ watts.mT
             leaks, to_mues = through_errors[:, :users] / noise, to_mues + through_errors[:, users:]
-            if self._link.efficiency.size:  # The link picks the MCS on the estimates as they are.
-                expected, to_users = to_users, _heard(seen.channels, beams) / noise
-                hope = to_users.diagonal(0, 1, 2) / (expected.diagonal(0, 1, 2) + _TINY)
-                leaks *= _LEAK_MARGIN * hope[..., None]
         limits = self._scenario.power.max_power, self._scenario.radio.interference_limit
         return to_users, leaks, np.concatenate([watts / limits[0], to_mues.mT / limits[1]], axis=2)
 

@@ -48,7 +48,7 @@ class JointController(Controller, ABC):
             task = Task(
                 planned, errors, directive.rows(rows), None if sending is None else sending[rows]
             )
-            answers = self._band(self._solve_task, each, task)
+            answers = self._band(self._solve_task, task)
         if sending is not None:  # Even a beam of rounding errors would wake an RRH.
             links_of(self.scenario, answers)[:] *= sending[:, None, None, :, None]
         return answers

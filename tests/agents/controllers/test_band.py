@@ -104,12 +104,16 @@ def test_an_answer_does_not_depend_on_its_batch():
 
 
 def test_planning_for_the_link_beats_planning_for_shannons_rate():
-    scenario = load_scenario("wideband", subbands=3, horizon=150)
-    ours, theirs = (
-        evaluate(load_policy("adaptive", scenario, link=link), scenario, 2)
-        for link in (True, False)
-    )
+    def played(episodes, **changes):
+        scenario = load_scenario("wideband", subbands=3, horizon=150, **changes)
+        policies = (load_policy("adaptive", scenario, link=link) for link in (True, False))
+        return (evaluate(policy, scenario, episodes) for policy in policies)
+
+    ours, theirs = played(2, csi_delay=0)
     assert (ours.per_episode["return"] > theirs.per_episode["return"]).all()
+    # On late channels an episode's return is noisier than that gain, so the mean is compared.
+    ours, theirs = played(8)
+    assert ours["return"].mean > theirs["return"].mean + 0.3
     assert ours["throughput_mbps"].mean == pytest.approx(20 * ours["throughput"].mean)
     assert 0.05 < ours["bler"].mean < 0.2 and "bler" in repr(ours)
 
