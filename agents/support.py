@@ -180,11 +180,3 @@ def _treated(how: str, parts: Iterable[str], scenario: Any) -> str:
         if any(row.treats(name) == how for row in rows) and feature.is_on(scenario)
     ]
     return " or ".join(filter(None, [", ".join(labels[:-1]), *labels[-1:]]))
-
-
-def table() -> str:
-    """In Markdown, as the manual has it."""
-    rows = [["", "kind", *(feature.label for feature in FEATURES.values())]]
-    rows.append(["---"] * len(rows[0]))
-    rows += [[name, part.kind, *map(part.treats, FEATURES)] for name, part in PARTS.items()]
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows)

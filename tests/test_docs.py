@@ -43,7 +43,7 @@ def test_the_tables_that_are_made_from_the_code_are_up_to_date():
     tables = runpy.run_path(DOCS / "tables.py")
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     assert tables["rewritten"](manual) == manual, "run python docs/tables.py"
-    assert all(f"<!-- {name} -->" in manual for name in ("settings", "metrics"))
+    assert all(f"<!-- {name} -->" in manual for name in tables["TABLES"])
 
 
 def test_every_info_key_is_listed_with_its_shape():

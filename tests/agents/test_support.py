@@ -1,7 +1,6 @@
 """The table of what each part supports, and the seams that the agents keep to."""
 
 import re
-from pathlib import Path
 
 import pytest
 
@@ -9,11 +8,6 @@ from hcran_agents import bound, evaluate, load_policy, support
 from hcran_agents.policies.registry import BUILT_IN
 from hcran_agents.solvers.solve import SOLVERS
 from hcran_gym import load_scenario
-
-
-def test_the_manual_has_the_table():
-    page = Path(__file__).parents[2] / "docs" / "support.md"
-    assert support.table() in page.read_text(encoding="utf-8")
 
 
 def test_every_solver_and_built_in_policy_has_a_row_that_names_only_features():
