@@ -35,6 +35,7 @@ _DESIGNS: dict[str, tuple[PolicySpec, dict[str, Any]]] = {
     "cloud, compressing samples": (_CLOUD, {"fronthaul": "compression"}),
 }
 _MEASURES = ("upt", "upt_p5", "consumed_power")
+_BACKING = {"facecolor": "white", "edgecolor": "none", "pad": 0.5}
 
 
 class HetnetReproduction(Reproduction):
@@ -120,7 +121,8 @@ class HetnetReproduction(Reproduction):
                 "A tight fronthaul also lowers the transmit power.",
                 trends.ordered(lines, "power", -1),
                 GAP,
-                "",
+                "In the paper's network the limit stops rate that no queue needs. Here it keeps "
+                "files waiting, and heads from helping each other.",
             ),
         ]
 
@@ -163,7 +165,7 @@ def _trade(lines: Sequence[Curve], figure: Figure) -> Rows:
         axes.errorbar(x, y, y_margin, x_margin, label=line.label, **look)
         for V, delay, power in zip(line.V, delays, powers, strict=True):
             place, text = (delay.mean, power.mean), f"$10^{np.log10(V):.0f}$"
-            axes.annotate(text, place, xytext=(4, 4), textcoords="offset points", fontsize=8)
+            axes.annotate(text, place, (5, 5), textcoords="offset points", size=8, bbox=_BACKING)
             changes = columns("delay_change_ms", delay) | columns("power_change", power)
             rows.append({"series": line.label, "V": V} | changes)
     axes.set(xlabel="change in mean delay (ms)", ylabel="change in power consumed (W)")
