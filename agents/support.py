@@ -34,7 +34,7 @@ FEATURES = {
     "correlation": Feature(
         "angular_spread", lambda s: getattr(s, "angular_spread", None) is not None
     ),
-    "distortion": Feature("evm", lambda s: s.radio.distorts),
+    "distortion": Feature("evm", lambda s: s.radio.evm.any()),
     "buffers": Feature("finite buffers", lambda s: np.isfinite(s.queues.buffer_size).any()),
     "sleep": Feature("sleep", lambda s: s.power.sleeps),
     "deadlines": Feature("deadlines", lambda s: s.queues.longest_deadline),

@@ -40,3 +40,8 @@ def test_a_result_says_what_its_policy_ignored(name, options, unplanned):
     result = evaluate(load_policy(name, scenario, **options), scenario, 1)
     said = re.findall(r"does not plan for (.*)\.", repr(result))
     assert said == ([unplanned] if unplanned else [])
+
+
+def test_quantisation_noise_is_not_called_evm():
+    compressed = load_scenario(fronthaul="compression")
+    assert support.ignored(["wmmse"], compressed) == "fronthaul='compression'"
