@@ -100,7 +100,7 @@ class Estimator:
         ]
 
     def estimate(self, truth: np.ndarray, estimates: np.ndarray, variances: np.ndarray) -> None:
-        """Fill in what is observed of the next samples, and with pilots the error `variances`."""
+        """Fill in what is observed of the next samples, and their error `variances`."""
         if len(self._parts) == 1:
             self._parts[0].estimate(truth, estimates, variances)
             return
@@ -150,6 +150,9 @@ class _GroupEstimator:
             estimates[:] = late + spread * complex_normal(self._rng, truth.shape)
         else:
             estimates[:] = late
+        if variances.size and not self._scenario.pilots:  # The link reads them.
+            gains, stations = _mean_diagonal(self._channel.covariances(slots)), self.group.stations
+            variances[:] = (shrinkage(self._scenario)[1] * gains)[..., stations]
 
     def rewind(self, samples: int) -> None:
         """Forget the last samples, and the pilots that only they have shown."""

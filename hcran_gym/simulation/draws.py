@@ -115,7 +115,7 @@ def _values_of_drops(scenario: Scenario, deployment: Deployment | Square) -> int
 
 def _values_of_covariances(scenario: Scenario) -> int:
     """Likewise, for each link's matrices of L x L, and the angles from which they are made."""
-    if not scenario.pilots and scenario.angular_spread is None:
+    if not has_statistics(scenario):
         return 0
     antennas, links = scenario.rrh_antennas, _links(scenario) // scenario.subbands
     soundings = _samples(scenario) if scenario.variation.walks and scenario.pilots else 1
@@ -135,6 +135,11 @@ def values_per_slot(scenario: Scenario) -> int:
 def _shrinks(scenario: Scenario) -> bool:
     """Whether the link predicts from measurements, which unlike pilots' estimates are no means."""
     return bool(scenario.link and scenario.variation.estimated and not scenario.pilots)
+
+
+def has_statistics(scenario: Scenario) -> bool:
+    """Whether the links' covariances matter, so that an export must hold them to replay alike."""
+    return bool(scenario.pilots or scenario.angular_spread is not None or _shrinks(scenario))
 
 
 def _variance_shape(scenario: Scenario) -> tuple[int, int]:
@@ -174,7 +179,7 @@ class Episode:
         self._estimator = None
         if scenario.variation.estimated:
             self._estimator = Estimator(scenario, self.channel, [streams[2], streams[-1]])
-        self._shrinkage = shrinkage(scenario) if _shrinks(scenario) else None
+        self._shrinkage = shrinkage(scenario)[0][..., None] if _shrinks(scenario) else None
         self._absent = np.arange(scenario.rrh_antennas) >= scenario.radio.antennas[:, None]
         """(N, L): the antennas that a station lacks."""
         self._scenario, self._slot = scenario, 0
@@ -220,9 +225,7 @@ class Episode:
         if self._estimator is not None:
             self._estimator.estimate(block.channels, block.estimates, block.error_variance)
         if self._shrinkage is not None:
-            factor, error_share = self._shrinkage
-            np.multiply(block.estimates, factor[..., None].astype(np.complex64), out=block.means)
-            block.error_variance[:] = error_share * self.channel.gains
+            np.multiply(block.estimates, self._shrinkage.astype(np.complex64), out=block.means)
 
 
 def draw_arrivals(scenario: Scenario, rng: np.random.Generator, slots: int) -> np.ndarray:

@@ -18,7 +18,7 @@ from ..scenario.catalog import ScenarioLike, load_scenario
 from ..scenario.scenario import Scenario
 from ..scenario.traces.statistics import CORRELATION, COVARIANCES
 from ..scenario.traces.traffic import CSV_MARK
-from .draws import Block, Episode, empty_blocks, values_per_slot
+from .draws import Block, Episode, empty_blocks, has_statistics, values_per_slot
 
 _CSV_CELL_BYTES = 24  # the most that a float takes, with its comma
 
@@ -43,7 +43,7 @@ def export_episode(
     slots = scenario.horizon + 1
     if suffix != ".csv":
         values = values_per_slot(scenario)
-        if _has_statistics(scenario) and scenario.variation.walks:
+        if has_statistics(scenario) and scenario.variation.walks:
             values += math.prod(scenario.channel_shape[-3:]) * scenario.rrh_antennas
         check_values(f"an episode of {slots:,} slots", slots * values)
     elif (slots + 2) * scenario.num_rues * _CSV_CELL_BYTES > MAX_TABLE_BYTES:
@@ -69,7 +69,7 @@ def _draw(scenario: Scenario, seed: int, slots: int, arrivals_only: bool) -> dic
             arrays[name][start : start + length] = each_slot[: slots - start]
     if np.any(episode.channel.copy_gains):
         arrays["copy_gains"] = np.asarray(episode.channel.copy_gains)
-    if not arrivals_only and _has_statistics(scenario):
+    if not arrivals_only and has_statistics(scenario):
         arrays[COVARIANCES] = episode.channel.covariances(np.arange(slots))
         arrays[CORRELATION] = scenario.time_correlation(np.arange(slots))
     return arrays | {
@@ -79,11 +79,6 @@ def _draw(scenario: Scenario, seed: int, slots: int, arrivals_only: bool) -> dic
         "seed": seed,
         "version": EPISODE_VERSION,
     }
-
-
-def _has_statistics(scenario: Scenario) -> bool:
-    """Whether an export holds what an estimator knows, so that a replay estimates alike."""
-    return scenario.pilots is not None or scenario.angular_spread is not None
 
 
 def _named(scenario: Scenario, block: Block) -> dict[str, np.ndarray]:

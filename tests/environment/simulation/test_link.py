@@ -206,13 +206,14 @@ def test_the_profile_has_the_spread_that_it_is_given():
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
 def test_an_exported_episode_replays(suffix, tmp_path):
-    scenario, path = load_scenario("wideband", subbands=3, horizon=12), tmp_path / f"e{suffix}"
+    scenario, path = load_scenario("wideband", subbands=3, horizon=150), tmp_path / f"e{suffix}"
     export_episode(path, scenario, seed=5)
     envs = [
         gym.make("HCRAN-v0", scenario=scenario, **more) for more in ({}, {"channel_trace": path})
     ]
     np.testing.assert_equal(*(env.reset(seed=5) for env in envs))
-    for _ in range(12):
+    envs[0].action_space.seed(0)
+    for _ in range(150):  # The users walk far enough for their mean gains to change.
         action = envs[0].action_space.sample()
         np.testing.assert_equal(*(env.step(action) for env in envs))
 
