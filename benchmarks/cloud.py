@@ -72,7 +72,7 @@ def draw(lines: dict[str, list[Point]], path: Path) -> None:
                 axes.errorbar(speeds, means, margins, label=label, **look)
             axes.set(title=title, xlabel="speed, km/h", xticks=SPEEDS)
             axes.set_ylabel("gain over independent cells, Mbit/s")
-        drawing.axes[0].legend()
+        drawing.axes[1].legend()
 
 
 def main(folder: Path, workers: int | None) -> int:
