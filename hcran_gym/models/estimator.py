@@ -14,6 +14,7 @@ R is a link's covariance, beta its mean gain, and rho its correlation over the p
 Without pilots, the true channel has the mean rho / (1 + csi_error) times the measurement.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -152,7 +153,11 @@ class _GroupEstimator:
             estimates[:] = late
         if variances.size and not self._scenario.pilots:  # The link reads them.
             gains, stations = _mean_diagonal(self._channel.covariances(slots)), self.group.stations
-            variances[:] = (shrinkage(self._scenario)[1] * gains)[..., stations]
+            variances[:] = (self._error_share * gains)[..., stations]
+
+    @functools.cached_property
+    def _error_share(self) -> np.ndarray:
+        return shrinkage(self._scenario)[1]
 
     def rewind(self, samples: int) -> None:
         """Forget the last samples, and the pilots that only they have shown."""

@@ -59,7 +59,8 @@ class HetnetReproduction(Reproduction):
             seeds = range(2 if quick else 8)
             return Job(labels | {"capacity_mbps": capacity}, policy, scenario, seeds)
 
-        # With hetnet's own alpha, eta pays for more rate than the load needs, so no V would wait.
+        # With hetnet's own alpha, eta rewards more rate than the load needs. Queues would then stay
+        # short at every V, and there would be no trade to test.
         thrifty = network.replace(alpha=0)
         over_all_v = [
             job(f"{capacity} Mbit/s", PolicySpec("lyapunov", {"V": V}), thrifty, capacity)
@@ -138,14 +139,14 @@ class HetnetReproduction(Reproduction):
 
     def _tables(self) -> dict[str, Table]:
         designs, rows = self._designs(), []
+        independent = designs.pop(CELLS)
         for name, points in designs.items():
             for capacity, point in points.items():
-                cells = designs[CELLS][capacity]
+                cells = independent[capacity]
                 gains = [estimate(point.samples(m) - cells.samples(m)) for m in _MEASURES]
-                if name != CELLS:
-                    rows.append([name, str(capacity), *(f"{gain:+.1f}" for gain in gains)])
+                rows.append([name, str(capacity), *(f"{gain:+.1f}" for gain in gains)])
         headers = "design", "fronthaul (Mbit/s)", *(AXES[measure] for measure in _MEASURES)
-        return {f"Each design less {CELLS}, on the same seeds": Table(headers, rows)}
+        return {f"Each design minus {CELLS}, on the same seeds": Table(headers, rows)}
 
     def _parts(self) -> list[Table | str]:
         tables = [part for pair in self._tables().items() for part in pair]
