@@ -25,14 +25,15 @@ from hcran_agents.studies.suite.anchors import Anchor, settled
 from hcran_agents.studies.suite.draws import checksum
 from hcran_agents.studies.suite.score import normalised
 from hcran_agents.studies.suite.tasks import SUITE, Task, chosen_tasks
-from hcran_agents.studies.suite.training import UNTRAINED, Trainee
+from hcran_agents.studies.suite.training import untrained
 from hcran_agents.v_search import search_v
 from hcran_gym.io.atomic import write_json
 from hcran_gym.scenario.catalog import NAMED
 from hcran_gym.scenario.tasks import TASKS
 
 LEAST_ERRORS, LEAST_SAVING, MOST_SCORE = 10, 0.05, 10  # the terms of admission
-RANDOM_CONSTANTS, UNTRAINED_SEEDS = 50, 3
+RANDOM_CONSTANTS, UNTRAINED_NETWORKS = 50, 20
+LUCKY_NETWORKS = 1  # may score more: the sign of a random network can follow the demand by chance
 STRIDE, LEAST_V, MOST_V = 2, 0.1, 10**6
 FINALISTS, MOST_EFFORT, ALL_ON = 3, 4, -0.5
 OTHER_SCHEDULERS = ("mlwdf", "max-rate", "round-robin")
@@ -123,16 +124,24 @@ def admission(task: Task) -> dict[str, float]:
     constant, expert = (played(task, name, seeds) for name in ("constant", "expert"))
     anchor = Anchor(settled(task, constant).tolist(), settled(task, expert).tolist())
     gains = np.subtract(anchor.expert, anchor.constant)
-    trainees = [Trainee(UNTRAINED, task=task, seed=seed) for seed in range(UNTRAINED_SEEDS)]
-    untrained = [played(task, each.make(task.scenario).policy, seeds) for each in trainees]
     figures = {
         "standard_errors": gains.mean() / gains.std(ddof=1) * len(task.seeds) ** 0.5,
         "energy_saved": 1 - expert["consumed_power"].mean / constant["consumed_power"].mean,
         "delay_saved": 1 - expert["delay"].mean / constant["delay"].mean,
-        "untrained": max(normalised(settled(task, each), anchor).mean() for each in untrained),
         "random_constant": best_random_score(task, anchor),
     }
     return {name: round(float(figure), 3) for name, figure in figures.items()}
+
+
+def untrained_scores(task: Task) -> list[float]:
+    """On the screening seeds, the best first."""
+    networks = [untrained(task, seed) for seed in range(UNTRAINED_NETWORKS)]
+    constant, expert, *earned = (
+        settled(task, played(task, policy, screening_seeds(task))).tolist()
+        for policy in ("constant", "expert", *networks)
+    )
+    scores = (normalised(each, Anchor(constant, expert)).mean() for each in earned)
+    return sorted((round(float(score), 1) for score in scores), reverse=True)
 
 
 def best_random_score(task: Task, anchor: Anchor) -> float:
@@ -148,13 +157,13 @@ def best_random_score(task: Task, anchor: Anchor) -> float:
     return max(normalised(each, anchor).mean() for each in finals)
 
 
-def faults(figures: dict[str, float]) -> list[str]:
+def faults(figures: dict[str, float], networks: list[float]) -> list[str]:
     """Why the task is not admitted."""
     saving = max(figures["energy_saved"], figures["delay_saved"])
     terms = {
         "its expert's lead is too unsure": figures["standard_errors"] >= LEAST_ERRORS,
         "its expert saves too little energy and delay": saving >= LEAST_SAVING,
-        "an untrained network scores too much": figures["untrained"] <= MOST_SCORE,
+        "untrained networks score too much": networks[LUCKY_NETWORKS] <= MOST_SCORE,
         "a random constant scores too much": figures["random_constant"] <= MOST_SCORE,
     }
     return [fault for fault, holds in terms.items() if not holds]
@@ -180,6 +189,7 @@ TUNING: dict[str, Callable[[Task], Any]] = {
 }
 AFTER_FREEZING: dict[str, Callable[[Task], Any]] = {
     "admission": admission,
+    "untrained": untrained_scores,
     "checksum": checksum,
     "constant": lambda task: settled(task, played(task, "constant", task.seeds)).tolist(),
     "expert": lambda task: settled(task, played(task, "expert", task.seeds)).tolist(),
@@ -206,7 +216,7 @@ def complete(task: Task, everything: dict[str, Any]) -> list[str]:
     if (definition.expert, definition.constant) != found:
         return [f"its definition must have the expert and the constant {found}"]
     take(AFTER_FREEZING)
-    return faults(stored["admission"])
+    return faults(stored["admission"], stored["untrained"])
 
 
 if __name__ == "__main__":

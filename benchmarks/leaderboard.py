@@ -26,7 +26,7 @@ from hcran_gym.io.atomic import write_text
 PAGE = Path(__file__).parents[1] / "docs/suite.md"
 # With the training seeds of each, the cheapest first.
 ROWS = dict.fromkeys(["constant", "expert", "lyapunov", "adaptive", "graph"], 0)
-ROWS |= {"untrained": 1, "ppo": 3, "sac": 1}
+ROWS |= {"untrained": 3, "ppo": 3, "sac": 1}
 _TABLES = re.compile(r"(?<=<!-- leaderboard -->\n).*(?=<!-- end -->)", re.DOTALL)
 
 

@@ -79,6 +79,11 @@ def names(scenario: Scenario) -> list[str]:
     return [f"{name}[{i}]" for own, count in kinds for name in own for i in range(count)]
 
 
+def squashed(slots_of_load: np.ndarray | float) -> np.ndarray:
+    """A backlog as the features show it."""
+    return np.log1p(slots_of_load) / 2
+
+
 class Features:
     def __init__(self, scenario: Scenario) -> None:
         self._power, self._deadlines = scenario.power, scenario.queues.deadlines
@@ -129,7 +134,7 @@ class Features:
         if seen.expiring.size:
             due, waited = np.log1p(pace(seen) / load), urgency(seen, self._deadlines, load)
         return UserFeatures(
-            backlog=np.log1p(seen.backlog / load) / 2,
+            backlog=squashed(seen.backlog / load),
             excess=np.log((seen.backlog + load) / (trends.backlog + load)),
             arrivals=np.log((trends.arrivals + load) / (2 * load)),
             load=nothing + np.log(load / load.mean()),
@@ -162,7 +167,7 @@ class Features:
             power=np.sqrt(trends.power / budget),
             share=share,
             demand=gathered(trends.arrivals),
-            waiting=np.log1p(gathered(seen.backlog)) / 2,
+            waiting=squashed(gathered(seen.backlog)),
             cover=1 - uncovered,
         )
 

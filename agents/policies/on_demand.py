@@ -7,7 +7,7 @@ import numpy as np
 from hcran_gym.core import checks
 
 from .. import support
-from ..control_env.features import RrhFeatures
+from ..control_env.features import RrhFeatures, squashed
 from .base import scenario_of
 from .learned.shared import nodes_of
 from .loop import LoopPolicy, config_for
@@ -29,7 +29,7 @@ class OnDemandPolicy(LoopPolicy):
     def __init__(self, env: Any, demand: float = 1.0, backlog: float = 1.0) -> None:
         support.require("on-demand", scenario_of(env))
         self._demand = checks.Number()("demand", demand)
-        self._waiting = np.log1p(checks.Number()("backlog", backlog)) / 2
+        self._waiting = squashed(checks.Number()("backlog", backlog))
         super().__init__(
             env, config_for(env, {"decisions": "sleep", "actions": "box"}), self._switch
         )

@@ -124,7 +124,7 @@ class _Network(torch.nn.Module):
         for name, weight in weights.items():
             if weight.ndim == 2:
                 gain = last_gain if name.endswith("_out") else 1.0
-                weight.normal_(std=gain * (2 / len(weight)) ** 0.5)
+                weight.normal_(std=gain * shared.first_spread(weight))
         self.weights: Any = torch.nn.ParameterDict(weights)
 
 

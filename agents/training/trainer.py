@@ -50,20 +50,18 @@ def train_policy(
 ) -> Policy:
     """Train by the zoo's recipe on `HCRANControl-v0`, to which `control` goes, within `slots`.
 
-    It neither searches for V nor chooses among checkpoints, since both would cost slots. With no
-    slots at all, it gives the untrained network.
+    It neither searches for V nor chooses among checkpoints, since both would cost slots.
     """
     asked: dict[str, Any] = {"seed": seed, "hyperparameters": hyperparameters, "control": control}
-    config = settle(scenario, algorithm, steps=max(slots, 1), **asked)
+    config = settle(scenario, algorithm, steps=slots, **asked)
     config.control = read_config(scenario, **config.control or {})._asdict()
     values = config.hyperparameters
     rollout = values["n_envs"] * values.get("n_steps", 1) * config.period
-    if 0 < slots < rollout:
+    if slots < rollout:
         raise ValueError(f"{algorithm} needs at least {rollout:,} slots, one rollout, not {slots}")
     with borrowed():
         model = open_model(config, scenario)
-        if slots:
-            model.learn((slots - slots % rollout) // config.period)
+        model.learn((slots - slots % rollout) // config.period)
     return policy_of(model, config, scenario)
 
 

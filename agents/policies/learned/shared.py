@@ -42,6 +42,11 @@ def shapes(of_rrhs: int, outputs: int, more_inputs: int = 0) -> dict[str, tuple[
     return found
 
 
+def first_spread(weight: Array) -> float:
+    """The deviation of a layer's random start, as in He et al., ICCV 2015."""
+    return (2 / len(weight)) ** 0.5
+
+
 def nodes_of(observations: Array, users: int, rrhs: int) -> Nodes:
     """Each node's features."""
     batch, split = len(observations), _USER_FEATURES * users

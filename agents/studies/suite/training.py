@@ -12,23 +12,22 @@ from hcran_gym import Scenario
 from hcran_gym.core import checks
 from hcran_gym.simulation.meter import Meter, Origin, metered
 
+from ...control_env import features
 from ...control_env.config import ControlConfig
 from ...evaluation.unwrapping import Setup, learned_config
 from ...policies.base import Policy
-from ...policies.learned.extra import needs_rl_extra
+from ...policies.learned import control_agent, shared
+from ...policies.learned.layers import Layers
 from ...scripts import script_of
 from ...training import zoo
+from ...training.config import sb3_class
 from ..policies import Made, PolicySpec, labelled, read_policy, seed_globals
 from .tasks import Task
 
 UNTRAINED = "untrained"
 _CURVE_POINTS = 20
-_FREE_SETTINGS = {
-    "horizon",
-    "explicit_sleep",
-    "metrics",
-    "task",
-}  # They leave the problem as it is.
+# These leave the problem as it is.
+_FREE_SETTINGS = {"horizon", "explicit_sleep", "metrics", "task"}
 _OPEN_TRACK = "Any other method enters the open track, without --train"
 
 
@@ -59,8 +58,8 @@ def read_trainers(train: Any) -> dict[str, PolicySpec]:
             specs[name] = read_policy(trainer)
         else:
             specs[name] = PolicySpec(checks.choice("stock recipe", trainer, recipes))
-            with needs_rl_extra():
-                import stable_baselines3  # noqa: F401 (so that its absence shows before any work)
+            if trainer != UNTRAINED:
+                sb3_class(trainer)  # so that SB3's absence shows before any work
     return specs
 
 
@@ -89,7 +88,7 @@ class Trainee(PolicySpec):
         seed_globals(job.seed)
         began = time.process_time()
         with metered(job.slots, refusal, functools.partial(_objection, task)) as meter:
-            policy = _stock(self.source, job) if isinstance(self.source, str) else self.source(job)
+            policy = self._trained(job)
         if not isinstance(self.source, str):
             _require_counted(policy, meter, task)
         config = _config_of(policy, meter, task)
@@ -102,12 +101,25 @@ class Trainee(PolicySpec):
         env = gym.make("HCRANControl-v0", scenario=scenario, **config._asdict())
         return Made(policy, env, {"training": training})
 
+    def _trained(self, job: TrainingJob) -> Any:
+        if self.source == UNTRAINED:
+            return untrained(self.task, job.seed)
+        if not isinstance(self.source, str):
+            return self.source(job)
+        from ...training.trainer import train_policy
 
-def _stock(recipe: str, job: TrainingJob) -> Policy:
-    from ...training.trainer import train_policy
+        return train_policy(self.source, seed=job.seed, slots=job.slots, **job.settings)
 
-    algorithm, slots = ("ppo", 0) if recipe == UNTRAINED else (recipe, job.slots)
-    return train_policy(algorithm, seed=job.seed, slots=slots, **job.settings)
+
+def untrained(task: Task, seed: int) -> Policy:
+    """A shared network whose weights are all random. Training starts with a last layer of 0."""
+    rng = np.random.default_rng(seed)
+    shapes = shared.shapes(len(features.of_rrhs(task.scenario)), outputs=1)
+    weights = Layers({name: np.zeros(shape, np.float32) for name, shape in shapes.items()})
+    for weight in weights.values():
+        if weight.ndim == 2:
+            weight[:] = rng.normal(0, shared.first_spread(weight), weight.shape)
+    return control_agent.from_weights(task.scenario, task.config, weights)
 
 
 def _objection(task: Task, origin: Origin, scenario: Scenario) -> str:

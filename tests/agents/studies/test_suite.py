@@ -18,7 +18,7 @@ from hcran_agents.studies.suite import anchors, score
 from hcran_agents.studies.suite.anchors import Anchor
 from hcran_agents.studies.suite.result import published
 from hcran_agents.studies.suite.tasks import MOST_FRESH_SEED, NAMES, chosen_tasks
-from hcran_agents.studies.suite.training import Trainee, job_for
+from hcran_agents.studies.suite.training import Trainee, job_for, untrained
 from hcran_agents.training.config import EVALUATION_SEED
 from hcran_gym.scenario import tasks
 
@@ -64,22 +64,32 @@ def test_a_task_was_admitted_as_it_is_defined(name):
     assert stored["problem"] == admission.problem_of(TASKS[name])
     assert definition.expert == max(stored["rivals"], key=stored["rivals"].get)
     assert [*definition.constant] == stored["searched_constant"]
-    assert admission.faults(stored["admission"]) == []
+    assert admission.faults(stored["admission"], stored["untrained"]) == []
 
 
 @pytest.mark.parametrize(
-    "change",
+    ("change", "networks"),
     [
-        {"standard_errors": 9.9},
-        {"energy_saved": 0.049},
-        {"untrained": 10.1},
-        {"random_constant": 10.1},
+        ({"standard_errors": 9.9}, [10, 10]),
+        ({"energy_saved": 0.049}, [10, 10]),
+        ({}, [10.1, 10.1]),
+        ({"random_constant": 10.1}, [10, 10]),
     ],
 )
-def test_each_term_of_admission_can_refuse_a_task(change):
+def test_each_term_of_admission_can_refuse_a_task(change, networks):
     figures = {"standard_errors": 10, "energy_saved": 0.05, "delay_saved": 0}
-    figures |= {"untrained": 10, "random_constant": 10}
-    assert admission.faults(figures) == [] and len(admission.faults(figures | change)) == 1
+    figures |= {"random_constant": 10}
+    assert admission.faults(figures, [10, 10]) == []
+    assert len(admission.faults(figures | change, networks)) == 1
+
+
+def test_untrained_networks_act_on_what_they_see_and_differ_by_seed():
+    [task] = chosen_tasks("deadlines")
+    env = gym.make("HCRANControl-v0", scenario=task.scenario)
+    env.reset(seed=0)
+    seen = np.array([env.step(np.zeros(4))[0] for _ in range(2)])
+    first, again, other = (untrained(task, seed).predict(seen)[0] for seed in (0, 0, 1))
+    assert (first == again).all() and (first != other).any() and (first[0] != first[1]).any()
 
 
 @pytest.mark.slow

@@ -162,7 +162,6 @@ def test_a_policy_is_trained_within_its_budget_as_a_run_is(tmp_path):
     scenario, control = load_scenario(horizon=20, V=100), {"controller": "rzf", "period": 4}
     with metered(3000, "over budget") as meter:
         policy = train_policy("ppo", scenario, 1, 3000, **control)
-        train_policy("ppo", scenario, 1, 0, **control)  # the untrained network
     assert meter.slots == 2048
     train(tmp_path, scenario=scenario, seed=1, steps=2048, control=control, eval_episodes=1)
     last = load_policy(tmp_path / "last.zip", scenario)
