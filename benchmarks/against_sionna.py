@@ -1,4 +1,4 @@
-"""Link gains beside Sionna's, for the same geometry. It needs `pip install sionna`.
+"""Link gains beside Sionna's, for the same geometry. It needs the extra `bench`.
 
 usage: python benchmarks/against_sionna.py      # fails if a percentile differs by over 1 dB
 """

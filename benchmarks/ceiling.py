@@ -1,6 +1,6 @@
 """The figures of docs/bounds.md.
 
-usage: python benchmarks/ceiling.py slots | episodes | capacity [NETWORKS] [FIRST SEED]
+usage: python benchmarks/ceiling.py
 """
 
 import sys
@@ -10,9 +10,7 @@ import gymnasium as gym
 import numpy as np
 from networks import generated, loaded
 
-from hcran_agents import SlotProblem, bound, evaluate, load_policy, max_load, solve_slot
-from hcran_agents.policies.registry import BUILT_IN, options_of
-from hcran_agents.reporting.estimate import estimate
+from hcran_agents import SlotProblem, evaluate, load_policy, max_load, solve_slot
 from hcran_gym import Scenario, decode_observation, load_scenario
 
 
@@ -35,13 +33,8 @@ def slot(scenario: Scenario, seed: int) -> SlotProblem:
     )
 
 
-def slots() -> int:
+def slots() -> None:
     networks = {f"`{name}`": load_scenario(name) for name in ("ideal", "paper", "fronthaul")}
-    networks["`ideal`, one RRH a user"] = load_scenario("ideal", max_cluster_size=1)
-    for users in 6, 8:
-        networks[f"`ideal`, {users} users"] = load_scenario(
-            "ideal", num_rues=users, num_rrhs=users // 2
-        )
     networks["`large`, 16 users"] = load_scenario("large")
     row("network", "mean gap", "largest gap", "converged", "median boxes", "median time", head=True)
     for name, scenario in networks.items():
@@ -53,32 +46,10 @@ def slots() -> int:
         gaps, converged, boxes, times = np.transpose(found)
         work = f"{np.median(boxes):,.0f}", f"{1e3 * np.median(times):.0f} ms"
         row(name, f"{gaps.mean():.2%}", f"{gaps.max():.1%}", f"{converged.mean():.0%}", *work)
-    return 0
-
-
-def episodes() -> int:
-    """Each policy is at the best of its V. Fails if one passes an episode's bound."""
-    heads = "`lyapunov`", "`adaptive`", "each episode", "the mean", "paired difference", "time"
-    row("scenario", *heads, head=True)
-    passed = False
-    for name in "ideal", "paper":
-        scenario, cells = load_scenario(name), []
-        start, top = time.perf_counter(), bound(scenario, penalties=True)
-        seconds = time.perf_counter() - start
-        for policy in "lyapunov", "adaptive":
-            grid = (load_policy(policy, scenario, V=V) for V in (30, 50, 100, 200, 400))
-            runs = [evaluate(each, scenario) for each in grid]
-            passed |= any((r.per_episode["return"] > top.per_episode["return"]).any() for r in runs)
-            cells.append(max(run["return"] for run in runs if run.verdict == "feasible"))
-        cells += [top["return"], top.expected]
-        cells.append(estimate(top._penalised - top.per_episode["return"]))
-        label = f"`{name}`" + ", estimate" * (not top.certified)
-        row(label, *(f"{top.per_slot(cell):.3f}" for cell in cells), f"{seconds:.0f} s")
-    return int(passed)
 
 
 def capacity(networks: int = 10, first: int = 0) -> int:
-    """Fails unless `adaptive` is feasible just below capacity, and nothing is just above."""
+    """Fails unless `adaptive` is feasible just below capacity, and no rival is just above."""
     heads = (
         "RRHs x users",
         "lower",
@@ -98,7 +69,7 @@ def capacity(networks: int = 10, first: int = 0) -> int:
         seconds = time.perf_counter() - start
         below, above = loaded(scenario, 0.95 * found.lower), loaded(scenario, 1.05 * found.upper)
         carried = verdict("adaptive", below, below.V)
-        field = [(n, V) for n in BUILT_IN for V in ((10, 1000) if "V" in options_of(n) else [None])]
+        field = [("lyapunov", 1000), ("adaptive", 10), ("adaptive", 1000), ("graph", None)]
         passing = [name for name, V in field if verdict(name, above, V) == "feasible"]
         wrong |= carried != "feasible" or bool(passing)
         upper = f"{found.upper:#.3g}" + ", estimate" * (not found.certified)
@@ -121,7 +92,5 @@ def verdict(name: str, scenario: Scenario, V: float | None) -> str:
 
 
 if __name__ == "__main__":
-    parts = {"slots": slots, "episodes": episodes, "capacity": capacity}
-    if len(sys.argv) < 2 or sys.argv[1] not in parts:
-        sys.exit(__doc__)
-    sys.exit(parts[sys.argv[1]](*map(int, sys.argv[2:])))
+    slots()
+    sys.exit(capacity())

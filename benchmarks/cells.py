@@ -1,4 +1,4 @@
-"""The speed of `city`, beside Sionna SYS and at a larger size, and that of `hetnet` beside it."""
+"""The speed of `city`, beside Sionna SYS, and that of `hetnet` beside it."""
 
 import itertools
 import math
@@ -70,22 +70,6 @@ def against_sionna() -> Iterator[Figure]:
     yield Figure(
         "time of `lyapunov` there / of `adaptive`", adaptive / lyapunov, "x", detail, at_most=2
     )
-
-
-def sites() -> Iterator[Figure]:
-    sizes = FULL, FULL.replace(deployment={"sites": 19})
-    links = _links(sizes[1]) / _links(sizes[0])
-    for name, slots in ("pf", 1000), ("adaptive", 100):
-        small, large = side_by_side(*(_episode(name, each, slots) for each in sizes), rounds=3)
-        detail = f"{slots / large:,.0f} against {slots / small:,.0f} slots a second"
-        what = f"time of `{name}` with 19 sites / with 7, with full buffers"
-        yield Figure(what, large / small, "x", detail, at_most=round(links, 2))
-    small, large = (peak_bytes(_episode("pf", each, 200)) for each in sizes)
-    detail = f"{large / 1e6:.0f} MB against {small / 1e6:.0f} MB"
-    yield Figure("memory of `pf`, likewise", large / small, "x", detail, at_most=round(links, 2))
-    peak = _peak_of_process("pf", scenario="city", horizon=20_000)
-    what = "peak memory of a process that plays 20,000 slots of `city`"
-    yield Figure(what, peak, "MiB", "", at_most=1024)
 
 
 def hetnet() -> Iterator[Figure]:

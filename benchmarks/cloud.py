@@ -25,7 +25,7 @@ KNOWLEDGE: dict[str, dict[str, Any]] = {
     "pilots every 20 ms": {"pilots.period": "20 ms"},
     "5 ms, csi_error=0.1": {"pilots.period": "5 ms", "csi_error": 0.1},
 }
-POLICIES = "adaptive", "pf", "pf multi_user=true"
+SCHEDULERS, CONSTANT = ("pf", "pf multi_user=true"), "neutral controller=search"
 METRICS = {"upt": "mean UPT", "upt_p5": "5th-percentile UPT"}
 MOST_BLER = 0.13
 
@@ -48,8 +48,8 @@ class Point(NamedTuple):
         return is_under or self.bler >= MOST_BLER
 
 
-def measure(folder: Path, workers: int | None, **settings: Any) -> Point:
-    sweep(POLICIES, seeds=SEEDS, out=folder, workers=workers, **CITY, **settings)
+def measure(folder: Path, workers: int | None, policy: str = "adaptive", **settings: Any) -> Point:
+    sweep([policy, *SCHEDULERS], seeds=SEEDS, out=folder, workers=workers, **CITY, **settings)
     study = read(folder / "results.json")
     assert isinstance(study, Study)
     cloud, *schedulers = (run.evaluation for run in study.runs)
@@ -89,6 +89,8 @@ def main(folder: Path, workers: int | None) -> int:
             missed = " MISSED" if point.falls_short else ""
             print(f"| {label} | {speed} | {' | '.join(cells)} | {point.bler:.3f} |{missed}")
     draw(lines, folder / "cloud.png")
+    gain = measure(folder / "constant", workers, CONSTANT).gains["upt"].difference
+    print(f"On `city`'s own pilots and speed, `{CONSTANT}` gains {gain:+.1f}.")
     return int(any(point.falls_short for line in lines.values() for point in line))
 
 

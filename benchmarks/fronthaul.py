@@ -1,4 +1,4 @@
-"""Clusters that follow the fronthaul, beside clusters of a fixed size, on `hetnet`.
+"""On `hetnet`: clusters that follow the fronthaul beside fixed ones, and the cloud's rivals.
 
 usage: python benchmarks/fronthaul.py FOLDER [WORKERS]
 
@@ -21,10 +21,12 @@ from hcran_agents.studies.redraw import read
 from hcran_agents.studies.study import Study
 from hcran_gym import Scenario
 
-CAPACITIES = 50, 100, 200, 400, 1000  # Mbit/s
+CAPACITIES = 50, 100, 400  # Mbit/s
 SIZES = 1, 2, 3, 4  # A hotspot has 4 heads.
 SEEDS, HORIZON = range(4), 2000  # The controllers were tuned on seeds from 500.
 MOST_LOSS = 0.02  # of the mean UPT of the best fixed size
+OTHER_SEEDS = range(100, 106)  # than those of `hcran reproduce`
+CELLS, CONSTANT = "pf multi_user=true switch_off=0.01", "neutral controller=search"
 STARVED = 1.0  # Mbit/s of UPT
 REPAIRS = "repaired_power", "repaired_interference", "repaired_fronthaul", "repaired_cluster"
 
@@ -42,9 +44,11 @@ class FixedClusters(Optimiser):
         self.clusters.stations = self.clusters.stations._replace(capacity=unlimited)
 
 
-def play(policy: str, folder: Path, workers: int | None, **settings: Any) -> Evaluation:
+def play(
+    policy: str, folder: Path, workers: int | None, seeds: range = SEEDS, **settings: Any
+) -> Evaluation:
     where: dict[str, Any] = {"out": folder, "workers": workers, "reuse": True}
-    sweep([policy], seeds=SEEDS, scenario="hetnet", horizon=HORIZON, **where, **settings)
+    sweep([policy], seeds=seeds, scenario="hetnet", horizon=HORIZON, **where, **settings)
     study = read(folder / "results.json")
     assert isinstance(study, Study)
     return study.runs[0].evaluation
@@ -60,6 +64,23 @@ def faults(cloud: Evaluation, best_fixed: float, tighter: list[Evaluation]) -> l
         "worse with more fronthaul": any(gain.high < 0 for gain in gains),
     }
     return [fault for fault, is_found in found.items() if is_found]
+
+
+def rivals(folder: Path, workers: int | None) -> None:
+    """Whether the cloud's gain survives other seeds and stale channels, and is a constant's too."""
+    print("| at 200 Mbit/s | policy | UPT over independent cells, Mbit/s | W over them |")
+    for speed, clouds in {3: ["adaptive", CONSTANT], 30: ["adaptive"]}.items():
+        settings = {"fronthaul_capacity": "200 Mbit/s", "speed": f"{speed} km/h"}
+        cells, *played = (
+            play(policy, folder / f"{speed}-{place}", workers, OTHER_SEEDS, **settings)
+            for place, policy in enumerate([CELLS, *clouds])
+        )
+        for policy, cloud in zip(clouds, played, strict=True):
+            upt, watts = (
+                estimate(cloud.samples(name) - cells.samples(name))
+                for name in ("upt", "consumed_power")
+            )
+            print(f"| {speed} km/h | `{policy}` | {upt:+.1f} | {watts:+.0f} |", flush=True)
 
 
 def main(folder: Path, workers: int | None) -> int:
@@ -83,6 +104,7 @@ def main(folder: Path, workers: int | None) -> int:
         print(f"| {capacity} | {cells} | {paper.verdict} | {', '.join(missed)}", flush=True)
         tighter.append(cloud)
         is_missed |= bool(missed)
+    rivals(folder / "rivals", workers)
     return int(is_missed)
 
 

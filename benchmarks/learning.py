@@ -1,27 +1,59 @@
-"""The README's example of learning, on three training seeds.
+"""What learned agents gain, and whether stale channels or other seeds take that away.
 
-usage: python benchmarks/learning.py FOLDER
+python benchmarks/learning.py example FOLDER   the README's, on three training seeds
+python benchmarks/learning.py shipped FOLDER   `ppo-cell-free` beside the expert of its task
+
+Each fails if a gain on the network of training is within its interval.
 """
 
 import sys
 import time
 from pathlib import Path
 
-from hcran_agents import evaluate, load_policy, train
-from hcran_agents.reporting.estimate import estimate
+from hcran_agents import compare, evaluate, load_policy, train
+from hcran_agents.evaluation.result import Evaluation
+from hcran_agents.reporting.estimate import Estimate, estimate, ratio_samples
 from hcran_gym import load_scenario
 
-SLOTS, EPISODES = 150_000, 32
+STEPS = 250_000
+EPISODES, FIRST_SEED = 200, 30_000  # of the shipped agent, which was chosen on others
+
+
+def gain(ours: Evaluation, theirs: Evaluation) -> Estimate:
+    return estimate(ours.samples("return") - theirs.samples("return"))
+
+
+def example(folder: Path) -> bool:
+    agents = {f"PPO, seed {seed}": folder / f"seed-{seed}" for seed in range(3)}
+    for seed, run in enumerate(agents.values()):
+        began = time.process_time()
+        train(run, steps=STEPS, seed=seed, resume=(run / "last.zip").exists())
+        print(f"Seed {seed} trained in {time.process_time() - began:.0f} CPU seconds.")
+    result = compare({**agents, "graph": "graph"}, built_in=False, out=folder / "exact")
+    print(result)
+    stale = load_scenario(doppler=10, csi_delay=2)
+    print("\nOn channels that are 2 ms old, at a Doppler frequency of 10 Hz:")
+    print(compare(agents, stale, built_in=False, out=folder / "stale"))
+    constant = result["constant"].evaluation
+    return all(gain(result[name].evaluation, constant).low > 0 for name in agents)
+
+
+def shipped(_: Path) -> bool:
+    task = load_scenario("cell-free-v2")
+    stale = task.replace(speed="30 km/h", **{"pilots.period": 2})
+    scores = []
+    for label, scenario in {"the task": task, "pilots every other slot at 30 km/h": stale}.items():
+        agent, expert, constant = (
+            evaluate(load_policy(name, scenario), scenario, EPISODES, FIRST_SEED).samples("return")
+            for name in ("ppo-cell-free", "expert", "constant")
+        )
+        scores.append(estimate(100 * ratio_samples(agent - constant, expert - constant)))
+        print(f"On {label}, it earns {estimate(agent - expert):+.1f} more: {scores[-1]:.1f}")
+    return scores[0].low > 100
+
 
 if __name__ == "__main__":
-    task = load_scenario("cell-free-v2")
-    constant = evaluate(load_policy("constant", task), task, EPISODES)
-    print(f"`constant` earns {constant['return']}.")
-    print("| training seed | CPU seconds | return | minus `constant`'s |")
-    for seed in range(3):
-        began = time.process_time()
-        run = train(Path(sys.argv[1], f"seed-{seed}"), scenario=task, steps=SLOTS, seed=seed)
-        seconds = time.process_time() - began
-        ours = evaluate(load_policy(run, task), task, EPISODES)
-        gain = estimate(ours.samples("return") - constant.samples("return"))
-        print(f"| {seed} | {seconds:.0f} | {ours['return']} | {gain:+.1f} |", flush=True)
+    parts = {part.__name__: part for part in (example, shipped)}
+    if len(sys.argv) != 3 or sys.argv[1] not in parts:
+        sys.exit(__doc__)
+    sys.exit(not parts[sys.argv[1]](Path(sys.argv[2])))

@@ -1,4 +1,4 @@
-"""The NR link beside that of Sionna SYS, on the same SINRs. It needs `pip install sionna-no-rt`.
+"""The NR link beside that of Sionna SYS, on the same SINRs. It needs the extra `bench`.
 
 usage: python benchmarks/link_against_sionna.py      # fails if a rate differs by over 8%
 

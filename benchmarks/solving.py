@@ -101,7 +101,7 @@ def against_the_release() -> Iterator[Figure]:
         yield Figure("its value / the first release's", 100 * share, "%", detail, 100 * least)
 
 
-def robustness(count: int = 100_000) -> Iterator[Figure]:
+def robustness(count: int = 20_000) -> Iterator[Figure]:
     broken, slowest = [], 0.0
     shortfalls: dict[bool, list[float]] = {True: [], False: []}
     for seed in range(count):

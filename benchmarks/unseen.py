@@ -1,6 +1,6 @@
 """`graph` against its rivals, each at its best feasible V, on networks that it never met.
 
-usage: python benchmarks/unseen.py [--tuning] [--agent FOLDER] [--cache FOLDER] [--plot FILE]
+usage: python benchmarks/unseen.py [--tuning] [--agent FOLDER] [--cache FOLDER]
 """
 
 import argparse
@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from hcran_agents import evaluate, load_policy
-from hcran_agents.reporting import style
 from hcran_agents.reporting.estimate import estimate
 from hcran_agents.training.family import FIRST_TUNING, draw_network
 from hcran_gym import Scenario
@@ -81,26 +80,11 @@ def gain(row: dict[str, Score], rival: str) -> Any:
     return estimate(np.subtract(row["graph"]["returns"], row[rival]["returns"]))
 
 
-def plot(rows: dict[str, dict[str, Score]], path: str) -> None:
-    with style.figure(path, size=(9.6, 1.4 + 0.26 * len(rows))) as drawing:
-        axes = drawing.subplots()
-        for i, rival in enumerate(RIVALS):
-            gains = np.array([gain(row, rival) for row in rows.values()])
-            places = np.arange(len(rows)) + 0.22 * (i - 1)
-            axes.errorbar(gains[:, 0], places, xerr=gains[:, 1], fmt=style.MARKERS[i], label=rival)
-        axes.axvline(0, color="black", linewidth=1)
-        axes.set_xscale("symlog", linthresh=1e-3)
-        axes.set_yticks(range(len(rows)), list(rows), fontsize=8)
-        axes.set(xlabel="return a slot of graph minus the rival's", ylim=(len(rows) - 0.5, -0.5))
-        drawing.legend(loc="outside upper right", ncols=3)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tuning", action="store_true", help="not the test networks")
     parser.add_argument("--agent", default="graph")
     parser.add_argument("--cache", type=Path, help="keeps the rivals' runs")
-    parser.add_argument("--plot")
     asked = parser.parse_args()
     print(f"| network | graph | {' | '.join(f'gain over {name}' for name in RIVALS)} |")
     rows = {}
@@ -120,8 +104,6 @@ def main() -> None:
         gains = [gain(row, name).mean for row in rows.values()]
         wins = f"higher on {sum(each > 0 for each in gains)} of {len(gains)}"
         print(f"over {name}: mean {estimate(gains):+.4f}, median {np.median(gains):+.4f}, {wins}")
-    if asked.plot:
-        plot(rows, asked.plot)
 
 
 if __name__ == "__main__":
