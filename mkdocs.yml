@@ -35,34 +35,32 @@ nav:
       - index.md
       - Tutorial: tutorial.md
   - How-to guides:
-      - suite.md
       - evaluation.md
-      - control.md
+      - training.md
+      - suite.md
       - controllers.md
+      - savings.md
+      - data.md
+      - sweeps.md
+      - clients.md
+      - architecture.md
+  - Networks:
+      - model.md
+      - radio.md
       - city.md
       - hetnet.md
       - cell-free.md
-      - savings.md
-      - training.md
-      - data.md
-      - sweeps.md
-      - multi-agent.md
-      - clients.md
-  - Explanation:
-      - model.md
-      - realism.md
-      - link.md
+  - Methods:
       - policies.md
       - bounds.md
       - reproduction.md
       - performance.md
-      - architecture.md
   - Reference:
       - glossary.md
       - environment.md
+      - control.md
       - support.md
       - api.md
-      - appendix.md
       - CHANGELOG.md
       - hcran_gym: api-hcran_gym.md
       - hcran_agents: api-hcran_agents.md

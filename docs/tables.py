@@ -10,9 +10,20 @@ from pathlib import Path
 
 from hcran_agents import support
 from hcran_agents.evaluation.metrics import METRICS
+from hcran_agents.studies.suite.tasks import chosen_tasks
 from hcran_gym import Scenario
+from hcran_gym.scenario.tasks import TASKS
 
 PAGES = sorted(Path(__file__).parent.glob("*.md"))
+LESSONS = {
+    "paper-v2": "weights that keep queues short, under every limit of the paper",
+    "deadlines-v2": "weights that send each frame slowly, and yet in time",
+    "green-v2": "how many radio heads a swinging load needs",
+    "heads-v2": "which heads cover each episode's users",
+    "cell-free-v2": "which access points to wake for a burst",
+    "xr-v2": "when to sleep between frames of video",
+    "hetnet-v2": "when a head with a tight fronthaul should take moving load off the macro cells",
+}
 
 
 def settings() -> str:
@@ -37,6 +48,23 @@ def metrics() -> str:
     return _table(["name", "meaning"], rows)
 
 
+def tasks() -> str:
+    rows = [
+        [
+            f"`{task.name}`",
+            f"{task.scenario.num_rrhs} \N{MULTIPLICATION SIGN} {task.scenario.num_rues}",
+            f"{len(task.seeds)} of {task.scenario.horizon:,} slots",
+            f"{task.budget:,}",
+            f"`{task.config.controller}`, {task.config.period}",
+            f"`{TASKS[task.name].expert}`",
+            LESSONS[task.name],
+        ]
+        for task in chosen_tasks()
+    ]
+    sizes = "stations \N{MULTIPLICATION SIGN} users", "episodes", "slots to train on"
+    return _table(["task", *sizes, "controller, period", "expert", "what must be learned"], rows)
+
+
 def gaps() -> str:
     """Parts that treat every feature alike share a row."""
     groups: dict[tuple[str, ...], list[str]] = {}
@@ -55,7 +83,7 @@ def _table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
 
 
-TABLES = {table.__name__: table for table in (settings, metrics, gaps)}
+TABLES = {table.__name__: table for table in (settings, metrics, tasks, gaps)}
 _MARKED = re.compile(rf"(<!-- ({'|'.join(TABLES)}) -->\n).*?(<!-- end -->)", re.DOTALL)
 
 

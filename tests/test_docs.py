@@ -5,6 +5,7 @@ import re
 import runpy
 from pathlib import Path
 
+import figures
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -14,9 +15,7 @@ import hcran_gym
 from hcran_agents.control_env.env import ControlEnv
 from hcran_agents.control_env.features import RrhFeatures, TierFeatures, UserFeatures
 from hcran_agents.policies.registry import BUILT_IN
-from hcran_agents.studies.suite.tasks import chosen_tasks
 from hcran_gym.envs.single import HCRANEnv, StructuredEnv
-from hcran_gym.scenario.catalog import TASKS
 from hcran_gym.simulation.info import INFO
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -88,20 +87,23 @@ def test_a_public_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch
     assert outcome.attempted and not outcome.failed
 
 
-def test_the_tasks_and_the_features_are_counted_rightly():
-    times = "\N{MULTIPLICATION SIGN}"
-    assert rows("The tasks", "suite.md") == [
-        (
-            task.name,
-            f"{task.scenario.num_rrhs} {times} {task.scenario.num_rues}",
-            f"{task.budget:,}",
-        )
-        for task in chosen_tasks()
-    ]
-    suite = (DOCS / "suite.md").read_text(encoding="utf-8")
-    assert all(f"`{name}`" in suite for name in TASKS)
-    features = StructuredEnv().observation_space.shape[0]
-    assert f"There are {features} on `paper`" in (DOCS / "training.md").read_text(encoding="utf-8")
+def test_every_page_with_a_measured_figure_has_its_script():
+    for name, (page, command) in figures.SOURCES.items():
+        program, text = command.split()[0], (DOCS.parent / page).read_text(encoding="utf-8")
+        assert program in text, name
+        assert program == "hcran" or (DOCS.parent / "benchmarks" / program).exists()
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    programs = {source.command.split()[0] for source in figures.SOURCES.values()}
+    assert set(re.findall(r"benchmarks/(\w+\.py)", manual)) <= programs | {"figures.py"}
+
+
+def test_measuring_skips_what_is_finished_and_repeats_what_failed(tmp_path, monkeypatch):
+    sources = {"good": "hcran --version", "bad": "hcran nothing"}
+    monkeypatch.setattr(figures, "SOURCES", {n: figures.Source("", c) for n, c in sources.items()})
+    assert figures.measure("good", tmp_path) and not figures.measure("bad", tmp_path)
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["bad.log", "good.txt"]
+    figures.SOURCES["good"] = figures.SOURCES["bad"]
+    assert figures.measure("good", tmp_path)
 
 
 def test_every_feature_of_the_control_environment_is_listed():
@@ -116,17 +118,16 @@ def test_every_feature_of_the_control_environment_is_listed():
         "sweeps.md",
         "environment.md",
         "clients.md",
-        "realism.md",
-        "link.md",
-        "cell-free.md",
-        "multi-agent.md",
-        "city.md",
+        "radio.md",
+        "control.md",
+        "policies.md",
         "savings.md",
         "controllers.md",
+        "data.md",
     ],
 )
 def test_the_code_on_a_page_runs_and_its_assertions_hold(page):
-    if page == "multi-agent.md":
+    if page == "clients.md":
         pytest.importorskip("pettingzoo")
     text = (DOCS / page).read_text(encoding="utf-8")
     code = "\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL))

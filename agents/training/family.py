@@ -16,7 +16,7 @@ FIRST_TUNING, FIRST_TRAINING = 1000, 2000
 
 
 def draw_network(seed: int, rrhs: int | None = None, **given: Any) -> Scenario:
-    """One network of the family, as docs/training.md describes it. `given` overrides settings."""
+    """One network of the family. `given` overrides settings."""
     rng = np.random.default_rng([seed, 15])
 
     def spread(low: float, high: float) -> float:

@@ -178,9 +178,9 @@ class StructuredEnv(HCRANEnv, gym.Env[np.ndarray, np.ndarray]):  # skrl reads di
     The beams are v_k ~ (I + sum_j q_j h_j h_j^H / noise_j)^-1 h_k on each user's links, all
     scaled down together if an RRH would pass its peak.
 
-    Observation: the phase-free features that the manual's page on training lists, in [-10, 10];
-    `interface.features.slices` says where each lies. Arguments, rewards, `info` and episodes are
-    those of `HCRAN-v0`.
+    Observation: phase-free features in [-10, 10], which `hcran_gym/interfaces/features.py`
+    explains; `interface.features.slices` says where each lies. Arguments, rewards, `info` and
+    episodes are those of `HCRAN-v0`.
 
     >>> gym.make("HCRANStructured-v0").action_space.shape
     (16,)

@@ -23,21 +23,21 @@ PROBE_SHARE = 1 / 8  # of the most power that a user may get
 class _Parts(NamedTuple):
     """The features in order, each (B, size). These are linear; `_SCALING` compresses them."""
 
-    backlog: np.ndarray
-    backlog_share: np.ndarray
-    virtual_queue: np.ndarray
+    backlog: np.ndarray  # Q
+    backlog_share: np.ndarray  # K Q / (1 + sum Q)
+    virtual_queue: np.ndarray  # H over the peak power
     snr: np.ndarray
     joint_sinr: np.ndarray
     alone_sinr: np.ndarray
     link_snr: np.ndarray
-    link_share: np.ndarray
-    channel_overlap: np.ndarray
-    beam_overlap: np.ndarray
-    beam_leak: np.ndarray
-    mue_load: np.ndarray
-    joint_load: np.ndarray
+    link_share: np.ndarray  # each link's share of the joint beam's power
+    channel_overlap: np.ndarray  # the squared correlation of each pair of channels
+    beam_overlap: np.ndarray  # likewise, of joint beams
+    beam_leak: np.ndarray  # each joint beam's largest leak to an MUE, over the limit
+    mue_load: np.ndarray  # the joint beams' interference at each MUE, over the limit
+    joint_load: np.ndarray  # each fronthaul's load over its capacity
     alone_load: np.ndarray
-    dormant: np.ndarray
+    dormant: np.ndarray  # These last ones are there if the observation has them.
     expiring: np.ndarray
     backoff: np.ndarray
     error_snr: np.ndarray

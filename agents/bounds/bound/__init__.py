@@ -1,1 +1,1 @@
-"""A ceiling on the return of every policy. docs/appendix.md has the proof."""
+"""A ceiling on the return of every policy. docs/bounds.md has the proof."""

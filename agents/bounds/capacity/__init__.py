@@ -1,1 +1,1 @@
-"""The highest load that a network can carry. docs/appendix.md has the method."""
+"""The highest load that a network can carry. docs/bounds.md has the method."""

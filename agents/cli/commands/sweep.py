@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--train", nargs="+", metavar="ALGORITHM", help="ppo, sac, td3 or dqn")
     group.add_argument("--train-seeds", type=int, metavar="N", help="runs of each; default: 3")
     group.add_argument("--steps", type=float, help="of each run; default: as in hcran train")
-    group.add_argument("--action", help="control, weights, structured (the default) or raw")
+    group.add_argument("--action", help="control (the default), weights, structured or raw")
 
 
 def run(arguments: argparse.Namespace) -> int:

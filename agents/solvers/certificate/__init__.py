@@ -1,4 +1,4 @@
-"""A proven upper bound on a slot's value. docs/appendix.md has the proof.
+"""A proven upper bound on a slot's value. docs/bounds.md has the proof.
 
 With prices on the limits, uplink-downlink duality turns the slot into
 

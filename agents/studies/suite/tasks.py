@@ -30,7 +30,7 @@ class _Terms(NamedTuple):
 _TERMS = {
     "paper-v2": _Terms(episodes=10, rollouts=160, seed=0, tuning_seed=90),
     "deadlines-v2": _Terms(episodes=40, rollouts=400, seed=100, tuning_seed=160),
-    "green-v2": _Terms(episodes=10, rollouts=30, seed=200, tuning_seed=290),
+    "green-v2": _Terms(episodes=10, rollouts=100, seed=200, tuning_seed=290),
     "heads-v2": _Terms(episodes=40, rollouts=20, seed=300, tuning_seed=360),
     "cell-free-v2": _Terms(episodes=64, rollouts=30, seed=700, tuning_seed=450),
     "xr-v2": _Terms(episodes=10, rollouts=40, seed=500, tuning_seed=590),
