@@ -27,7 +27,7 @@ PAGE = Path(__file__).parents[1] / "docs/suite.md"
 # With the training seeds of each, the cheapest first.
 ROWS = dict.fromkeys(["constant", "expert", "lyapunov", "adaptive", "graph"], 0)
 ROWS |= {"untrained": 3, "ppo": 3, "sac": 1}
-_TABLES = re.compile(r"(?<=<!-- leaderboard -->\n).*(?=<!-- end -->)", re.DOTALL)
+_TABLES = re.compile(r"(?<=<!-- leaderboard -->\n).*?(?=<!-- end -->)", re.DOTALL)
 
 
 def entries() -> list[dict[str, Any]]:
