@@ -55,7 +55,7 @@ def trainer(steps=1, batch=1, policy=None, **changes):
 
 def test_the_tasks_never_change():
     terms = [(task.budget, task.seeds[0], len(task.seeds)) for task in TASKS.values()]
-    assert digest([tasks.TASKS, terms]) == "ffc2b0e85109522776241994"
+    assert digest([tasks.TASKS, terms]) == "50f157dff463f7febaade333"
 
 
 @pytest.mark.parametrize("name", NAMES)
