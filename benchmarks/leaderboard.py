@@ -93,7 +93,7 @@ def page() -> str:
     for track in "training", "open":
         rows = {name: board[name] for name in board if board[name].track == track}
         written += f"\n**The {track} track**\n\n{table(rows)}"
-    return _TABLES.sub(lambda _: written + "\n", PAGE.read_text(encoding="utf-8"))
+    return _TABLES.sub(lambda _: written + "\n", PAGE.read_text(encoding="utf-8"), count=1)
 
 
 def _arguments(name: str, own: PolicyScores) -> str:

@@ -269,6 +269,14 @@ def test_the_manuals_leaderboard_is_the_packages_and_has_the_suites_seeds():
         assert [*run.evaluation.seeds] == [*TASKS[run.labels["task"]].seeds]
 
 
+@pytest.mark.parametrize("former", ["", "a table\n"])
+def test_rewriting_the_leaderboard_keeps_the_rest_of_its_page(former, tmp_path, monkeypatch):
+    rest = "<!-- end -->\nText.\n<!-- tasks -->\nAnother table.\n<!-- end -->\n"
+    monkeypatch.setattr(leaderboard, "PAGE", tmp_path / "page.md")
+    leaderboard.PAGE.write_text(f"<!-- leaderboard -->\n{former}{rest}")
+    assert leaderboard.page().endswith(rest)
+
+
 def test_the_leaderboard_takes_no_quick_run(tmp_path, monkeypatch):
     copy = Path(shutil.copy(leaderboard.LEADERBOARD, tmp_path))
     monkeypatch.setattr(leaderboard, "LEADERBOARD", copy)
