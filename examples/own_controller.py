@@ -17,7 +17,8 @@ class Slnr(Controller):
 
     def beams(self, seen, directive):
         scenario, homes = self.scenario, self.homes(seen, directive)
-        h = seen.channels / np.sqrt(seen.noise)[..., None, None]  # (B, F, K, N, L)
+        h = seen.channels / np.sqrt(seen.noise)[..., None, None]
+        h = h.reshape(len(h), scenario.subbands, *h.shape[-3:])  # (B, F, K, N, L), also if F is 1
         watts = scenario.power.steady_power / scenario.subbands
         is_home = homes[:, None, :, None] == np.arange(scenario.num_rrhs)
         rates = np.log2(1 + watts * np.linalg.norm(h, axis=-1) ** 2)
@@ -29,7 +30,7 @@ class Slnr(Controller):
         noise = np.eye(scenario.rrh_antennas) / watts[:, None, None]
         directions = np.einsum("bfnlm,bfknm->bfknl", np.linalg.inv(leakage + noise), h)
         amplitudes = chosen * np.sqrt(watts) / np.linalg.norm(directions, axis=-1)
-        return amplitudes[..., None] * directions
+        return (amplitudes[..., None] * directions).reshape(seen.channels.shape)
 
 
 if __name__ == "__main__":
