@@ -47,6 +47,16 @@ def from_script(name: str | os.PathLike[str]) -> Any:
     return defined[wanted]
 
 
+def place_of(error: BaseException) -> str:
+    """The last line of a user's file that the error came through, as the start of a message."""
+    places = [
+        f"{frame.f_code.co_filename}, line {line}: "
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__") == _MODULE
+    ]
+    return places[-1] if places else ""
+
+
 def _run(path: Path) -> dict[str, Any]:
     """As a module that cannot be imported, so that its code travels to workers by value."""
     module, arguments = types.ModuleType(_MODULE), sys.argv
@@ -57,10 +67,8 @@ def _run(path: Path) -> dict[str, Any]:
     try:
         exec(compile(path.read_bytes(), module.__file__, "exec", dont_inherit=True), vars(module))
     except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == module.__file__]
-        where = f"{path}{lines[-1] if lines else ''}"
-        raise ValueError(f"{where}: {type(error).__name__}: {error}") from error
+        where = place_of(error) or f"{path}: "
+        raise ValueError(f"{where}{type(error).__name__}: {error}") from error
     finally:
         sys.argv = arguments
         sys.modules.pop(_MODULE, None)  # The file may have loaded another, and so removed it.

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
+from ..scripts import place_of
 from . import commands
 
 
@@ -46,5 +47,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (ValueError, OSError, ImportError) as error:
-        print(f"hcran: {error}", file=sys.stderr)
+        print(f"hcran: {place_of(error)}{error}", file=sys.stderr)
         return 1

@@ -101,6 +101,11 @@ def test_our_rules_for_sleep_save_power_under_it():
     assert result["asleep"].mean > 0.3 and result["throughput"].mean > 0.08
 
 
+def test_the_example_also_plays_a_network_without_subbands():
+    small = load_scenario(horizon=20)
+    assert evaluate(load_policy(SLNR, small), small, 1)["throughput"].mean > 0
+
+
 def test_it_is_a_policy_of_the_studies():
     names = [f"{SLNR} sleep=4,200", f"adaptive controller={SLNR}"]
     small = town(horizon=60)

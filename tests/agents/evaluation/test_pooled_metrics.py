@@ -33,6 +33,11 @@ def test_the_interval_of_a_pooled_percentile_covers_the_truth():
     assert 0.88 <= np.mean([each.low < truth < each.high for each in found]) <= 0.99
 
 
+def test_episodes_with_equal_shares_under_a_percentile_still_give_it_an_interval():
+    episodes = [Sample.of(np.array(users)) for users in ([1.0, 5.0], [2.0, 9.0], [])]
+    assert pooled_percentile(episodes, 0.5) == pytest.approx([2.25, 4.75, 3.5])
+
+
 def test_upt_counts_every_file_of_a_queue_that_holds_thousands():
     """A file of 4 comes in each slot and 2 are sent, so file i ends after i + 2 slots."""
     slots = 8000

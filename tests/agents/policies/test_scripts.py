@@ -84,6 +84,12 @@ def test_a_wrong_name_or_a_broken_file_is_explained(folder, name, message):
         load_policy(name, SMALL)
 
 
+def test_the_command_names_the_line_at_which_a_users_code_failed(folder, capsys):
+    (folder / "late.py").write_text("def make(env):\n    return int('x')")
+    assert main(["run", "late.py:make", "--set", "horizon=5"]) == 1
+    assert "late.py, line 2: invalid literal" in capsys.readouterr().err
+
+
 def test_a_file_may_load_another_and_a_decorator_may_supply_arguments(folder):
     (folder / "outer.py").write_text(
         "import functools\n"
