@@ -62,7 +62,8 @@ def measure(name: str, folder: Path) -> bool:
         if subprocess.run([*start, *arguments], stdout=output, check=False).returncode:
             return False
     for picture in (*out.glob("*.png"), *out.glob("figures/*.png")):
-        if (published := ROOT / "docs/images" / picture.name).exists():
+        unnumbered = picture.name.lstrip("0123456789-")
+        if (published := ROOT / "docs/images" / unnumbered).exists():
             shutil.copyfile(picture, published)
     unfinished.replace(finished)
     return True

@@ -48,7 +48,7 @@ def cases(seed: int) -> Iterator[Case]:
     def variant(factor: float, **changes: Any) -> Scenario:
         scenario = loaded(network, factor)
         fading = {"doppler": rng.choice([None, None, None, 20, 100])}
-        settings = traffic(rng, scenario.mean_arrivals.mean()) | fading | changes
+        settings = (changes or traffic(rng, scenario.mean_arrivals.mean())) | fading
         if rng.random() < 0.15 and not changes:  # The same traffic, recorded.
             rows = rng.exponential(size=(400, network.num_rues)).repeat(rng.integers(1, 6), axis=0)
             trace = {"arrivals": rows, "mean_rate": scenario.mean_arrivals, "random_start": True}
