@@ -46,6 +46,21 @@ SOURCES = {
     "bounds": Source("docs/bounds.md", "ceiling.py"),
     "speed": Source("docs/performance.md", "run.py"),
 }
+# Each picture's name in docs/images, and its path in the command's folder.
+PICTURES = {
+    "paper": {
+        "backlog": "figures/02-backlog",
+        "weighted-ee": "figures/04-weighted-ee",
+        "ratio-ee": "figures/05-ratio-ee",
+        "tradeoff": "figures/06-tradeoff",
+        "fronthaul-ee": "figures/09-fronthaul-ee",
+        "size-backlog": "figures/10-size-backlog",
+    },
+    "hetnet": {"hetnet-v": "figures/01-v", "hetnet": "figures/03-fronthaul"},
+    "cloud": {"cloud": "cloud"},
+    "city": {"calibration": "calibration"},
+    "cell-free": {"cell-free": "cell-free"},
+}
 
 
 def measure(name: str, folder: Path) -> bool:
@@ -61,10 +76,8 @@ def measure(name: str, folder: Path) -> bool:
         arguments = [out if word == "OUT" else word for word in words]
         if subprocess.run([*start, *arguments], stdout=output, check=False).returncode:
             return False
-    for picture in (*out.glob("*.png"), *out.glob("figures/*.png")):
-        unnumbered = picture.name.lstrip("0123456789-")
-        if (published := ROOT / "docs/images" / unnumbered).exists():
-            shutil.copyfile(picture, published)
+    for published, drawn in PICTURES.get(name, {}).items():
+        shutil.copyfile(out / f"{drawn}.png", ROOT / f"docs/images/{published}.png")
     unfinished.replace(finished)
     return True
 

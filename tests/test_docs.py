@@ -97,6 +97,12 @@ def test_every_page_with_a_measured_figure_has_its_script():
     assert set(re.findall(r"benchmarks/(\w+\.py)", manual)) <= programs | {"figures.py"}
 
 
+def test_every_plot_in_the_manual_is_redrawn_by_one_command():
+    redrawn = [name for pictures in figures.PICTURES.values() for name in pictures]
+    plots = {picture.stem for picture in (DOCS / "images").glob("*.png")} - {"render"}
+    assert sorted(redrawn) == sorted(plots) and set(figures.PICTURES) <= set(figures.SOURCES)
+
+
 def test_measuring_skips_what_is_finished_and_repeats_what_failed(tmp_path, monkeypatch):
     sources = {"good": "hcran --version", "bad": "hcran nothing"}
     monkeypatch.setattr(figures, "SOURCES", {n: figures.Source("", c) for n, c in sources.items()})
