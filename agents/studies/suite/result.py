@@ -74,14 +74,6 @@ class Benchmark(Study):
     def __iter__(self) -> Iterator[str]:
         return iter(self._policies)
 
-    def with_leaderboard(self) -> "Benchmark":
-        """The same result, whose tables and plot also show the published rows."""
-        if self.header["suite"] != SUITE:
-            raise ValueError(f"the leaderboard is that of {SUITE}, not of {self.header['suite']}")
-        result = Benchmark(self.runs, **self.header | {"leaderboard": True})
-        result.inputs = self.inputs
-        return result
-
     @functools.cached_property
     def _shown(self) -> dict[str, PolicyScores]:
         """By name: its own policies, and any published rows that cover its tasks."""
