@@ -34,9 +34,13 @@ def tables() -> Iterator[Figure]:
         def load(**settings: str) -> None:
             load_scenario(traffic_trace=path, bandwidth=next(bandwidths), **settings)
 
+        def read() -> None:
+            with path.open("rb") as file:  # Given a path, pandas 3.1 reads on several threads.
+                pd.read_csv(file)
+
         for name, frame in _samples():
             frame.to_csv(path, index=False)
-            ours, theirs = side_by_side(load, partial(pd.read_csv, path), rounds=3)
+            ours, theirs = side_by_side(load, read, rounds=3)
             detail = f"{duration(ours)} against {duration(theirs)}"
             what = f"a million rows of {name}, against pandas.read_csv"
             yield Figure(what, ours / theirs, "x", detail, at_most=5)
