@@ -71,13 +71,15 @@ def files(folder, number=float):
 
 def play_until_killed(name, out):
     """The first episodes are followed by a worker's death, and the next by this process's."""
-    seen = []
+    seen, dead = [], []
 
     def strike(*_):
         saved = len([*Path(out).glob("episodes/[!.]*.json")])
-        workers = [p for p in psutil.Process().children() if "popen_loky" in " ".join(p.cmdline())]
+        alive = [child for child in psutil.Process().children() if child not in dead]
+        workers = [child for child in alive if "popen_loky" in " ".join(child.cmdline())]
         if saved and not seen:
             seen.append(saved)
+            dead.append(workers[0])
             workers[0].kill()
         elif seen and saved > seen[0]:
             print(*(worker.pid for worker in workers), flush=True)
