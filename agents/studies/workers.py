@@ -93,7 +93,7 @@ class Workers(ExitStack):
             return self._idle.pop()
         if self.is_local:
             # loky replaces a process whose memory has grown, as it does on importing torch.
-            warnings.filterwarnings("ignore", "A worker stopped while", UserWarning)
+            warnings.filterwarnings("ignore", "A worker (stopped|was restarted) while", UserWarning)
             executor = loky.ProcessPoolExecutor(
                 1, env=_ONE_THREAD, initializer=_end_with, initargs=(os.getpid(),)
             )

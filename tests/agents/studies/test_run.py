@@ -77,6 +77,17 @@ def test_a_killed_study_loses_no_episode_and_resumes_to_the_same_files(name, und
     assert studies.files(tmp_path) == undisturbed(name)
 
 
+def test_a_worker_that_has_grown_is_replaced_without_a_warning(recwarn):
+    def grow():
+        sys.modules["ballast"] = np.ones(50_000_000)
+        time.sleep(1.1)  # loky looks at the memory once a second.
+
+    with workers.Workers(1) as pool:
+        calls = [*map(workers.Call, (os.getpid, grow, os.getpid))]
+        first, _, last = dict(pool.run(calls)).values()
+    assert first != last and not [each for each in recwarn if "worker" in str(each.message)]
+
+
 def test_every_study_gives_the_same_files_on_dask_and_is_drawn_again(client, undisturbed, tmp_path):
     for name, study in studies.STUDIES.items():
         where = client.scheduler.address if name == "sweep" else client
