@@ -45,11 +45,11 @@ def cases(seed: int) -> Iterator[Case]:
     rng, network = np.random.default_rng([seed, 12]), generated(seed, 3)
     carried, most = capacity(network, "wmmse")[0], capacity(network, "search")[1]
 
-    def variant(factor: float, **changes: Any) -> Scenario:
+    def variant(factor: float, **given_traffic: Any) -> Scenario:
         scenario = loaded(network, factor)
         fading = {"doppler": rng.choice([None, None, None, 20, 100])}
-        settings = (changes or traffic(rng, scenario.mean_arrivals.mean())) | fading
-        if rng.random() < 0.15 and not changes:  # The same traffic, recorded.
+        settings = (given_traffic or traffic(rng, scenario.mean_arrivals.mean())) | fading
+        if rng.random() < 0.15 and not given_traffic:  # The same traffic, recorded.
             rows = rng.exponential(size=(400, network.num_rues)).repeat(rng.integers(1, 6), axis=0)
             trace = {"arrivals": rows, "mean_rate": scenario.mean_arrivals, "random_start": True}
             settings = {"traffic_trace": trace}

@@ -31,11 +31,11 @@ def pooled_percentile(episodes: Sequence[Sample], share: float) -> np.ndarray:
     under = np.array([each.weights[each.values <= percentile].sum() for each in episodes])
     shares = _ratio(under, episodes)
     margin = estimate(shares).margin
-    if not margin > 1e-12:  # Few episodes can have equal shares, and yet unequal percentiles.
-        own = np.array([each.quantile(share) for each in episodes if len(each.values)])
-        offsets = np.zeros(len(episodes))
-        offsets[[len(each.values) > 0 for each in episodes]] = own - own.mean()
-        return percentile + offsets
+    if not margin > 1e-12:
+        # A handful of episodes may all have the same share under the percentile, which would give
+        # an interval of no width. The spread of their own percentiles then stands in.
+        own = np.array([each.quantile(share) if len(each.values) else np.nan for each in episodes])
+        return percentile + np.nan_to_num(own - np.nanmean(own))
     low, high = max(share - margin, 0.0), min(share + margin, 1.0)
     slope = (everyone.quantile(high) - everyone.quantile(low)) / (high - low)
     return percentile - slope * (shares - shares.mean())
