@@ -14,7 +14,7 @@ from ...evaluation.metrics import METRICS, eta_of, own_metrics, shown_unit
 from ...reporting.tables import Table, short
 from ..study import FORMAT_VERSION, Run, Study
 from . import cellular, plot
-from .curve import ABOVE, NEAREST, REFERENCE, best_v, curve_of
+from .curve import ABOVE, CONSTANT, NEAREST, REFERENCE, best_v, curve_of
 from .entry import Entry
 from .notes import notes_on
 
@@ -56,11 +56,16 @@ class Comparison(Study):
         return (entry.name for entry in self.entries)
 
     def brief(self, named: Collection[str]) -> "Comparison":
-        """With a row for each of the usual policies and of those `named`, the best first.
+        """With a row for the usual policies, those `named` and their constants, the best first.
 
         Without a best V of Algorithm 1 there is nothing to pick, and every row stays.
         """
-        kept = tuple(e for e in _at_best_v(self.entries) if e.policy in (*_USUAL, *named))
+        kept = tuple(
+            entry
+            for entry in _at_best_v(self.entries)
+            # Agents with different controllers each have their own, such as "constant (2)".
+            if entry.policy in (*_USUAL, *named) or entry.policy.partition(" ")[0] == CONSTANT
+        )
         if self.best_V is None or len(kept) == len(self.entries):
             return self
         twin, left_out = copy.copy(self), len(self.entries) - len(kept)

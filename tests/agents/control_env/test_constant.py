@@ -101,6 +101,9 @@ def test_compare_shows_the_constant_beside_an_agent_and_only_then():
     assert result["constant"].evaluation["return"].mean == pytest.approx(alone["return"].mean)
     gain = result["Awake"].evaluation.samples("return") - alone.samples("return")
     assert f"Return minus that of constant, paired by seed: Awake {estimate(gain)}." in result.notes
+    short = result.brief(["Awake"])  # what the command prints
+    assert len(short.entries) < len(result.entries) and "constant" in short
+    assert any(note.startswith("Return minus that of constant") for note in short.notes)
     assert "constant" not in compare("rzf", env, **options)
 
 
